@@ -1,0 +1,189 @@
+//! Backtests and their series.
+
+use axum::Json;
+use axum::http::StatusCode;
+use axum::http::header::LOCATION;
+use axum::response::{IntoResponse, Response};
+use chrono::NaiveDate;
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+use utoipa::{IntoParams, ToSchema};
+use utoipa_axum::routes;
+
+use super::extract::{JsonBody, Numbered, Path, Query, Span, Wait};
+use super::paging::{Page, Paging};
+use super::tables::{Format, TableResponse};
+use super::{Fault, Problem, Result, Routes, State, blocking, datasets, runs};
+use crate::backtest::{self, Backtest, BacktestSettings, Measures};
+use crate::error::list;
+use crate::store;
+use crate::store::runs::{Kind, Run};
+use crate::strategy::Strategy;
+
+pub fn routes() -> Routes {
+    Routes::new()
+        .routes(routes!(create_backtest, list_backtests))
+        .routes(routes!(get_backtest, delete_backtest))
+        .routes(routes!(get_backtest_returns))
+        .routes(routes!(get_backtest_weights))
+}
+
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(example = json!({
+    "dataset": "example", "strategies": {"rls": {"model": {"type": "rls-ref"}}, "equal": {"model": {"type": "equal"}}}
+}))]
+struct BacktestRequest {
+    dataset: String,
+    /// By name. By default `auto`, `ledoit-wolf` and `equal`.
+    #[serde(default)]
+    strategies: IndexMap<String, Strategy>,
+    /// The first date whose return is scored; by default the first after the longest window.
+    start: Option<NaiveDate>,
+    /// The last date whose return is scored.
+    end: Option<NaiveDate>,
+    /// The cost of trading, in basis points of the amount traded; by default 10.
+    #[schema(minimum = 0, maximum = 10000)]
+    cost_bps: Option<f64>,
+}
+
+/// A backtest, with its settings filled in and, once it has succeeded, its results.
+#[derive(Serialize, ToSchema)]
+#[schema(as = Backtest)]
+struct BacktestView {
+    #[serde(flatten)]
+    run: Run,
+    #[schema(value_type = IndexMap<String, Strategy>)]
+    strategies: Value,
+    #[schema(value_type = NaiveDate)]
+    start: Value,
+    #[schema(value_type = NaiveDate)]
+    end: Value,
+    #[schema(value_type = f64)]
+    cost_bps: Value,
+    #[schema(value_type = Option<IndexMap<String, Measures>>)]
+    results: Value,
+}
+
+impl From<Run> for BacktestView {
+    fn from(mut run: Run) -> Self {
+        let (mut settings, mut summary) = (run.settings.take(), run.summary.take().unwrap_or_default());
+        let [strategies, start, end, cost_bps] =
+            ["strategies", "start", "end", "cost_bps"].map(|key| settings[key].take());
+        Self { run, strategies, start, end, cost_bps, results: summary["results"].take() }
+    }
+}
+
+/// Start a backtest
+#[utoipa::path(
+    post, path = "/v1/backtests", tag = "backtests", params(Wait), request_body = BacktestRequest,
+    responses((status = 202, description = "Accepted.", body = BacktestView, headers(("Location" = String, description = "Where to read it.")))),
+)]
+async fn create_backtest(
+    service: State,
+    Query(wait): Query<Wait>,
+    JsonBody(request): JsonBody<BacktestRequest>,
+) -> Result<Response> {
+    wait.duration()?;
+    let BacktestRequest { dataset, strategies, start, end, cost_bps } = request;
+    let mut tx = service.pool.begin().await?;
+    let (dataset, returns) = datasets::hold(&mut tx, &dataset).await?;
+    let settings =
+        blocking(move || backtest::check(&returns, &BacktestSettings { strategies, start, end, cost_bps })).await?;
+    let id = store::runs::insert(&mut tx, Kind::Backtest, Some(&dataset), &settings).await?;
+    service.queue.push(&mut tx, Kind::Backtest, id).await?;
+    tx.commit().await?;
+    let view = BacktestView::from(runs::find(&service, Kind::Backtest, id, wait).await?);
+    Ok((StatusCode::ACCEPTED, [(LOCATION, format!("/v1/backtests/{id}"))], Json(view)).into_response())
+}
+
+/// List the backtests
+#[utoipa::path(get, path = "/v1/backtests", tag = "backtests", params(Paging), responses((status = 200, description = "A page.", body = Page<Run>)))]
+async fn list_backtests(service: State, Query(paging): Query<Paging>) -> Result<Json<Page<Run>>> {
+    paging.page(store::runs::list(&service.pool, Kind::Backtest, paging.slice()?).await?, |run| run.id)
+}
+
+/// A backtest's status and results
+#[utoipa::path(get, path = "/v1/backtests/{id}", tag = "backtests", params(Numbered, Wait), responses((status = 200, description = "The backtest.", body = BacktestView)))]
+async fn get_backtest(
+    service: State,
+    Path(Numbered { id }): Path<Numbered>,
+    Query(wait): Query<Wait>,
+) -> Result<Json<BacktestView>> {
+    Ok(Json(runs::find(&service, Kind::Backtest, id, wait).await?.into()))
+}
+
+/// Cancel an unfinished backtest, or delete a finished one
+#[utoipa::path(delete, path = "/v1/backtests/{id}", tag = "backtests", params(Numbered), responses((status = 204, description = "Cancelled, or deleted.")))]
+async fn delete_backtest(service: State, Path(Numbered { id }): Path<Numbered>) -> Result<StatusCode> {
+    runs::delete(&service, Kind::Backtest, id).await
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct Net {
+    /// Take the costs off.
+    net: Option<bool>,
+}
+
+/// The returns, with a column for each strategy
+#[utoipa::path(
+    get,
+    path = "/v1/backtests/{id}/returns",
+    tag = "backtests",
+    params(Numbered, Net, Span, Wait),
+    responses(TableResponse)
+)]
+async fn get_backtest_returns(
+    service: State,
+    Path(Numbered { id }): Path<Numbered>,
+    Query(Net { net }): Query<Net>,
+    Query(span): Query<Span>,
+    Query(wait): Query<Wait>,
+    format: Format,
+) -> Result<Response> {
+    let done: Backtest = runs::details(&service, Kind::Backtest, id, wait).await?;
+    let table = if net == Some(true) { done.net_returns() } else { done.returns() };
+    format.respond(table.between(span.from, span.to)).await
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct Choice {
+    /// The strategy's name. It may be left out if there is only one.
+    strategy: Option<String>,
+}
+
+/// One strategy's weights
+///
+/// A row is dated by the last row that it used, and earns the next row's return.
+#[utoipa::path(
+    get,
+    path = "/v1/backtests/{id}/weights",
+    tag = "backtests",
+    params(Numbered, Choice, Span, Wait),
+    responses(TableResponse)
+)]
+async fn get_backtest_weights(
+    service: State,
+    Path(Numbered { id }): Path<Numbered>,
+    Query(Choice { strategy }): Query<Choice>,
+    Query(span): Query<Span>,
+    Query(wait): Query<Wait>,
+    format: Format,
+) -> Result<Response> {
+    let mut done: Backtest = runs::details(&service, Kind::Backtest, id, wait).await?;
+    let names = &done.settings.strategies;
+    let choose = format!("give strategy as one of {}", list(names.keys()));
+    let index = match strategy {
+        Some(name) => names
+            .get_index_of(&name)
+            .ok_or_else(|| Problem::new(Fault::NotFound, format!("no such strategy; {choose}")))?,
+        None if names.len() == 1 => 0,
+        None => return Err(Problem::invalid(format!("the backtest has several strategies; {choose}"))),
+    };
+    let weights = store::runs::weights(&service.pool, id, index).await?;
+    done.tracks[index].weights = weights.ok_or_else(|| Problem::missing("backtest", id))?;
+    format.respond(done.weights_of(index).between(span.from, span.to)).await
+}

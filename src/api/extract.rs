@@ -1,0 +1,132 @@
+//! The parts of a request. Each fails with a problem document.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::extract::{FromRequest, FromRequestParts, Request};
+use axum::http::header::CONTENT_LENGTH;
+use axum::http::request::Parts;
+use chrono::NaiveDate;
+use futures_util::TryStreamExt;
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use utoipa::IntoParams;
+
+use super::{Fault, Problem, Result, Service};
+use crate::error::quote;
+use crate::json;
+
+/// Some of the query's parameters. Unknown ones are refused earlier, against the spec.
+pub struct Query<T>(pub T);
+
+impl<T: DeserializeOwned, S: Sync> FromRequestParts<S> for Query<T> {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self> {
+        let pairs = form_urlencoded::parse(parts.uri.query().unwrap_or_default().as_bytes());
+        let parsed = serde_path_to_error::deserialize(serde_urlencoded::Deserializer::new(pairs));
+        parsed.map(Self).map_err(|error| Problem::invalid(format!("query parameter {}", json::with_path(&error))))
+    }
+}
+
+/// The path's parameters.
+pub struct Path<T>(pub T);
+
+impl<T: DeserializeOwned + Send, S: Send + Sync> FromRequestParts<S> for Path<T> {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, state: &S) -> Result<Self> {
+        match axum::extract::Path::from_request_parts(parts, state).await {
+            Ok(path) => Ok(Self(path.0)),
+            Err(error) => Err(Problem::new(Fault::NotFound, format!("there is nothing at this path: {error}"))),
+        }
+    }
+}
+
+/// Refuses a name that would need escaping in a URL, a header or a file name.
+pub fn check_name(name: &str) -> Result<()> {
+    let allowed = |c: char| c.is_ascii_alphanumeric() || "._-".contains(c);
+    if name.len() <= 100 && name.starts_with(|c: char| c.is_ascii_alphanumeric()) && name.chars().all(allowed) {
+        return Ok(());
+    }
+    let rule = "use up to 100 letters, digits, dots, dashes and underscores, beginning with a letter or digit";
+    Err(Problem::invalid(format!("{} cannot be a name; {rule}", quote(name))))
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Path)]
+pub struct Named {
+    #[param(pattern = "^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$", example = "example")]
+    pub name: String,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Path)]
+pub struct Numbered {
+    #[param(example = 1)]
+    pub id: i64,
+}
+
+#[derive(Clone, Copy, Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub struct Wait {
+    /// Holds the request for up to this many seconds, until pending work is done.
+    #[param(minimum = 0, maximum = 3600)]
+    wait: Option<f64>,
+}
+
+impl Wait {
+    pub fn duration(self) -> Result<Duration> {
+        match self.wait.unwrap_or(0.0) {
+            seconds @ 0.0..=3600.0 => Ok(Duration::from_secs_f64(seconds)),
+            other => Err(Problem::invalid(format!("query parameter wait is {other}; give 0 to 3600 seconds"))),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub struct Span {
+    /// The first date to include.
+    pub from: Option<NaiveDate>,
+    /// The last date to include.
+    pub to: Option<NaiveDate>,
+}
+
+/// The whole body, whatever its `Content-Type`: curl labels everything a form.
+pub struct Body(pub Vec<u8>);
+
+impl FromRequest<Arc<Service>> for Body {
+    type Rejection = Problem;
+
+    async fn from_request(request: Request, service: &Arc<Service>) -> Result<Self> {
+        let mib = service.settings.max_body_mib;
+        let check = |length: usize| match length <= mib << 20 {
+            true => Ok(length),
+            false => Err(Problem::new(
+                Fault::TooLarge,
+                format!("the body is over {mib} MiB (max_body_mib); send it in parts"),
+            )),
+        };
+        let declared = request.headers().get(CONTENT_LENGTH).and_then(|length| length.to_str().ok()?.parse().ok());
+        let mut bytes = Vec::with_capacity(check(declared.unwrap_or(0))?);
+        let mut chunks = request.into_body().into_data_stream();
+        let broken = |error| Problem::invalid(format!("the body did not arrive whole ({error}); send it again"));
+        while let Some(chunk) = chunks.try_next().await.map_err(broken)? {
+            check(bytes.len() + chunk.len())?;
+            bytes.extend_from_slice(&chunk);
+        }
+        Ok(Self(bytes))
+    }
+}
+
+/// The body as strict JSON.
+pub struct JsonBody<T>(pub T);
+
+impl<T: DeserializeOwned> FromRequest<Arc<Service>> for JsonBody<T> {
+    type Rejection = Problem;
+
+    async fn from_request(request: Request, service: &Arc<Service>) -> Result<Self> {
+        Ok(Self(json::parse(&Body::from_request(request, service).await?.0)?))
+    }
+}

@@ -1,0 +1,113 @@
+//! What a portfolio serves, has issued and has estimated.
+
+use axum::Json;
+use axum::http::StatusCode;
+use utoipa_axum::routes;
+
+use super::extract::{Named, Numbered, Path, Query, Span, Wait};
+use super::paging::{Page, Paging};
+use super::portfolios::{find, settled};
+use super::{Fault, Problem, Result, Routes, Service, State};
+use crate::store::Slice;
+use crate::store::forecasts::{self, Current, IssuedForecast, StoredFit};
+use crate::store::portfolios::{self, Portfolio};
+use crate::store::runs::Kind;
+
+pub fn routes() -> Routes {
+    Routes::new()
+        .routes(routes!(get_forecast))
+        .routes(routes!(list_forecasts))
+        .routes(routes!(get_issued_forecast))
+        .routes(routes!(list_fits, refit))
+        .routes(routes!(get_fit))
+}
+
+/// The latest forecast, marked with whatever has happened since it was issued.
+pub async fn serve(service: &Service, name: &str, wait: Wait) -> Result<IssuedForecast> {
+    let read =
+        async || forecasts::current(&service.pool, name).await?.ok_or_else(|| Problem::missing("portfolio", name));
+    let Current { pending, failure, awaited, latest } = service.poll(wait, read, |current| !current.pending).await?;
+    let Some(mut issued) = latest else {
+        let waiting = || Problem::new(Fault::NotReady, "the first forecast is on its way; add ?wait=60, or try again");
+        return Err(failure.filter(|_| !pending).map_or_else(waiting, Problem::from));
+    };
+    issued.forecast.stale = pending || failure.is_some();
+    issued.forecast.await_assets(awaited);
+    issued.forecast.warnings.extend(failure.iter().map(|failure| format!("a newer forecast failed: {failure}")));
+    issued.failure = failure;
+    Ok(issued)
+}
+
+/// The weights for the next period
+///
+/// Until a newer forecast is ready, or if it failed, the last one is served with `stale: true`.
+/// Before the first is ready the answer is 409, `not-ready`.
+#[utoipa::path(get, path = "/v1/portfolios/{name}/forecast", tag = "forecasts", params(Named, Wait), responses((status = 200, description = "The forecast.", body = IssuedForecast)))]
+async fn get_forecast(
+    service: State,
+    Path(Named { name }): Path<Named>,
+    Query(wait): Query<Wait>,
+) -> Result<Json<IssuedForecast>> {
+    serve(&service, &name, wait).await.map(Json)
+}
+
+/// List the forecasts as they were issued
+#[utoipa::path(get, path = "/v1/portfolios/{name}/forecasts", tag = "forecasts", params(Named, Span, Paging), responses((status = 200, description = "A page.", body = Page<IssuedForecast>)))]
+async fn list_forecasts(
+    service: State,
+    Path(Named { name }): Path<Named>,
+    Query(span): Query<Span>,
+    Query(paging): Query<Paging>,
+) -> Result<Json<Page<IssuedForecast>>> {
+    let id = find(&service, &name).await?.id;
+    paging.page(forecasts::list(&service.pool, id, (span.from, span.to), paging.slice()?).await?, |issued| issued.id)
+}
+
+/// The slice that holds the member with this id, if there is one.
+fn only(id: i64) -> Slice {
+    Slice { before: id.saturating_add(1), limit: 1 }
+}
+
+fn not_among(name: &str, collection: &str, id: i64) -> Problem {
+    Problem::new(Fault::NotFound, format!("{id} is not among them; GET /v1/portfolios/{name}/{collection} lists them"))
+}
+
+/// Read one forecast as it was issued
+#[utoipa::path(get, path = "/v1/portfolios/{name}/forecasts/{id}", tag = "forecasts", params(Named, Numbered), responses((status = 200, description = "The forecast.", body = IssuedForecast)))]
+async fn get_issued_forecast(service: State, Path((name, id)): Path<(String, i64)>) -> Result<Json<IssuedForecast>> {
+    let found = forecasts::list(&service.pool, find(&service, &name).await?.id, (None, None), only(id)).await?;
+    found.into_iter().find(|issued| issued.id == id).map(Json).ok_or_else(|| not_among(&name, "forecasts", id))
+}
+
+/// List the fits
+#[utoipa::path(get, path = "/v1/portfolios/{name}/fits", tag = "forecasts", params(Named, Paging), responses((status = 200, description = "A page.", body = Page<StoredFit>)))]
+async fn list_fits(
+    service: State,
+    Path(Named { name }): Path<Named>,
+    Query(paging): Query<Paging>,
+) -> Result<Json<Page<StoredFit>>> {
+    let id = find(&service, &name).await?.id;
+    paging.page(forecasts::fits(&service.pool, id, paging.slice()?).await?, |fit| fit.id)
+}
+
+/// Read one fit
+#[utoipa::path(get, path = "/v1/portfolios/{name}/fits/{id}", tag = "forecasts", params(Named, Numbered), responses((status = 200, description = "The fit.", body = StoredFit)))]
+async fn get_fit(service: State, Path((name, id)): Path<(String, i64)>) -> Result<Json<StoredFit>> {
+    let found = forecasts::fits(&service.pool, find(&service, &name).await?.id, only(id)).await?;
+    found.into_iter().find(|fit| fit.id == id).map(Json).ok_or_else(|| not_among(&name, "fits", id))
+}
+
+/// Run the fit in force again, as after a failure
+#[utoipa::path(post, path = "/v1/portfolios/{name}/fits", tag = "forecasts", params(Named, Wait), responses((status = 202, description = "Queued.", body = Portfolio)))]
+async fn refit(
+    service: State,
+    Path(Named { name }): Path<Named>,
+    Query(wait): Query<Wait>,
+) -> Result<(StatusCode, Json<Portfolio>)> {
+    wait.duration()?;
+    let mut tx = service.pool.begin().await?;
+    let id = portfolios::mark_refit(&mut tx, &name).await?.ok_or_else(|| Problem::missing("portfolio", &name))?;
+    service.queue.push(&mut tx, Kind::Forecast, id).await?;
+    tx.commit().await?;
+    Ok((StatusCode::ACCEPTED, settled(&service, &name, wait).await?))
+}

@@ -1,0 +1,92 @@
+//! The HTTP service. A route and its entry in the spec are registered together.
+
+mod backtests;
+mod catalogue;
+mod datasets;
+mod extract;
+mod forecasts;
+mod jobs;
+mod paging;
+mod portfolios;
+mod probes;
+mod problem;
+mod runs;
+mod spec;
+mod tables;
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use axum::Router;
+use axum::http::header::CONTENT_TYPE;
+use axum::routing::get;
+use sqlx::PgPool;
+use tokio_util::sync::CancellationToken;
+use tower_http::catch_panic::CatchPanicLayer;
+use utoipa_axum::router::OpenApiRouter;
+use utoipa_swagger_ui::{Config, SwaggerUi};
+
+use self::problem::{Fault, Problem};
+use crate::config::Settings;
+use crate::jobs::Queue;
+
+type Result<T> = std::result::Result<T, Problem>;
+type Routes = OpenApiRouter<Arc<Service>>;
+type State = axum::extract::State<Arc<Service>>;
+
+/// What every handler can reach.
+pub struct Service {
+    pub pool: PgPool,
+    pub queue: Queue,
+    pub settings: Settings,
+    pub shutdown: CancellationToken,
+}
+
+pub fn router(service: Arc<Service>) -> Router {
+    let (routes, spec) = Routes::with_openapi(spec::outline())
+        .merge(datasets::routes())
+        .merge(portfolios::routes())
+        .merge(forecasts::routes())
+        .merge(backtests::routes())
+        .merge(catalogue::routes())
+        .merge(jobs::routes())
+        .merge(probes::routes())
+        .split_for_parts();
+    let spec = spec::complete(spec);
+    let yaml = axum::body::Bytes::from(spec.to_yaml().unwrap_or_default());
+    let known_parameters = axum::middleware::from_fn_with_state(spec::Parameters::of(&spec), spec::refuse_unknown);
+    routes
+        .route_layer(known_parameters)
+        .route("/openapi.yaml", get(async move || ([(CONTENT_TYPE, "application/yaml")], yaml)))
+        .merge(SwaggerUi::new("/docs").config(Config::from("/openapi.yaml").validator_url("none")))
+        .fallback(async || Problem::new(Fault::NotFound, "there is no such route; /docs lists them"))
+        .method_not_allowed_fallback(async || Problem::new(Fault::MethodNotAllowed, "use a method of the Allow header"))
+        .layer(CatchPanicLayer::custom(|_| axum::response::IntoResponse::into_response(Problem::internal("a panic"))))
+        .with_state(service)
+}
+
+impl Service {
+    /// Reads until `settled` holds, the wait is over or the service stops, and gives the last reading.
+    /// It polls, since the work may be done by another process.
+    async fn poll<T, F: Future<Output = Result<T>>>(
+        &self,
+        wait: extract::Wait,
+        read: impl Fn() -> F,
+        settled: impl Fn(&T) -> bool,
+    ) -> Result<T> {
+        const MAX_PAUSE: Duration = Duration::from_millis(200);
+        let (start, wait) = (Instant::now(), wait.duration()?);
+        loop {
+            let (reading, waited) = (read().await?, start.elapsed());
+            if settled(&reading) || waited >= wait || self.shutdown.is_cancelled() {
+                return Ok(reading);
+            }
+            tokio::time::sleep((waited / 10).clamp(Duration::from_millis(3), MAX_PAUSE)).await;
+        }
+    }
+}
+
+/// Does a request's heavy part off the async threads.
+async fn blocking<T: Send + 'static>(work: impl FnOnce() -> crate::Result<T> + Send + 'static) -> Result<T> {
+    Ok(tokio::task::spawn_blocking(work).await.map_err(Problem::internal)??)
+}

@@ -1,0 +1,122 @@
+//! Errors as RFC 9457 problem documents.
+
+use axum::Json;
+use axum::http::{HeaderValue, StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use serde::Serialize;
+use utoipa::ToSchema;
+
+use crate::error::{Code, Error};
+
+/// The codes of the service, beside those of the library.
+#[derive(Clone, Copy, Debug, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Fault {
+    NotFound,
+    MethodNotAllowed,
+    InUse,
+    NotReady,
+    TooLarge,
+    DatabaseUnavailable,
+    Internal,
+    #[serde(untagged)]
+    Library(Code),
+}
+
+impl Fault {
+    fn status(self) -> StatusCode {
+        match self {
+            Self::NotFound => StatusCode::NOT_FOUND,
+            Self::MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,
+            Self::InUse | Self::NotReady | Self::Library(Code::DataConflict | Code::Cancelled) => StatusCode::CONFLICT,
+            Self::TooLarge => StatusCode::PAYLOAD_TOO_LARGE,
+            Self::DatabaseUnavailable => StatusCode::SERVICE_UNAVAILABLE,
+            Self::Internal => StatusCode::INTERNAL_SERVER_ERROR,
+            Self::Library(Code::InvalidRequest) => StatusCode::BAD_REQUEST,
+            Self::Library(_) => StatusCode::UNPROCESSABLE_ENTITY,
+        }
+    }
+}
+
+/// An error (RFC 9457).
+#[derive(Debug, Serialize, ToSchema)]
+pub struct Problem {
+    #[schema(example = "about:blank")]
+    r#type: &'static str,
+    #[schema(example = "Unprocessable Entity")]
+    title: &'static str,
+    #[schema(example = 422)]
+    status: u16,
+    /// Stable, for programs to match on.
+    #[schema(value_type = String, example = "invalid-data")]
+    code: Fault,
+    /// The cause, the place and the remedy.
+    #[schema(example = "line 3, asset KO: \"n.a\" is not a number; leave a missing value empty")]
+    detail: String,
+}
+
+impl Problem {
+    pub fn new(code: Fault, detail: impl Into<String>) -> Self {
+        let (status, detail) = (code.status(), detail.into());
+        Self {
+            r#type: "about:blank",
+            title: status.canonical_reason().unwrap_or_default(),
+            status: status.as_u16(),
+            code,
+            detail,
+        }
+    }
+
+    pub fn invalid(detail: impl Into<String>) -> Self {
+        Self::new(Fault::Library(Code::InvalidRequest), detail)
+    }
+
+    /// There is no such member of the collection `/v1/{noun}s`.
+    pub fn missing(noun: &str, key: impl std::fmt::Display) -> Self {
+        Self::new(Fault::NotFound, format!("there is no {noun} {key}; GET /v1/{noun}s lists them"))
+    }
+
+    /// Logs the cause, and keeps it from the client.
+    pub fn internal(cause: impl std::fmt::Display) -> Self {
+        tracing::error!(%cause, "a request failed");
+        Self::new(Fault::Internal, "the service hit a fault of its own; its log has the cause")
+    }
+}
+
+impl From<Error> for Problem {
+    fn from(error: Error) -> Self {
+        Self::new(Fault::Library(error.code), error.detail)
+    }
+}
+
+impl From<sqlx::Error> for Problem {
+    fn from(error: sqlx::Error) -> Self {
+        let state = error.as_database_error().and_then(|error| error.code()).unwrap_or_default();
+        let lost = matches!(
+            error,
+            sqlx::Error::Io(_) | sqlx::Error::Tls(_) | sqlx::Error::PoolTimedOut | sqlx::Error::PoolClosed
+        );
+        match state.get(..2) {
+            // Connection, rollback, resources and shutdown.
+            class if lost || matches!(class, Some("08" | "40" | "53" | "57")) => {
+                tracing::warn!(%error, "the database is unavailable");
+                Self::new(Fault::DatabaseUnavailable, "the database is unavailable; try again")
+            }
+            Some("22") => {
+                Self::invalid("a date or a text is outside what can be stored; use ordinary dates and no NUL")
+            }
+            _ => Self::internal(error),
+        }
+    }
+}
+
+impl IntoResponse for Problem {
+    fn into_response(self) -> Response {
+        let mut response =
+            (self.code.status(), [(header::CONTENT_TYPE, "application/problem+json")], Json(&self)).into_response();
+        if matches!(self.code, Fault::NotReady | Fault::DatabaseUnavailable) {
+            response.headers_mut().insert(header::RETRY_AFTER, HeaderValue::from_static("1"));
+        }
+        response
+    }
+}

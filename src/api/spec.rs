@@ -1,0 +1,87 @@
+//! What the spec says of every route, and the check that holds queries to it.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use axum::extract::{MatchedPath, Request, State};
+use axum::http::Method;
+use axum::middleware::Next;
+use axum::response::Response;
+use utoipa::openapi::path::{Operation, ParameterIn, PathItem};
+use utoipa::openapi::{Content, OpenApi, Ref, RefOr, ResponseBuilder};
+
+use super::{Problem, Result};
+use crate::error::quote;
+
+#[derive(utoipa::OpenApi)]
+#[openapi(
+    info(
+        title = "Weightcast",
+        description = "Post return histories; get the portfolio weights to hold tomorrow, and evidence of how the \
+                       method would have done.\n\nBodies are recognised by their content. An unknown field or query \
+                       parameter is an error. Errors are RFC 9457 problem documents with a stable `code`."
+    ),
+    components(schemas(Problem, super::tables::TableSchema))
+)]
+struct Outline;
+
+pub fn outline() -> OpenApi {
+    <Outline as utoipa::OpenApi>::openapi()
+}
+
+fn operations(item: &mut PathItem) -> impl Iterator<Item = (Method, &mut Operation)> {
+    let all = [
+        (Method::GET, &mut item.get),
+        (Method::POST, &mut item.post),
+        (Method::PUT, &mut item.put),
+        (Method::DELETE, &mut item.delete),
+    ];
+    all.into_iter().filter_map(|(method, operation)| Some((method, operation.as_mut()?)))
+}
+
+/// Adds the error responses, which are the same for every route.
+pub fn complete(mut spec: OpenApi) -> OpenApi {
+    let problem = Content::new(Some(Ref::from_schema_name("Problem")));
+    let response = ResponseBuilder::new().description("An error.").content("application/problem+json", problem).build();
+    spec.components.get_or_insert_default().responses.insert("Problem".into(), response.into());
+    for (_, operation) in spec.paths.paths.values_mut().flat_map(operations) {
+        operation.responses.responses.insert("default".into(), Ref::from_response_name("Problem").into());
+    }
+    spec
+}
+
+/// The query parameters of each route.
+pub struct Parameters(HashMap<String, HashMap<Method, Vec<String>>>);
+
+impl Parameters {
+    pub fn of(spec: &OpenApi) -> Arc<Self> {
+        let in_query = |parameter: &RefOr<utoipa::openapi::path::Parameter>| match parameter {
+            RefOr::T(parameter) if parameter.parameter_in == ParameterIn::Query => Some(parameter.name.clone()),
+            _ => None,
+        };
+        let names = |(method, operation): (Method, &mut Operation)| {
+            (method, operation.parameters.iter().flatten().filter_map(in_query).collect())
+        };
+        let paths = spec.paths.paths.clone().into_iter();
+        Arc::new(Self(paths.map(|(path, mut item)| (path, operations(&mut item).map(names).collect())).collect()))
+    }
+}
+
+/// A misspelt parameter must not pass for its default.
+pub async fn refuse_unknown(
+    State(all): State<Arc<Parameters>>,
+    path: MatchedPath,
+    request: Request,
+    next: Next,
+) -> Result<Response> {
+    let method = if request.method() == Method::HEAD { &Method::GET } else { request.method() };
+    if let (Some(query), Some(known)) =
+        (request.uri().query(), all.0.get(path.as_str()).and_then(|route| route.get(method)))
+        && let Some((name, _)) =
+            form_urlencoded::parse(query.as_bytes()).find(|(name, _)| !known.iter().any(|k| k == name))
+    {
+        let known = if known.is_empty() { "none".into() } else { known.join(", ") };
+        return Err(Problem::invalid(format!("unknown query parameter {}; this route takes {known}", quote(&name))));
+    }
+    Ok(next.run(request).await)
+}

@@ -1,0 +1,49 @@
+//! The program: one binary, whose subcommands are its roles.
+
+mod demo;
+mod offline;
+mod print;
+mod serve;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+type Result<T> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>>;
+
+/// Forecasts portfolio weights from return histories, and backtests them.
+#[derive(Parser)]
+#[command(name = "weightcast", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Print the weights to hold after a file's last row
+    Forecast(offline::ForecastArgs),
+    /// Test strategies out of sample on a file
+    Backtest(offline::BacktestArgs),
+    /// Run the HTTP service, with a worker
+    Serve(serve::ServeArgs),
+    /// Run a worker alone
+    Worker(serve::SettingsArgs),
+}
+
+/// Runs the command line.
+pub fn main() -> ExitCode {
+    let outcome = match Cli::parse().command {
+        Command::Forecast(args) => offline::forecast(args),
+        Command::Backtest(args) => offline::backtest(args),
+        Command::Serve(args) => serve::serve(args),
+        Command::Worker(args) => serve::work(args),
+    };
+    match outcome {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("error: {error}");
+            ExitCode::FAILURE
+        }
+    }
+}

@@ -1,0 +1,143 @@
+//! The commands that need no database.
+
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use chrono::NaiveDate;
+use clap::Args;
+use indicatif::{ProgressBar, ProgressStyle};
+use serde::de::{DeserializeOwned, IntoDeserializer};
+use serde_json::json;
+
+use super::{Result, print};
+use crate::backtest::{BacktestSettings, named_model};
+use crate::ingest::{ReadOptions, Unit, Values, read_returns};
+use crate::{Control, Strategy, Table, json};
+
+#[derive(Args)]
+struct Input {
+    /// The history, or - for standard input
+    file: PathBuf,
+    /// What the numbers are: returns, log-returns or prices
+    #[arg(long, default_value = "returns", value_parser = word::<Values>)]
+    values: Values,
+    /// The unit of returns: decimal or percent
+    #[arg(long, default_value = "decimal", value_parser = word::<Unit>)]
+    unit: Unit,
+}
+
+/// Reads a flag's value as the service reads the query parameter.
+fn word<T: DeserializeOwned>(text: &str) -> std::result::Result<T, serde::de::value::Error> {
+    T::deserialize(text.into_deserializer())
+}
+
+impl Input {
+    fn read(&self) -> Result<Table> {
+        let options = ReadOptions { values: self.values, unit: self.unit };
+        let (returns, warnings) =
+            read_returns(&read_file(&self.file)?, &options).map_err(|e| e.at(self.file.display()))?;
+        warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
+        Ok(returns)
+    }
+}
+
+fn read_file(path: &Path) -> Result<Vec<u8>> {
+    let mut piped = Vec::new();
+    let bytes = if path == "-" { std::io::stdin().read_to_end(&mut piped).map(|_| piped) } else { std::fs::read(path) };
+    Ok(bytes.map_err(|error| format!("cannot read {}: {error}", path.display()))?)
+}
+
+fn json_or_file<T: DeserializeOwned>(argument: &str) -> Result<T> {
+    let text = if argument.trim_start().starts_with('{') { argument.into() } else { read_file(argument.as_ref())? };
+    Ok(json::parse(&text)?)
+}
+
+/// Does the work, with a progress bar if it is long and standard error is a terminal.
+fn with_progress<T: Send>(work: impl FnOnce(&Control) -> crate::Result<T> + Send) -> Result<T> {
+    const STEPS: u64 = 1000;
+    let bar = ProgressBar::new(STEPS).with_style(ProgressStyle::with_template("{wide_bar} {percent:>3}% {elapsed}")?);
+    let (control, (done, finished)) = (&Control::default(), std::sync::mpsc::channel());
+    std::thread::scope(|scope| {
+        scope.spawn(move || done.send(work(control)));
+        loop {
+            match finished.recv_timeout(Duration::from_millis(250)) {
+                Err(std::sync::mpsc::RecvTimeoutError::Timeout) => {
+                    bar.set_position((control.progress() * STEPS as f64) as u64)
+                }
+                outcome => {
+                    bar.finish_and_clear();
+                    return Ok(outcome??);
+                }
+            }
+        }
+    })
+}
+
+#[derive(Args)]
+pub struct ForecastArgs {
+    #[command(flatten)]
+    input: Input,
+    /// A model with its defaults, such as rls-ref [default: auto]
+    #[arg(long, value_name = "TYPE", conflicts_with = "strategy")]
+    model: Option<String>,
+    /// A whole strategy
+    #[arg(long, value_name = "JSON_OR_FILE")]
+    strategy: Option<String>,
+    /// Print the service's JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn forecast(args: ForecastArgs) -> Result<()> {
+    let strategy = match (&args.model, &args.strategy) {
+        (Some(tag), _) => named_model(tag)?.1,
+        (_, Some(strategy)) => json_or_file(strategy)?,
+        _ => Strategy::default(),
+    };
+    let returns = args.input.read()?;
+    let forecast = with_progress(|control| crate::forecast(&returns, &strategy, control))?;
+    print::emit(if args.json { format!("{:#}\n", json!(forecast)) } else { print::forecast(&forecast) })
+}
+
+#[derive(Args)]
+pub struct BacktestArgs {
+    #[command(flatten)]
+    input: Input,
+    /// A model with its defaults; may be repeated [default: auto, ledoit-wolf and equal]
+    #[arg(long, value_name = "TYPE")]
+    model: Vec<String>,
+    /// Strategies by name, as {"name": {…}}
+    #[arg(long, value_name = "JSON_OR_FILE")]
+    strategies: Option<String>,
+    /// The first date whose return is scored [default: the first after the longest window]
+    #[arg(long, value_name = "DATE")]
+    start: Option<NaiveDate>,
+    /// The last date whose return is scored
+    #[arg(long, value_name = "DATE")]
+    end: Option<NaiveDate>,
+    /// The cost of trading, in basis points of the amount traded [default: 10]
+    #[arg(long, value_name = "BPS")]
+    cost_bps: Option<f64>,
+    /// Print the service's JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn backtest(args: BacktestArgs) -> Result<()> {
+    let strategies = args.strategies.as_deref().map(json_or_file).transpose()?.unwrap_or_default();
+    let mut settings = BacktestSettings { strategies, start: args.start, end: args.end, cost_bps: args.cost_bps };
+    for tag in &args.model {
+        let (name, strategy) = named_model(tag)?;
+        if settings.strategies.insert(name, strategy).is_some() {
+            return Err(format!("two strategies are named {tag}; give each once").into());
+        }
+    }
+    let returns = args.input.read()?;
+    let done = with_progress(|control| crate::backtest(&returns, &settings, control))?;
+    let summary = done.summary();
+    print::emit(match args.json {
+        true => print::succeeded(&done.settings, &summary),
+        false => print::backtest(&done.settings, &summary),
+    })
+}

@@ -1,0 +1,89 @@
+//! Results as text for a terminal.
+
+use std::io::{ErrorKind, Write};
+
+use serde::Serialize;
+
+use super::Result;
+use crate::backtest::{BacktestSettings, Summary};
+use crate::strategy::Forecast;
+
+/// Prints to standard output. A reader that has gone, such as `head`, is no error.
+pub fn emit(text: String) -> Result<()> {
+    match std::io::stdout().write_all(text.as_bytes()) {
+        Err(error) if error.kind() != ErrorKind::BrokenPipe => Err(error.into()),
+        _ => Ok(()),
+    }
+}
+
+/// A finished run, in the shape of the service's answer.
+pub fn succeeded(settings: &impl Serialize, summary: &impl Serialize) -> String {
+    #[derive(Serialize)]
+    struct Run<A, B> {
+        status: &'static str,
+        progress: f64,
+        #[serde(flatten)]
+        settings: A,
+        #[serde(flatten)]
+        summary: B,
+    }
+    format!("{:#}\n", serde_json::json!(Run { status: "succeeded", progress: 1.0, settings, summary }))
+}
+
+/// Columns of names on the left and figures on the right.
+fn table<const N: usize>(header: [&str; N], rows: impl IntoIterator<Item = [String; N]>) -> String {
+    let rows: Vec<_> = std::iter::once(header.map(String::from)).chain(rows).collect();
+    let widths: [usize; N] = std::array::from_fn(|i| rows.iter().map(|row| row[i].chars().count()).max().unwrap_or(0));
+    let line = |row: &[String; N]| {
+        let figures: String = row.iter().zip(widths).skip(1).map(|(cell, width)| format!("  {cell:>width$}")).collect();
+        format!("{:<width$}{figures}\n", row[0], width = widths[0])
+    };
+    rows.iter().map(line).collect()
+}
+
+fn percent(share: f64) -> String {
+    format!("{:.2}%", 100.0 * share)
+}
+
+fn ratio(value: Option<f64>) -> String {
+    value.map_or("-".into(), |value| format!("{value:.2}"))
+}
+
+pub fn forecast(forecast: &Forecast) -> String {
+    let mut weights: Vec<_> = forecast.weights.iter().collect();
+    weights.sort_by(|a, b| b.1.total_cmp(a.1));
+    let mut text = format!(
+        "Weights after {} ({}, fitted on {}); forecast volatility {}\n\n",
+        forecast.as_of,
+        forecast.strategy.model.tag(),
+        forecast.fit.as_of,
+        percent(forecast.volatility)
+    );
+    text += &table(["asset", "weight"], weights.into_iter().map(|(asset, &weight)| [asset.clone(), percent(weight)]));
+    text.extend(forecast.excluded.iter().map(|out| format!("excluded: {}: {}\n", out.asset, out.reason)));
+    text.extend(forecast.warnings.iter().map(|warning| format!("warning: {warning}\n")));
+    text
+}
+
+pub fn backtest(settings: &BacktestSettings, summary: &Summary) -> String {
+    let (start, end) = (settings.start.unwrap_or_default(), settings.end.unwrap_or_default());
+    let mut text =
+        format!("Out of sample from {start} to {end}; net of {} bps\n\n", settings.cost_bps.unwrap_or_default());
+    let rows = summary.results.iter().map(|(name, m)| {
+        let (turnover, gross) = (format!("{:.3}", m.turnover), ratio(Some(m.gross_exposure)));
+        [
+            name.clone(),
+            percent(m.volatility),
+            ratio(m.sharpe),
+            ratio(m.net_sharpe),
+            percent(m.max_drawdown),
+            turnover,
+            gross,
+        ]
+    });
+    text += &table(["strategy", "volatility", "Sharpe", "net Sharpe", "drawdown", "turnover", "gross"], rows);
+    for (name, measures) in &summary.results {
+        text.extend(measures.warnings.iter().map(|warning| format!("warning: {name}: {warning}\n")));
+    }
+    text
+}

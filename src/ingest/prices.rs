@@ -1,0 +1,204 @@
+//! Extends one asset's stored returns with prices.
+//!
+//! Vendors rescale adjusted history after every split and dividend, so prices are not stored.
+//! The stored returns and the latest price give the whole series back, and an upload agrees with
+//! it if it implies the same returns, allowing for the rounding of both.
+
+use chrono::NaiveDate;
+use serde::{Deserialize, Serialize};
+
+use super::merge::Conflict;
+
+/// The relative error of any price: that of six significant digits.
+const NOISE: f64 = 5e-6;
+/// A move outside these ratios, from a stored price to a new one, may be a split.
+const ORDINARY_RATIOS: std::ops::Range<f64> = 0.7..1.45;
+/// With this many prices, their decimals show how they were rounded.
+const PRICES_TO_TELL_ROUNDING: usize = 10;
+/// The least gross return, so that levels stay positive after a total loss.
+const MIN_GROWTH: f64 = 1e-12;
+/// The greatest gross return that two prices may imply.
+const MAX_GROWTH: f64 = 1e12;
+
+/// Ties an asset's returns to its prices.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Anchor {
+    /// The date of the first price, which has no return.
+    first: NaiveDate,
+    /// The date of the latest price.
+    date: NaiveDate,
+    price: f64,
+    /// The rounding error of the stored series, in the latest price's scale.
+    rounding: f64,
+}
+
+impl Anchor {
+    pub fn dates(&self) -> [NaiveDate; 2] {
+        [self.first, self.date]
+    }
+}
+
+/// One asset's stored returns and uploaded prices, on the dates of both. NaN is missing.
+pub struct Series<'a> {
+    dates: &'a [NaiveDate],
+    returns: Vec<f64>,
+    /// The prices that the stored returns imply; of arbitrary scale if there is no anchor.
+    levels: Vec<f64>,
+    anchor: Option<&'a Anchor>,
+    prices: &'a [f64],
+    rounding: f64,
+}
+
+pub struct Extended {
+    /// With conflicts resolved in favour of the upload.
+    pub returns: Vec<f64>,
+    pub conflicts: Vec<Conflict>,
+    pub anchor: Anchor,
+    /// A split-sized return between a stored price and an uploaded one.
+    pub jump: Option<(usize, f64)>,
+    /// Whether there were stored returns that the prices could not be tied to.
+    pub unlinked: bool,
+}
+
+/// Half a unit in the last decimal place that any price uses, taking at least two.
+fn rounding(prices: &[f64]) -> f64 {
+    let mut scale = 100.0;
+    for price in prices {
+        while scale < 1e9 && (price * scale - (price * scale).round()).abs() > 1e-5 {
+            scale *= 10.0;
+        }
+    }
+    0.5 / scale
+}
+
+impl<'a> Series<'a> {
+    pub fn new(dates: &'a [NaiveDate], returns: Vec<f64>, anchor: Option<&'a Anchor>, prices: &'a [f64]) -> Self {
+        let mut level = 1.0;
+        let grow = |(date, value): (&NaiveDate, &f64)| match value.is_nan() {
+            true if anchor.is_some_and(|anchor| anchor.dates().contains(date)) => level,
+            true => f64::NAN,
+            false => {
+                level *= (1.0 + value).max(MIN_GROWTH);
+                level
+            }
+        };
+        let mut levels: Vec<f64> = dates.iter().zip(&returns).map(grow).collect();
+        if let Some(anchor) = anchor {
+            let at_anchor = levels[dates.partition_point(|&date| date < anchor.date)];
+            levels.iter_mut().for_each(|level| *level = *level / at_anchor * anchor.price);
+        }
+        Self { dates, returns, levels, anchor, prices, rounding: rounding(prices) }
+    }
+
+    fn is_stored(&self, row: usize) -> bool {
+        !self.levels[row].is_nan()
+    }
+
+    fn is_sent(&self, row: usize) -> bool {
+        !self.prices[row].is_nan()
+    }
+
+    /// The stored level for each unit of the uploaded price.
+    fn scale(&self, row: usize) -> f64 {
+        self.levels[row] / self.prices[row]
+    }
+
+    /// Whether two ratios differ by no more than the rounding of the prices on the given rows.
+    fn agree(&self, a: f64, b: f64, rows: [usize; 2]) -> bool {
+        let stored = self.anchor.map_or(0.0, |anchor| anchor.rounding);
+        // `max` also turns the NaN of an absent price into no error.
+        let error =
+            |row: usize| NOISE + (self.rounding / self.prices[row]).max(0.0) + (stored / self.levels[row]).max(0.0);
+        (a / b - 1.0).abs() <= error(rows[0]) + error(rows[1])
+    }
+
+    fn conflicts(&self, sent: &[usize], overlap: &[usize]) -> Vec<Conflict> {
+        let mut conflicts = Vec::new();
+        // The upload's own return for a row, if it has a price before it and the stored return differs.
+        let direct = |row: usize| {
+            let before = *sent[..sent.partition_point(|&other| other < row)].last()?;
+            let growth = self.prices[row] / self.prices[before];
+            Some((growth - 1.0, self.agree(growth, 1.0 + self.returns[row], [before, row])))
+        };
+        if let Some(&row) = overlap.first().filter(|&&row| !self.returns[row].is_nan()) {
+            let stored = self.returns[row];
+            if sent.len() == 1 && self.anchor.is_some() && !self.agree(self.scale(row), 1.0, [row, row]) {
+                // A lone price implies no return of its own, so it is a correction and not a rescaling.
+                conflicts.push(Conflict { row, stored, sent: (1.0 + stored) / self.scale(row) - 1.0 });
+            } else if let (false, Some((sent, false))) = ((0..row).any(|row| self.is_stored(row)), direct(row)) {
+                conflicts.push(Conflict { row, stored, sent });
+            }
+        }
+        for (&from, &row) in overlap.iter().zip(overlap.iter().skip(1)) {
+            let fills_gap = || self.returns[row].is_nan() || (row > from + 1 && direct(row).is_some_and(|own| own.1));
+            if !self.agree(self.scale(row), self.scale(from), [from, row]) && !fills_gap() {
+                let growth = |series: &[f64]| series[row] / series[from] - 1.0;
+                conflicts.push(Conflict { row, stored: growth(&self.levels), sent: growth(self.prices) });
+            }
+        }
+        conflicts
+    }
+
+    /// The one scale at which conflicting prices replace the stored ones. It is that of the first
+    /// overlap, so the return into that row stands; only a lone price is taken in the stored scale.
+    fn replacing_scale(&self, sent: &[usize], overlap: &[usize]) -> Option<f64> {
+        let row = *overlap.first()?;
+        let stored_scale = self.anchor.is_some() && (sent.len() == 1 || self.agree(self.scale(row), 1.0, [row, row]));
+        Some(if stored_scale { 1.0 } else { self.scale(row) })
+    }
+
+    /// `None` if the upload has no price for the asset.
+    pub fn extend(self) -> Option<Extended> {
+        let sent: Vec<usize> = (0..self.dates.len()).filter(|&row| self.is_sent(row)).collect();
+        let (&first, &last) = (sent.first()?, sent.last()?);
+        let overlap: Vec<usize> = sent.iter().copied().filter(|&row| self.is_stored(row)).collect();
+        let conflicts = self.conflicts(&sent, &overlap);
+        let replacing = if conflicts.is_empty() { None } else { self.replacing_scale(&sent, &overlap) };
+        let unlinked = self.anchor.is_none() && overlap.is_empty();
+        let mut scale = overlap.first().map_or(if unlinked { f64::NAN } else { 1.0 }, |&row| self.scale(row));
+
+        let (mut returns, mut jump, mut previous) = (self.returns.clone(), None, None::<(usize, f64)>);
+        for row in (0..self.dates.len()).filter(|&row| self.is_sent(row) || self.is_stored(row)) {
+            if self.is_sent(row) && self.is_stored(row) {
+                scale = self.scale(row);
+            }
+            let level =
+                if self.is_sent(row) { self.prices[row] * replacing.unwrap_or(scale) } else { self.levels[row] };
+            let Some((from, base)) = previous.replace((row, level)) else { continue };
+            let both_sent = self.is_sent(from) && self.is_sent(row);
+            let growth = if both_sent { self.prices[row] / self.prices[from] } else { level / base };
+            let differs = !self.agree(growth, 1.0 + returns[row], [from, row]);
+            let rewritten = match (self.is_stored(from), self.is_stored(row)) {
+                (true, true) if returns[row].is_nan() => both_sent,
+                // Only prices in the stored scale can correct the return that follows them.
+                (true, true) => differs && replacing.is_some_and(|scale| from < last || scale == 1.0),
+                // A price has come in before a stored return, which spanned the gap if it differs.
+                (false, true) => differs,
+                (_, false) => true,
+            };
+            if rewritten && !growth.is_nan() {
+                returns[row] = growth.min(MAX_GROWTH) - 1.0;
+                jump = jump.or((!both_sent && !ORDINARY_RATIOS.contains(&growth)).then_some((row, growth - 1.0)));
+            }
+        }
+
+        let own = Anchor {
+            first: self.dates[first],
+            date: self.dates[last],
+            price: self.prices[last],
+            rounding: self.rounding,
+        };
+        let anchor = match self.anchor {
+            None => own,
+            Some(old) if old.date > own.date => Anchor { first: old.first.min(own.first), ..old.clone() },
+            Some(old) => {
+                let new =
+                    if sent.len() >= PRICES_TO_TELL_ROUNDING && !conflicts.is_empty() { own.rounding } else { 0.0 };
+                let rounding = (old.rounding / replacing.unwrap_or(scale)).max(new);
+                Anchor { first: old.first.min(own.first), rounding, ..own }
+            }
+        };
+        let unlinked = unlinked && self.returns[..first].iter().any(|value| !value.is_nan());
+        Some(Extended { returns, conflicts, anchor, jump, unlinked })
+    }
+}

@@ -1,0 +1,86 @@
+//! Brings a portfolio up to date: the refit if one is due, and a forecast for each new row.
+
+use super::compute::{Interruption, Lane};
+use crate::control::Control;
+use crate::error::{Code, Result};
+use crate::market::Table;
+use crate::store::portfolios::{self, Claim};
+use crate::store::{datasets, forecasts};
+use crate::strategy::{Forecast, History, KnownFit, Readiness, Strategy, Walk};
+
+/// The most rows of one upload that each get a forecast. A longer span is a backtest's work, and
+/// would hold up the forecast that matters.
+const MAX_CATCH_UP: usize = 64;
+
+#[derive(Default)]
+struct Update {
+    /// Each with the digest of its fit.
+    forecasts: Vec<(Forecast, i64)>,
+    awaited: Vec<String>,
+}
+
+pub async fn refresh(lane: &Lane, id: i64) -> Result<(), Interruption> {
+    let Some(claim) = portfolios::claim(&mut *lane.pool.acquire().await?, id).await? else { return Ok(()) };
+    let outcome = work(lane, &claim).await;
+    if outcome.is_err() {
+        claim.release(&lane.pool).await?;
+    }
+    outcome
+}
+
+async fn work(lane: &Lane, claim: &Claim) -> Result<(), Interruption> {
+    let mut db = lane.pool.acquire().await?;
+    let returns =
+        datasets::returns(&mut db, claim.dataset_id, claim.dataset_version).await?.ok_or(Interruption::Unwanted)?;
+    let (known, previous) =
+        (forecasts::known_fits(&mut *db, claim).await?, forecasts::previous(&mut *db, claim).await?);
+    drop(db);
+
+    let strategy = claim.strategy.clone();
+    let compute = move |control: &Control| update(&returns, &strategy, previous.as_ref(), &known, control);
+    let (update, failure) = match lane.compute(claim.attempts, compute, |_| claim.stands(&lane.pool)).await? {
+        Ok(update) => (update, None),
+        Err(error) => {
+            tracing::warn!(portfolio = claim.id, %error, "the forecast failed");
+            (Update::default(), Some(error))
+        }
+    };
+
+    let mut tx = lane.pool.begin().await?;
+    if !claim.finish(&mut tx, failure.as_ref(), &update.awaited).await? {
+        return Err(Interruption::Unwanted);
+    }
+    for (forecast, digest) in &update.forecasts {
+        forecasts::issue(&mut tx, claim, forecast, *digest).await?;
+    }
+    Ok(tx.commit().await?)
+}
+
+fn update(
+    returns: &Table,
+    strategy: &Strategy,
+    previous: Option<&Forecast>,
+    known: &[KnownFit],
+    control: &Control,
+) -> Result<Update> {
+    let history = History::new(returns);
+    let strategy = strategy.resolve(history.frequency)?;
+    let Readiness { row, awaited } = Readiness::of(&history, &strategy)?;
+    let issue = |from: usize| {
+        Walk::new(&history, &strategy, from..row + 1)?.run(known, control, |day| {
+            let digest = day.fit.digest;
+            Ok((Forecast::of(day, &strategy)?, digest))
+        })
+    };
+    let unissued = previous.map_or(row, |previous| history.rows_through(previous.as_of));
+    let from = unissued.clamp((row + 1).saturating_sub(MAX_CATCH_UP), row);
+    let mut forecasts = match issue(from) {
+        // A fit that failed last month must not hold up this month's.
+        Err(error) if from < row && error.code != Code::Cancelled => issue(row)?,
+        other => other?,
+    };
+    if !awaited.is_empty() {
+        forecasts.retain(|(forecast, _)| Some(forecast) != previous);
+    }
+    Ok(Update { forecasts, awaited })
+}

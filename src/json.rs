@@ -1,0 +1,136 @@
+//! Strict JSON input, with errors that name the field.
+
+use serde::{Deserialize, Deserializer, de::DeserializeOwned};
+use serde_json::{Map, Value};
+use utoipa::openapi::{ObjectBuilder, RefOr, Schema, Type};
+
+use crate::error::{Code, Error, Result};
+
+/// Parses a whole JSON document.
+pub(crate) fn parse<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
+    let invalid = |detail| Error::new(Code::InvalidRequest, detail);
+    let bytes = bytes.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(bytes);
+    // serde would take an array for a struct, field by field.
+    if bytes.trim_ascii_start().first() != Some(&b'{') {
+        return Err(invalid("expected a JSON object, such as {\"field\": 1}".into()));
+    }
+    let mut reader = serde_json::Deserializer::from_slice(bytes);
+    let value = serde_path_to_error::deserialize(&mut reader).map_err(|error| {
+        invalid(match error.inner().is_data() {
+            true => with_path(&error),
+            false => format!("the JSON is malformed: {}; check quotes and commas", error.inner()),
+        })
+    })?;
+    reader.end().map_err(|error| invalid(format!("the JSON is malformed: {error}")))?;
+    Ok(value)
+}
+
+/// The error's message, behind the path of its field if it has one.
+pub(crate) fn with_path<E: std::fmt::Display>(error: &serde_path_to_error::Error<E>) -> String {
+    match error.path().iter().len() {
+        0 => error.inner().to_string(),
+        _ => format!("{}: {}", error.path(), error.inner()),
+    }
+}
+
+/// Tells an explicit `null` (`Some(None)`) from an absent field (`None`).
+pub(crate) fn nullable<'de, T: Deserialize<'de>, D: Deserializer<'de>>(
+    reader: D,
+) -> Result<Option<Option<T>>, D::Error> {
+    Option::deserialize(reader).map(Some)
+}
+
+/// Splits `{"type": …, …}` into its tag and its other fields.
+pub(crate) fn untag<'de, D: Deserializer<'de>>(reader: D, tags: &[&str]) -> Result<(String, Value), D::Error> {
+    let mut fields = Map::deserialize(reader)?;
+    match fields.shift_remove("type") {
+        Some(Value::String(tag)) => Ok((tag, Value::Object(fields))),
+        _ => Err(serde::de::Error::custom(format!("give \"type\" as one of {}", tags.join(", ")))),
+    }
+}
+
+/// The schema of an object, with a constant `type` property added.
+pub(crate) fn tag_schema(mut schema: RefOr<Schema>, tag: &str) -> RefOr<Schema> {
+    if let RefOr::T(Schema::Object(object)) = &mut schema {
+        let constant = ObjectBuilder::new().schema_type(Type::String).enum_values(Some([tag]));
+        object.properties.shift_insert(0, "type".into(), constant.into());
+        object.required.push("type".into());
+    }
+    schema
+}
+
+/// Declares an enum written as `{"type": tag, …fields}`, whose variants share a trait.
+///
+/// Serde's own tagging loses the path of a mistyped field, and utoipa's yields an `allOf` that
+/// no value satisfies once unknown fields are denied.
+macro_rules! tagged {
+    ($(#[$doc:meta])* $name:ident: $behaviour:path { $($tag:literal => $variant:ident($inner:ty),)+ }) => {
+        $(#[$doc])*
+        #[derive(Clone, Debug, PartialEq, serde::Serialize)]
+        #[serde(tag = "type")]
+        pub(crate) enum $name {
+            $(#[serde(rename = $tag)] $variant($inner),)+
+        }
+
+        impl $name {
+            pub const TAGS: &[&str] = &[$($tag),+];
+
+            pub fn tag(&self) -> &'static str {
+                match self { $(Self::$variant(_) => $tag,)+ }
+            }
+
+            /// Each variant's tag and schema.
+            pub fn variants() -> Vec<(&'static str, utoipa::openapi::RefOr<utoipa::openapi::Schema>)> {
+                vec![$(($tag, $crate::json::tag_schema(<$inner as utoipa::PartialSchema>::schema(), $tag))),+]
+            }
+        }
+
+        impl std::ops::Deref for $name {
+            type Target = dyn $behaviour;
+            fn deref(&self) -> &Self::Target {
+                match self { $(Self::$variant(inner) => inner,)+ }
+            }
+        }
+
+        impl std::ops::DerefMut for $name {
+            fn deref_mut(&mut self) -> &mut Self::Target {
+                match self { $(Self::$variant(inner) => inner,)+ }
+            }
+        }
+
+        impl<'de> serde::Deserialize<'de> for $name {
+            fn deserialize<D: serde::Deserializer<'de>>(reader: D) -> std::result::Result<Self, D::Error> {
+                use serde::de::Error;
+                let (tag, fields) = $crate::json::untag(reader, Self::TAGS)?;
+                match tag.as_str() {
+                    $($tag => serde_path_to_error::deserialize(fields).map(Self::$variant),)+
+                    _ => {
+                        let (tag, known) = ($crate::error::quote(&tag), Self::TAGS.join(", "));
+                        return Err(D::Error::custom(format!("unknown type {tag}; use one of {known}")));
+                    }
+                }
+                .map_err(|error| D::Error::custom($crate::json::with_path(&error)))
+            }
+        }
+
+        impl utoipa::PartialSchema for $name {
+            fn schema() -> utoipa::openapi::RefOr<utoipa::openapi::Schema> {
+                let mut one_of = utoipa::openapi::OneOfBuilder::new();
+                $(one_of = one_of.item(utoipa::openapi::Ref::from_schema_name(
+                    concat!(stringify!($variant), stringify!($name)),
+                ));)+
+                one_of.into()
+            }
+        }
+
+        impl utoipa::ToSchema for $name {
+            fn schemas(all: &mut Vec<(String, utoipa::openapi::RefOr<utoipa::openapi::Schema>)>) {
+                let names = [$(concat!(stringify!($variant), stringify!($name))),+];
+                all.extend(names.map(String::from).into_iter().zip(Self::variants().into_iter().map(|v| v.1)));
+                $(<$inner as utoipa::ToSchema>::schemas(all);)+
+            }
+        }
+    };
+}
+
+pub(crate) use tagged;

@@ -1,0 +1,5 @@
+//! The `weightcast` program.
+
+fn main() -> std::process::ExitCode {
+    weightcast::main()
+}

@@ -1,0 +1,7 @@
+//! Market data as the rest of the library sees it.
+
+mod frequency;
+mod table;
+
+pub use frequency::Frequency;
+pub use table::Table;

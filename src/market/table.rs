@@ -1,0 +1,98 @@
+//! Numbers by date and name.
+
+use std::ops::Range;
+
+use chrono::NaiveDate;
+use serde::ser::{Serialize, SerializeStruct, Serializer};
+
+use super::Frequency;
+use crate::error::{Result, bail, ensure};
+
+/// Numbers by date and column: returns, prices or weights. Dates ascend, names are unique, and
+/// NaN stands for a missing value. It serialises as `{"dates", "assets", "values"}`.
+#[derive(Clone, Debug, Default)]
+pub struct Table {
+    pub(crate) dates: Vec<NaiveDate>,
+    pub(crate) assets: Vec<String>,
+    /// Row after row.
+    pub(crate) values: Vec<f64>,
+}
+
+impl Table {
+    /// A table of decimal simple returns, from values given row after row.
+    pub fn of_returns(dates: Vec<NaiveDate>, assets: Vec<String>, values: Vec<f64>) -> Result<Self> {
+        ensure!(values.len() == dates.len() * assets.len(), InvalidData, "give one value for each date and asset");
+        ensure!(dates.is_sorted_by(|a, b| a < b), InvalidData, "the dates must ascend, with no repeats");
+        let names: std::collections::HashSet<_> = assets.iter().collect();
+        ensure!(!assets.is_empty() && names.len() == assets.len(), InvalidData, "name each asset once");
+        if let Some(cell) = values.iter().position(|&value| value < -1.0 || value == f64::INFINITY) {
+            let (asset, date) = (&assets[cell % assets.len()], dates[cell / assets.len()]);
+            bail!(InvalidData, "{asset} on {date}: {} is not a return; correct it, or give NaN", values[cell]);
+        }
+        Ok(Self { dates, assets, values })
+    }
+
+    /// The date of each row.
+    pub fn dates(&self) -> &[NaiveDate] {
+        &self.dates
+    }
+
+    /// The name of each column.
+    pub fn assets(&self) -> &[String] {
+        &self.assets
+    }
+
+    /// One row's values, in the order of [`assets`](Self::assets).
+    ///
+    /// # Panics
+    /// If there is no such row.
+    pub fn row(&self, row: usize) -> &[f64] {
+        &self.values[row * self.assets.len()..][..self.assets.len()]
+    }
+
+    /// The spacing of the rows.
+    pub fn frequency(&self) -> Frequency {
+        Frequency::of(&self.dates)
+    }
+
+    pub(crate) fn column(&self, column: usize) -> impl Iterator<Item = f64> + Clone {
+        self.values.iter().skip(column).step_by(self.assets.len()).copied()
+    }
+
+    /// The rows dated from `from` to `to`, both included.
+    pub(crate) fn between(&self, from: Option<NaiveDate>, to: Option<NaiveDate>) -> Self {
+        let start = from.map_or(0, |from| self.dates.partition_point(|&date| date < from));
+        let end = to.map_or(self.dates.len(), |to| self.dates.partition_point(|&date| date <= to));
+        self.rows(start..end.max(start))
+    }
+
+    pub(crate) fn rows(&self, rows: Range<usize>) -> Self {
+        let width = self.assets.len();
+        Self {
+            values: self.values[rows.start * width..rows.end * width].to_vec(),
+            dates: self.dates[rows].to_vec(),
+            assets: self.assets.clone(),
+        }
+    }
+
+    /// The given columns, in the given order.
+    pub(crate) fn columns(&self, columns: &[usize]) -> Self {
+        let mut values = Vec::with_capacity(self.dates.len() * columns.len());
+        for row in (0..self.dates.len()).map(|row| self.row(row)) {
+            values.extend(columns.iter().map(|&column| row[column]));
+        }
+        let assets = columns.iter().map(|&column| self.assets[column].clone()).collect();
+        Self { dates: self.dates.clone(), assets, values }
+    }
+}
+
+impl Serialize for Table {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let rows: Vec<_> = (0..self.dates.len()).map(|row| self.row(row)).collect();
+        let mut table = serializer.serialize_struct("Table", 3)?;
+        table.serialize_field("dates", &self.dates)?;
+        table.serialize_field("assets", &self.assets)?;
+        table.serialize_field("values", &rows)?;
+        table.end()
+    }
+}

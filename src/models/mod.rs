@@ -1,0 +1,148 @@
+//! The models, one a file. A new model is one file and one line in [`Model`]; it then appears in
+//! the catalogue and the API spec, and inherits the tests in `tests/library/promises.rs`.
+
+mod auto;
+mod equal;
+mod filter;
+mod ledoit_wolf;
+mod nonlinear_shrinkage;
+mod regression;
+mod rls;
+mod rls_blocks;
+mod sample;
+
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use serde_json::Value;
+
+pub use self::filter::{Filter, min_variance};
+use crate::control::Control;
+use crate::error::{Code, Error, Result, ensure};
+use crate::json::tagged;
+use crate::market::Frequency;
+use crate::numeric::Matrix;
+
+tagged! {
+    /// A model and its settings.
+    Model: Estimator {
+        "auto" => Auto(auto::Auto),
+        "equal" => Equal(equal::Equal),
+        "sample" => Sample(sample::SampleCovariance),
+        "ledoit-wolf" => LedoitWolf(ledoit_wolf::LedoitWolf),
+        "nonlinear-shrinkage" => NonlinearShrinkage(nonlinear_shrinkage::NonlinearShrinkage),
+        "rls-ef" => RlsEf(rls::RlsEf),
+        "rls-ref" => RlsRef(rls::RlsRef),
+    }
+}
+
+impl Default for Model {
+    fn default() -> Self {
+        Self::Auto(auto::Auto {})
+    }
+}
+
+impl Model {
+    /// Checks the settings, fills in the defaults, and writes `auto` out as its recipe.
+    pub fn resolved(&self, frequency: Frequency) -> Result<Self> {
+        let mut model = match self {
+            Self::Auto(_) => auto::recipe(frequency),
+            given => given.clone(),
+        };
+        model.resolve(frequency)?;
+        Ok(model)
+    }
+
+    /// Fits the model. With one asset there is nothing to choose, whatever the model.
+    pub fn fit_any(&self, sample: &Sample, known: Option<&Value>, control: &Control) -> Result<Fitted> {
+        match sample.assets.len() {
+            1 => equal::Equal {}.fit(sample, None, control),
+            _ => self.fit(sample, known, control),
+        }
+    }
+}
+
+/// What every model's settings can do.
+pub trait Estimator: Send + Sync {
+    /// Checks the settings and fills in the defaults.
+    fn resolve(&mut self, _frequency: Frequency) -> Result<()> {
+        Ok(())
+    }
+
+    /// The fewest rows that it can be fitted on.
+    fn min_rows(&self, assets: usize) -> usize;
+
+    /// Whether its weights rest on measured risk, so that an asset without any must stay out.
+    fn measures_risk(&self) -> bool {
+        true
+    }
+
+    /// Estimates the parameters, or takes the `known` ones of an earlier fit on the same sample,
+    /// and filters through the sample. Both ways give the same filter.
+    fn fit(&self, sample: &Sample, known: Option<&Value>, control: &Control) -> Result<Fitted>;
+}
+
+/// The window that a model is fitted on: no gaps, no holidays, assets in order of name.
+pub struct Sample {
+    /// Decimal simple returns; a row for each asset and a column for each period.
+    pub returns: Matrix,
+    pub assets: Vec<String>,
+    pub frequency: Frequency,
+}
+
+/// A model that has seen its sample. Only this can forecast.
+pub struct Fitted {
+    pub filter: Box<dyn Filter>,
+    pub parameters: Value,
+    pub converged: bool,
+    pub warnings: Vec<String>,
+}
+
+impl Fitted {
+    fn new(filter: impl Filter + 'static, estimate: Estimate<impl Serialize>) -> Self {
+        let parameters = serde_json::to_value(estimate.parameters).unwrap_or_default();
+        Self { filter: Box::new(filter), parameters, converged: estimate.converged, warnings: estimate.warnings }
+    }
+}
+
+/// Parameters, and how their search ended.
+struct Estimate<P> {
+    parameters: P,
+    converged: bool,
+    warnings: Vec<String>,
+}
+
+impl<P> Estimate<P> {
+    fn exact(parameters: P) -> Self {
+        Self::searched(parameters, true)
+    }
+
+    fn searched(parameters: P, converged: bool) -> Self {
+        Self { parameters, converged, warnings: Vec::new() }
+    }
+
+    fn warn(mut self, warnings: impl IntoIterator<Item = String>) -> Self {
+        self.warnings.extend(warnings);
+        self
+    }
+
+    /// The `known` parameters if there are any, and otherwise what the search finds.
+    fn recall(known: Option<&Value>, search: impl FnOnce() -> Result<Self>) -> Result<Self>
+    where
+        P: DeserializeOwned,
+    {
+        let Some(known) = known else { return search() };
+        P::deserialize(known).map(Self::exact).map_err(|error| {
+            Error::new(Code::FitFailed, format!("the stored parameters cannot be read ({error}); run the fit again"))
+        })
+    }
+}
+
+/// The parameters of a model that has none.
+#[derive(Serialize, Deserialize)]
+struct NoParameters {}
+
+/// Checks an optional setting against its range, which `allowed` puts in words.
+fn check(name: &str, value: Option<f64>, holds: impl Fn(f64) -> bool, allowed: &str) -> Result<()> {
+    let Some(value) = value else { return Ok(()) };
+    ensure!(holds(value), InvalidStrategy, "{name} is {value}; it must be {allowed}, or left out");
+    Ok(())
+}

@@ -1,0 +1,143 @@
+//! faer's kernels on nalgebra's storage. All are single-threaded, so that no result depends on
+//! the number of threads.
+
+use faer::dyn_stack::{MemBuffer, MemStack};
+use faer::linalg::cholesky::llt::factor::{LltError, cholesky_in_place, cholesky_in_place_scratch};
+use faer::linalg::matmul::{matmul, triangular, triangular::BlockStructure};
+use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
+use faer::{Accum, MatMut, MatRef, Par, Side};
+use nalgebra::{Dim, Dyn, VecStorage};
+
+use super::{Matrix, Vector};
+
+/// A [`Matrix`] or a [`Vector`].
+type Dense<C> = nalgebra::Matrix<f64, Dyn, C, VecStorage<f64, Dyn, C>>;
+
+/// Zero-copy faer views.
+pub trait Faer {
+    fn faer(&self) -> MatRef<'_, f64>;
+    fn faer_mut(&mut self) -> MatMut<'_, f64>;
+}
+
+impl<C: Dim> Faer for Dense<C>
+where
+    VecStorage<f64, Dyn, C>: nalgebra::RawStorageMut<f64, Dyn, C>,
+{
+    fn faer(&self) -> MatRef<'_, f64> {
+        MatRef::from_column_major_slice(self.data.as_slice(), self.nrows(), self.ncols())
+    }
+
+    fn faer_mut(&mut self) -> MatMut<'_, f64> {
+        let (rows, columns) = self.shape();
+        MatMut::from_column_major_slice_mut(self.data.as_mut_slice(), rows, columns)
+    }
+}
+
+/// `out += scale · a b`
+pub fn add_product(out: MatMut<f64>, a: MatRef<f64>, b: MatRef<f64>, scale: f64) {
+    matmul(out, Accum::Add, a, b, scale, Par::Seq);
+}
+
+/// `a b`
+pub fn product(a: MatRef<f64>, b: MatRef<f64>) -> Matrix {
+    let mut out = Matrix::zeros(a.nrows(), b.ncols());
+    add_product(out.faer_mut(), a, b, 1.0);
+    out
+}
+
+/// `a x`
+pub fn apply(a: &Matrix, x: &Vector) -> Vector {
+    let mut out = Vector::zeros(a.nrows());
+    add_product(out.faer_mut(), a.faer(), x.faer(), 1.0);
+    out
+}
+
+/// `out += scale · a a′`, in the lower triangle only.
+pub fn add_lower_gram(out: MatMut<f64>, a: MatRef<f64>, scale: f64) {
+    let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+    triangular::matmul(out, lower, Accum::Add, a, full, a.transpose(), full, scale, Par::Seq);
+}
+
+/// `scale · a a′`, exactly symmetric.
+pub fn gram(a: MatRef<f64>, scale: f64) -> Matrix {
+    let mut out = Matrix::zeros(a.nrows(), a.nrows());
+    add_lower_gram(out.faer_mut(), a, scale);
+    out.fill_upper_triangle_with_lower_triangle();
+    out
+}
+
+/// The columns less their mean.
+pub fn centred(columns: &Matrix) -> Matrix {
+    let mean = column_mean(columns);
+    let mut out = columns.clone();
+    for column in out.as_mut_slice().chunks_exact_mut(mean.len()) {
+        column.iter_mut().zip(mean.as_slice()).for_each(|(x, m)| *x -= m);
+    }
+    out
+}
+
+/// The mean of the columns.
+pub fn column_mean(columns: &Matrix) -> Vector {
+    apply(columns, &Vector::repeat(columns.ncols(), 1.0 / columns.ncols() as f64))
+}
+
+/// The rows and columns of a square matrix at the given positions.
+pub fn submatrix(a: &Matrix, keep: &[usize]) -> Matrix {
+    Matrix::from_fn(keep.len(), keep.len(), |i, j| a[(keep[i], keep[j])])
+}
+
+/// Eigenvalues in ascending order, and their vectors as columns.
+pub fn symmetric_eigen(a: &Matrix) -> Option<(Vec<f64>, Matrix)> {
+    let eigen = a.faer().self_adjoint_eigen(Side::Lower).ok()?;
+    let (values, vectors) = (eigen.S().column_vector(), eigen.U());
+    Some((values.iter().copied().collect(), Matrix::from_fn(a.nrows(), a.nrows(), |i, j| vectors[(i, j)])))
+}
+
+/// Overwrites the lower triangle with its Cholesky factor, or gives the row at which it failed.
+pub fn factor_in_place(a: MatMut<f64>) -> Result<(), usize> {
+    let mut scratch = MemBuffer::new(cholesky_in_place_scratch::<f64>(a.nrows(), Par::Seq, Default::default()));
+    let stack = MemStack::new(&mut scratch);
+    match cholesky_in_place(a, Default::default(), Par::Seq, stack, Default::default()) {
+        Ok(_) => Ok(()),
+        Err(LltError::NonPositivePivot { index }) => Err(index),
+    }
+}
+
+/// `x ← L⁻¹ x`
+pub fn solve_lower(lower: MatRef<f64>, x: MatMut<f64>) {
+    solve_lower_triangular_in_place(lower, x, Par::Seq);
+}
+
+/// `x ← L′⁻¹ x`
+pub fn solve_upper(lower: MatRef<f64>, x: MatMut<f64>) {
+    solve_upper_triangular_in_place(lower.transpose(), x, Par::Seq);
+}
+
+/// A = L L′ for a matrix that is safely positive definite.
+#[derive(Clone)]
+pub struct Cholesky(Matrix);
+
+impl Cholesky {
+    /// A row whose variance the earlier rows explain up to this share makes the matrix singular.
+    const MIN_PIVOT_SHARE: f64 = 1e-12;
+
+    /// Reads the lower triangle. The error is the first row that depends on the earlier ones.
+    pub fn new(mut a: Matrix) -> Result<Self, usize> {
+        let diagonal = a.diagonal();
+        let failed = factor_in_place(a.faer_mut()).err();
+        let sound = |&i: &usize| a[(i, i)].powi(2) > Self::MIN_PIVOT_SHARE * diagonal[i];
+        (0..failed.unwrap_or(a.nrows())).find(|i| !sound(i)).or(failed).map_or(Ok(Self(a)), Err)
+    }
+
+    /// L. Only its lower triangle has meaning.
+    pub fn lower(&self) -> MatRef<'_, f64> {
+        self.0.faer()
+    }
+
+    /// `A⁻¹ x`
+    pub fn solve<X: Faer>(&self, mut x: X) -> X {
+        solve_lower(self.lower(), x.faer_mut());
+        solve_upper(self.lower(), x.faer_mut());
+        x
+    }
+}

@@ -1,0 +1,34 @@
+//! Algebra and optimisers that know nothing of markets.
+
+pub mod gains;
+pub mod linalg;
+pub mod minimize;
+
+/// A dense matrix. Histories keep one period in each column, so that a period is contiguous.
+pub type Matrix = nalgebra::DMatrix<f64>;
+/// A dense column vector.
+pub type Vector = nalgebra::DVector<f64>;
+
+/// The arithmetic mean; NaN for no values.
+pub fn mean(values: &[f64]) -> f64 {
+    values.iter().sum::<f64>() / values.len() as f64
+}
+
+/// The sample variance, with divisor n − 1; zero for fewer than two values.
+pub fn variance(values: &[f64]) -> f64 {
+    let centre = mean(values);
+    values.iter().map(|x| (x - centre).powi(2)).sum::<f64>() / (values.len().max(2) - 1) as f64
+}
+
+/// The order statistic nearest to the given share; `None` for no values. Reorders the values.
+pub fn quantile(values: &mut [f64], share: f64) -> Option<f64> {
+    let rank = (values.len().checked_sub(1)? as f64 * share).round() as usize;
+    Some(*values.select_nth_unstable_by(rank, f64::total_cmp).1)
+}
+
+/// Runs a loop with the widest vector instructions that this processor has. Mark the closure
+/// `#[inline(always)]`. Rust never fuses or reorders float operations, so results do not change.
+#[inline(always)]
+pub fn vectorized<T>(work: impl FnOnce() -> T) -> T {
+    pulp::Arch::new().dispatch(work)
+}

@@ -1,0 +1,166 @@
+//! Versioned histories.
+
+use chrono::{DateTime, NaiveDate, Utc};
+use futures_util::TryStreamExt;
+use serde::Serialize;
+use sqlx::types::Json;
+use sqlx::{FromRow, PgConnection, PgExecutor, Row};
+use utoipa::ToSchema;
+
+use super::{Result, Slice, document, pack, unpack};
+use crate::ingest::{Dataset, Merged};
+use crate::market::{Frequency, Table};
+
+/// The values sent to Postgres in one statement.
+const BATCH_VALUES: usize = 1 << 18;
+
+/// A history of returns, as of one version.
+#[derive(Clone, FromRow, Serialize, ToSchema)]
+#[schema(as = Dataset)]
+pub struct DatasetInfo {
+    #[serde(skip)]
+    pub id: i64,
+    pub name: String,
+    /// Raised by each write that changes something.
+    pub version: i32,
+    pub assets: Vec<String>,
+    pub rows: i32,
+    pub first_date: Option<NaiveDate>,
+    pub last_date: Option<NaiveDate>,
+    #[sqlx(json)]
+    pub frequency: Frequency,
+    pub updated_at: DateTime<Utc>,
+}
+
+macro_rules! select {
+    ($rest:literal) => {
+        concat!(
+            "SELECT d.id, d.name, v.version, d.assets[:v.width] AS assets, v.row_count AS rows, v.first_date,
+                    v.last_date, v.frequency, v.created_at AS updated_at
+             FROM datasets d JOIN dataset_versions v ON v.dataset_id = d.id ",
+            $rest
+        )
+    };
+}
+
+/// The given version, or the latest.
+pub async fn find(db: impl PgExecutor<'_>, name: &str, version: Option<i32>) -> Result<Option<DatasetInfo>> {
+    let query = select!("WHERE d.name = $1 AND v.version = coalesce($2, d.version)");
+    sqlx::query_as(query).bind(name).bind(version).fetch_optional(db).await
+}
+
+pub async fn list(db: impl PgExecutor<'_>, slice: Slice) -> Result<Vec<DatasetInfo>> {
+    let query = select!("WHERE v.version = d.version AND d.id < $1 ORDER BY d.id DESC LIMIT $2");
+    sqlx::query_as(query).bind(slice.before).bind(slice.limit).fetch_all(db).await
+}
+
+/// The latest version, which cannot change or go until the transaction ends.
+pub async fn hold(tx: &mut PgConnection, name: &str) -> Result<Option<DatasetInfo>> {
+    sqlx::query("SELECT FROM datasets WHERE name = $1 FOR SHARE").bind(name).execute(&mut *tx).await?;
+    find(tx, name, None).await
+}
+
+/// A version's returns; `None` if the dataset has gone.
+pub async fn returns(db: &mut PgConnection, id: i64, version: i32) -> Result<Option<Table>> {
+    let query = select!("WHERE d.id = $1 AND v.version = $2");
+    let info: Option<DatasetInfo> = sqlx::query_as(query).bind(id).bind(version).fetch_optional(&mut *db).await?;
+    let Some(DatasetInfo { assets, rows, .. }) = info else { return Ok(None) };
+    let mut table = Table { values: Vec::with_capacity(rows as usize * assets.len()), dates: Vec::new(), assets };
+    // Versions ascend within a date, so the last one read stands.
+    let query = "SELECT date, returns FROM dataset_rows WHERE dataset_id = $1 AND version <= $2 ORDER BY date, version";
+    let mut stream = sqlx::query(query).bind(id).bind(version).fetch(db);
+    while let Some(row) = stream.try_next().await? {
+        let date = row.try_get(0)?;
+        if table.dates.last() != Some(&date) {
+            table.dates.push(date);
+        }
+        table.values.truncate((table.dates.len() - 1) * table.assets.len());
+        table.values.extend(unpack(row.try_get(1)?));
+        table.values.resize(table.dates.len() * table.assets.len(), f64::NAN);
+    }
+    Ok((table.dates.len() == rows as usize).then_some(table))
+}
+
+/// A dataset that only this transaction may write to.
+pub struct Locked {
+    pub id: i64,
+    pub version: i32,
+}
+
+/// Locks the dataset, creating it if need be, and reads it.
+pub async fn lock(tx: &mut PgConnection, name: &str) -> Result<(Locked, Dataset)> {
+    let query = "INSERT INTO datasets (name) VALUES ($1)
+                 ON CONFLICT (name) DO UPDATE SET version = datasets.version RETURNING id, version, anchors";
+    let (id, version, Json(anchors)) = sqlx::query_as(query).bind(name).fetch_one(&mut *tx).await?;
+    let returns = returns(tx, id, version).await?.unwrap_or_default();
+    Ok((Locked { id, version }, Dataset { returns, anchors }))
+}
+
+/// Stores a merge, and tells whether it made a new version.
+pub async fn write(tx: &mut PgConnection, locked: &Locked, merged: &Merged) -> Result<bool> {
+    let table = &merged.dataset.returns;
+    let changed = !merged.changed.is_empty() || merged.added_assets > 0;
+    let version = locked.version + i32::from(changed);
+    sqlx::query("UPDATE datasets SET version = $2, assets = $3, anchors = $4::json WHERE id = $1")
+        .bind(locked.id)
+        .bind(version)
+        .bind(&table.assets)
+        .bind(document(&merged.dataset.anchors)?)
+        .execute(&mut *tx)
+        .await?;
+    if !changed {
+        return Ok(false);
+    }
+    let query = "INSERT INTO dataset_versions (dataset_id, version, width, row_count, first_date, last_date, frequency)
+                 VALUES ($1, $2, $3, $4, $5, $6, $7::json)";
+    sqlx::query(query)
+        .bind(locked.id)
+        .bind(version)
+        .bind(table.assets.len() as i32)
+        .bind(table.dates.len() as i32)
+        .bind(table.dates.first())
+        .bind(table.dates.last())
+        .bind(document(&table.frequency())?)
+        .execute(&mut *tx)
+        .await?;
+    for rows in merged.changed.chunks(BATCH_VALUES / table.assets.len() + 1) {
+        let query = "INSERT INTO dataset_rows (dataset_id, version, date, returns)
+                     SELECT $1, $2, * FROM unnest($3::date[], $4::bytea[])";
+        sqlx::query(query)
+            .bind(locked.id)
+            .bind(version)
+            .bind(rows.iter().map(|&row| table.dates[row]).collect::<Vec<_>>())
+            .bind(rows.iter().map(|&row| pack(table.row(row))).collect::<Vec<_>>())
+            .execute(&mut *tx)
+            .await?;
+    }
+    Ok(true)
+}
+
+/// How a request to delete a dataset ended.
+pub enum Deletion {
+    Deleted,
+    NotFound,
+    /// These portfolios follow it.
+    InUse(Vec<String>),
+}
+
+/// Deletes a dataset, and cancels the unfinished runs on it. Its portfolios go too with `cascade`.
+pub async fn delete(tx: &mut PgConnection, name: &str, cascade: bool) -> Result<Deletion> {
+    let query = "SELECT id FROM datasets WHERE name = $1 FOR UPDATE";
+    let id: Option<i64> = sqlx::query_scalar(query).bind(name).fetch_optional(&mut *tx).await?;
+    let Some(id) = id else { return Ok(Deletion::NotFound) };
+    let query = "SELECT name FROM portfolios WHERE dataset_id = $1 ORDER BY name";
+    let followers: Vec<String> = sqlx::query_scalar(query).bind(id).fetch_all(&mut *tx).await?;
+    if !cascade && !followers.is_empty() {
+        return Ok(Deletion::InUse(followers));
+    }
+    for query in [
+        "DELETE FROM portfolios WHERE dataset_id = $1",
+        "UPDATE runs SET status = 'cancelled', finished_at = now() WHERE dataset_id = $1 AND status IN ('queued', 'running')",
+        "DELETE FROM datasets WHERE id = $1",
+    ] {
+        sqlx::query(query).bind(id).execute(&mut *tx).await?;
+    }
+    Ok(Deletion::Deleted)
+}

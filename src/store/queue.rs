@@ -1,0 +1,58 @@
+//! The work that is due. The portfolios and runs are the record of it; the queue only carries it
+//! to a worker.
+
+use serde::Serialize;
+use sqlx::{FromRow, PgExecutor};
+use utoipa::ToSchema;
+
+use super::Result;
+use super::runs::{Kind, Status};
+
+/// Work that is queued or running.
+#[derive(FromRow, Serialize, ToSchema)]
+pub struct Job {
+    #[schema(example = "backtest-7")]
+    pub id: String,
+    pub kind: Kind,
+    pub status: Status,
+    /// From 0 to 1, where it is known.
+    pub progress: Option<f64>,
+    /// The path of the portfolio, backtest or plan that it works for.
+    pub target: String,
+    /// The id of that portfolio or run.
+    #[serde(skip)]
+    pub key: i64,
+}
+
+macro_rules! select {
+    ($rest:literal) => {
+        concat!(
+            "SELECT * FROM (
+                 SELECT 'forecast-' || id AS id, 'forecast' AS kind, id AS key, NULL AS progress,
+                        CASE WHEN attempts > 0 THEN 'running' ELSE 'queued' END AS status, '/v1/portfolios/' || name AS target
+                 FROM portfolios WHERE done < due
+                 UNION ALL
+                 SELECT kind || '-' || id, kind, id, progress, status, '/v1/' || kind || 's/' || id
+                 FROM runs WHERE status IN ('queued', 'running')) due ",
+            $rest
+        )
+    };
+}
+
+/// Forecasts first, and then the oldest.
+pub async fn list(db: impl PgExecutor<'_>) -> Result<Vec<Job>> {
+    sqlx::query_as(select!("ORDER BY kind <> 'forecast', key")).fetch_all(db).await
+}
+
+pub async fn find(db: impl PgExecutor<'_>, id: &str) -> Result<Option<Job>> {
+    sqlx::query_as(select!("WHERE id = $1")).bind(id).fetch_optional(db).await
+}
+
+/// The work that no worker has, and none would take up now.
+pub async fn stranded(db: impl PgExecutor<'_>) -> Result<Vec<Job>> {
+    let query = select!(
+        "WHERE NOT EXISTS (SELECT FROM graphile_worker.jobs j WHERE j.queue_name = due.id
+                           AND (j.locked_at IS NOT NULL OR (j.attempts < j.max_attempts AND j.run_at <= now())))"
+    );
+    sqlx::query_as(query).fetch_all(db).await
+}

@@ -1,0 +1,15 @@
+//! The walk-forward routine, which makes both the served forecasts and the backtests.
+
+mod forecast;
+mod history;
+mod schedule;
+mod settings;
+mod universe;
+mod walk;
+
+pub use forecast::{Exclusion, Fit, Forecast, forecast};
+pub(crate) use forecast::{KnownFit, Readiness};
+pub(crate) use history::History;
+pub(crate) use settings::Resolved;
+pub use settings::Strategy;
+pub(crate) use walk::{Walk, drift};

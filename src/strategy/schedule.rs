@@ -1,0 +1,44 @@
+//! When to refit and rebalance. Both depend on the rows so far, and on nothing else.
+
+use std::num::NonZeroU32;
+
+use chrono::{Datelike, NaiveDate};
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+/// A number of rows, counted from row `window`; or the first row of each calendar period.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(untagged, expecting = "expected a number of rows above 0, or weekly, monthly, quarterly, yearly or never")]
+pub enum Cadence {
+    #[schema(value_type = u32)]
+    Rows(NonZeroU32),
+    Calendar(Period),
+}
+
+/// `never` falls once, on row `window`.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum Period {
+    Weekly,
+    Monthly,
+    Quarterly,
+    Yearly,
+    Never,
+}
+
+impl Cadence {
+    pub const EVERY_ROW: Self = Self::Rows(NonZeroU32::MIN);
+
+    /// Whether it falls on a row, which is counted from 0.
+    pub fn falls_on(self, row: usize, dates: &[NaiveDate], window: usize) -> bool {
+        let begins = |period: fn(NaiveDate) -> (i32, u32)| row == 0 || period(dates[row]) != period(dates[row - 1]);
+        match self {
+            Self::Rows(rows) => (row + 1).abs_diff(window).is_multiple_of(rows.get() as usize),
+            Self::Calendar(Period::Never) => row + 1 == window,
+            Self::Calendar(Period::Weekly) => begins(|date| (date.iso_week().year(), date.iso_week().week())),
+            Self::Calendar(Period::Monthly) => begins(|date| (date.year(), date.month())),
+            Self::Calendar(Period::Quarterly) => begins(|date| (date.year(), date.quarter())),
+            Self::Calendar(Period::Yearly) => begins(|date| (date.year(), 0)),
+        }
+    }
+}
