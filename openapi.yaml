@@ -1,0 +1,2126 @@
+openapi: 3.1.0
+info:
+  title: Weightcast
+  description: |-
+    Post return histories; get the portfolio weights to hold tomorrow, and evidence of how the method would have done.
+
+    Bodies are recognised by their content. An unknown field or query parameter is an error. Errors are RFC 9457 problem documents with a stable `code`.
+  license:
+    name: MIT
+    identifier: MIT
+  version: 0.1.0
+paths:
+  /v1/datasets/{name}/returns:
+    get:
+      tags:
+      - datasets
+      summary: Read a history as decimal simple returns
+      operationId: get_returns
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
+        example: example
+      - name: from
+        in: query
+        description: The first date to include.
+        required: false
+        schema:
+          type: string
+          format: date
+      - name: to
+        in: query
+        description: The last date to include.
+        required: false
+        schema:
+          type: string
+          format: date
+      - name: version
+        in: query
+        description: An earlier version; by default the latest.
+        required: false
+        schema:
+          type: integer
+          format: int32
+          minimum: 1
+      responses:
+        '200':
+          description: 'The table; as CSV with `Accept: text/csv`.'
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Table'
+            text/csv:
+              schema:
+                type: string
+        default:
+          $ref: '#/components/responses/Problem'
+    post:
+      tags:
+      - datasets
+      summary: Create or extend a history
+      description: |-
+        Sending the same rows again changes nothing, and filling a missing value is no conflict. New
+        rows queue a forecast for each portfolio on the dataset.
+      operationId: upload_returns
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
+        example: example
+      - name: values
+        in: query
+        description: What the numbers are; by default simple returns.
+        required: false
+        schema:
+          type: string
+          description: What the numbers in a file are. It is never guessed.
+          enum:
+          - returns
+          - log-returns
+          - prices
+      - name: unit
+        in: query
+        description: The unit of returns; by default decimal.
+        required: false
+        schema:
+          type: string
+          description: The unit of the returns in a file. It is never guessed.
+          enum:
+          - decimal
+          - percent
+      - name: on_conflict
+        in: query
+        description: What to do with a value that differs from the stored one; by default, refuse the upload.
+        required: false
+        schema:
+          type: string
+          description: What to do with a value that differs from the stored one.
+          enum:
+          - reject
+          - replace
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/Table'
+          text/csv:
+            schema:
+              type: string
+            example: |
+              date,AAPL,KO
+              2022-12-27,-0.014,0.006
+              2022-12-28,-0.031,
+        required: true
+      responses:
+        '200':
+          description: Extended, or unchanged.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Receipt'
+        '201':
+          description: Created.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Receipt'
+        default:
+          $ref: '#/components/responses/Problem'
+  /v1/datasets:
+    get:
+      tags:
+      - datasets
+      summary: List the datasets
+      operationId: list_datasets
+      parameters:
+      - name: limit
+        in: query
+        description: The most members on the page; by default 100.
+        required: false
+        schema:
+          type: integer
+          format: int64
+          maximum: 1000
+          minimum: 1
+      - name: cursor
+        in: query
+        description: The `next` of the page before.
+        required: false
+        schema:
+          type: integer
+          format: int64
+      responses:
+        '200':
+          description: A page.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Page_Dataset'
+        default:
+          $ref: '#/components/responses/Problem'
+  /v1/datasets/{name}:
+    get:
+      tags:
+      - datasets
+      summary: Describe a dataset
+      operationId: get_dataset
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
+        example: example
+      - name: version
+        in: query
+        description: An earlier version; by default the latest.
+        required: false
+        schema:
+          type: integer
+          format: int32
+          minimum: 1
+      responses:
+        '200':
+          description: The dataset.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Dataset'
+        default:
+          $ref: '#/components/responses/Problem'
+    delete:
+      tags:
+      - datasets
+      summary: Delete a dataset with all its versions
+      description: Unfinished backtests on it are cancelled; finished ones stay.
+      operationId: delete_dataset
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
+        example: example
+      - name: cascade
+        in: query
+        description: Also delete the portfolios that follow it, with their forecasts.
+        required: false
+        schema:
+          type: boolean
+      responses:
+        '204':
+          description: Deleted.
+        default:
+          $ref: '#/components/responses/Problem'
+  /v1/portfolios/{name}:
+    get:
+      tags:
+      - portfolios
+      summary: Describe a portfolio
+      operationId: get_portfolio
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
+        example: example
+      - name: wait
+        in: query
+        description: Holds the request for up to this many seconds, until pending work is done.
+        required: false
+        schema:
+          type: number
+          format: double
+          maximum: 3600
+          minimum: 0
+      responses:
+        '200':
+          description: The portfolio.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Portfolio'
+        default:
+          $ref: '#/components/responses/Problem'
+    put:
+      tags:
+      - portfolios
+      summary: Create or redefine a portfolio
+      description: It is kept up to date from then on. Sending the same definition again changes nothing.
+      operationId: put_portfolio
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
+        example: example
+      - name: wait
+        in: query
+        description: Holds the request for up to this many seconds, until pending work is done.
+        required: false
+        schema:
+          type: number
+          format: double
+          maximum: 3600
+          minimum: 0
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/PortfolioRequest'
+        required: true
+      responses:
+        '200':
+          description: Redefined, or unchanged.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Portfolio'
+        '201':
+          description: Created.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Portfolio'
+        default:
+          $ref: '#/components/responses/Problem'
+    delete:
+      tags:
+      - portfolios
+      summary: Delete a portfolio with its fits and forecasts
+      operationId: delete_portfolio
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
+        example: example
+      responses:
+        '204':
+          description: Deleted.
+        default:
+          $ref: '#/components/responses/Problem'
+  /v1/portfolios:
+    get:
+      tags:
+      - portfolios
+      summary: List the portfolios
+      operationId: list_portfolios
+      parameters:
+      - name: limit
+        in: query
+        description: The most members on the page; by default 100.
+        required: false
+        schema:
+          type: integer
+          format: int64
+          maximum: 1000
+          minimum: 1
+      - name: cursor
+        in: query
+        description: The `next` of the page before.
+        required: false
+        schema:
+          type: integer
+          format: int64
+      responses:
+        '200':
+          description: A page.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Page_Portfolio'
+        default:
+          $ref: '#/components/responses/Problem'
+  /v1/portfolios/{name}/forecast:
+    get:
+      tags:
+      - forecasts
+      summary: The weights for the next period
+      description: |-
+        Until a newer forecast is ready, or if it failed, the last one is served with `stale: true`.
+        Before the first is ready the answer is 409, `not-ready`.
+      operationId: get_forecast
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
+        example: example
+      - name: wait
+        in: query
+        description: Holds the request for up to this many seconds, until pending work is done.
+        required: false
+        schema:
+          type: number
+          format: double
+          maximum: 3600
+          minimum: 0
+      responses:
+        '200':
+          description: The forecast.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/IssuedForecast'
+        default:
+          $ref: '#/components/responses/Problem'
+  /v1/portfolios/{name}/forecasts:
+    get:
+      tags:
+      - forecasts
+      summary: List the forecasts as they were issued
+      operationId: list_forecasts
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
+        example: example
+      - name: from
+        in: query
+        description: The first date to include.
+        required: false
+        schema:
+          type: string
+          format: date
+      - name: to
+        in: query
+        description: The last date to include.
+        required: false
+        schema:
+          type: string
+          format: date
+      - name: limit
+        in: query
+        description: The most members on the page; by default 100.
+        required: false
+        schema:
+          type: integer
+          format: int64
+          maximum: 1000
+          minimum: 1
+      - name: cursor
+        in: query
+        description: The `next` of the page before.
+        required: false
+        schema:
+          type: integer
+          format: int64
+      responses:
+        '200':
+          description: A page.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Page_IssuedForecast'
+        default:
+          $ref: '#/components/responses/Problem'
+  /v1/portfolios/{name}/forecasts/{id}:
+    get:
+      tags:
+      - forecasts
+      summary: Read one forecast as it was issued
+      operationId: get_issued_forecast
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
+        example: example
+      - name: id
+        in: path
+        required: true
+        schema:
+          type: integer
+          format: int64
+        example: 1
+      responses:
+        '200':
+          description: The forecast.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/IssuedForecast'
+        default:
+          $ref: '#/components/responses/Problem'
+  /v1/portfolios/{name}/fits:
+    get:
+      tags:
+      - forecasts
+      summary: List the fits
+      operationId: list_fits
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
+        example: example
+      - name: limit
+        in: query
+        description: The most members on the page; by default 100.
+        required: false
+        schema:
+          type: integer
+          format: int64
+          maximum: 1000
+          minimum: 1
+      - name: cursor
+        in: query
+        description: The `next` of the page before.
+        required: false
+        schema:
+          type: integer
+          format: int64
+      responses:
+        '200':
+          description: A page.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Page_StoredFit'
+        default:
+          $ref: '#/components/responses/Problem'
+    post:
+      tags:
+      - forecasts
+      summary: Run the fit in force again, as after a failure
+      operationId: refit
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
+        example: example
+      - name: wait
+        in: query
+        description: Holds the request for up to this many seconds, until pending work is done.
+        required: false
+        schema:
+          type: number
+          format: double
+          maximum: 3600
+          minimum: 0
+      responses:
+        '202':
+          description: Queued.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Portfolio'
+        default:
+          $ref: '#/components/responses/Problem'
+  /v1/portfolios/{name}/fits/{id}:
+    get:
+      tags:
+      - forecasts
+      summary: Read one fit
+      operationId: get_fit
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
+        example: example
+      - name: id
+        in: path
+        required: true
+        schema:
+          type: integer
+          format: int64
+        example: 1
+      responses:
+        '200':
+          description: The fit.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/StoredFit'
+        default:
+          $ref: '#/components/responses/Problem'
+  /v1/backtests:
+    get:
+      tags:
+      - backtests
+      summary: List the backtests
+      operationId: list_backtests
+      parameters:
+      - name: limit
+        in: query
+        description: The most members on the page; by default 100.
+        required: false
+        schema:
+          type: integer
+          format: int64
+          maximum: 1000
+          minimum: 1
+      - name: cursor
+        in: query
+        description: The `next` of the page before.
+        required: false
+        schema:
+          type: integer
+          format: int64
+      responses:
+        '200':
+          description: A page.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Page_Run'
+        default:
+          $ref: '#/components/responses/Problem'
+    post:
+      tags:
+      - backtests
+      summary: Start a backtest
+      operationId: create_backtest
+      parameters:
+      - name: wait
+        in: query
+        description: Holds the request for up to this many seconds, until pending work is done.
+        required: false
+        schema:
+          type: number
+          format: double
+          maximum: 3600
+          minimum: 0
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/BacktestRequest'
+        required: true
+      responses:
+        '202':
+          description: Accepted.
+          headers:
+            Location:
+              schema:
+                type: string
+              description: Where to read it.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Backtest'
+        default:
+          $ref: '#/components/responses/Problem'
+  /v1/backtests/{id}:
+    get:
+      tags:
+      - backtests
+      summary: A backtest's status and results
+      operationId: get_backtest
+      parameters:
+      - name: id
+        in: path
+        required: true
+        schema:
+          type: integer
+          format: int64
+        example: 1
+      - name: wait
+        in: query
+        description: Holds the request for up to this many seconds, until pending work is done.
+        required: false
+        schema:
+          type: number
+          format: double
+          maximum: 3600
+          minimum: 0
+      responses:
+        '200':
+          description: The backtest.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Backtest'
+        default:
+          $ref: '#/components/responses/Problem'
+    delete:
+      tags:
+      - backtests
+      summary: Cancel an unfinished backtest, or delete a finished one
+      operationId: delete_backtest
+      parameters:
+      - name: id
+        in: path
+        required: true
+        schema:
+          type: integer
+          format: int64
+        example: 1
+      responses:
+        '204':
+          description: Cancelled, or deleted.
+        default:
+          $ref: '#/components/responses/Problem'
+  /v1/backtests/{id}/returns:
+    get:
+      tags:
+      - backtests
+      summary: The returns, with a column for each strategy
+      operationId: get_backtest_returns
+      parameters:
+      - name: id
+        in: path
+        required: true
+        schema:
+          type: integer
+          format: int64
+        example: 1
+      - name: net
+        in: query
+        description: Take the costs off.
+        required: false
+        schema:
+          type: boolean
+      - name: from
+        in: query
+        description: The first date to include.
+        required: false
+        schema:
+          type: string
+          format: date
+      - name: to
+        in: query
+        description: The last date to include.
+        required: false
+        schema:
+          type: string
+          format: date
+      - name: wait
+        in: query
+        description: Holds the request for up to this many seconds, until pending work is done.
+        required: false
+        schema:
+          type: number
+          format: double
+          maximum: 3600
+          minimum: 0
+      responses:
+        '200':
+          description: 'The table; as CSV with `Accept: text/csv`.'
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Table'
+            text/csv:
+              schema:
+                type: string
+        default:
+          $ref: '#/components/responses/Problem'
+  /v1/backtests/{id}/weights:
+    get:
+      tags:
+      - backtests
+      summary: One strategy's weights
+      description: A row is dated by the last row that it used, and earns the next row's return.
+      operationId: get_backtest_weights
+      parameters:
+      - name: id
+        in: path
+        required: true
+        schema:
+          type: integer
+          format: int64
+        example: 1
+      - name: strategy
+        in: query
+        description: The strategy's name. It may be left out if there is only one.
+        required: false
+        schema:
+          type: string
+      - name: from
+        in: query
+        description: The first date to include.
+        required: false
+        schema:
+          type: string
+          format: date
+      - name: to
+        in: query
+        description: The last date to include.
+        required: false
+        schema:
+          type: string
+          format: date
+      - name: wait
+        in: query
+        description: Holds the request for up to this many seconds, until pending work is done.
+        required: false
+        schema:
+          type: number
+          format: double
+          maximum: 3600
+          minimum: 0
+      responses:
+        '200':
+          description: 'The table; as CSV with `Accept: text/csv`.'
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Table'
+            text/csv:
+              schema:
+                type: string
+        default:
+          $ref: '#/components/responses/Problem'
+  /v1/models:
+    get:
+      tags:
+      - models
+      summary: List the models, with their parameters and defaults
+      operationId: list_models
+      responses:
+        '200':
+          description: The catalogue.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Page_ModelEntry'
+        default:
+          $ref: '#/components/responses/Problem'
+  /v1/models/{type}:
+    get:
+      tags:
+      - models
+      summary: Describe a model
+      operationId: get_model
+      parameters:
+      - name: type
+        in: path
+        required: true
+        schema:
+          type: string
+        example: rls-ref
+      responses:
+        '200':
+          description: The model.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/ModelEntry'
+        default:
+          $ref: '#/components/responses/Problem'
+  /v1/jobs:
+    get:
+      tags:
+      - jobs
+      summary: List the work that is queued or running
+      operationId: list_jobs
+      parameters:
+      - name: wait
+        in: query
+        description: Holds the request for up to this many seconds, until pending work is done.
+        required: false
+        schema:
+          type: number
+          format: double
+          maximum: 3600
+          minimum: 0
+      responses:
+        '200':
+          description: Every job.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Page_Job'
+        default:
+          $ref: '#/components/responses/Problem'
+  /v1/jobs/{id}:
+    get:
+      tags:
+      - jobs
+      summary: Read a job, while it lasts
+      operationId: get_job
+      parameters:
+      - name: id
+        in: path
+        required: true
+        schema:
+          type: string
+      responses:
+        '200':
+          description: The job.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Job'
+        default:
+          $ref: '#/components/responses/Problem'
+    delete:
+      tags:
+      - jobs
+      summary: Cancel a job
+      operationId: cancel_job
+      parameters:
+      - name: id
+        in: path
+        required: true
+        schema:
+          type: string
+      responses:
+        '204':
+          description: Cancelled.
+        default:
+          $ref: '#/components/responses/Problem'
+  /healthz:
+    get:
+      tags:
+      - probes
+      summary: Whether the process runs
+      operationId: healthz
+      responses:
+        '200':
+          description: It does.
+          content:
+            text/plain:
+              schema:
+                type: string
+        default:
+          $ref: '#/components/responses/Problem'
+  /readyz:
+    get:
+      tags:
+      - probes
+      summary: Whether the database answers
+      operationId: readyz
+      responses:
+        '200':
+          description: It does.
+          content:
+            text/plain:
+              schema:
+                type: string
+        default:
+          $ref: '#/components/responses/Problem'
+components:
+  schemas:
+    AutoModel:
+      type: object
+      description: 'The recommended model: for now, `rls-ref`.'
+      required:
+      - type
+      properties:
+        type:
+          type: string
+          enum:
+          - auto
+      additionalProperties: false
+    Backtest:
+      allOf:
+      - $ref: '#/components/schemas/Run'
+      - type: object
+        required:
+        - strategies
+        - start
+        - end
+        - cost_bps
+        properties:
+          strategies:
+            type: object
+            additionalProperties:
+              $ref: '#/components/schemas/Strategy'
+            propertyNames:
+              type: string
+          start:
+            type: string
+            format: date
+          end:
+            type: string
+            format: date
+          cost_bps:
+            type: number
+            format: double
+          results:
+            type:
+            - object
+            - 'null'
+            additionalProperties:
+              $ref: '#/components/schemas/Measures'
+            propertyNames:
+              type: string
+      description: A backtest, with its settings filled in and, once it has succeeded, its results.
+    BacktestRequest:
+      type: object
+      required:
+      - dataset
+      properties:
+        dataset:
+          type: string
+        strategies:
+          type: object
+          description: By name. By default `auto`, `ledoit-wolf` and `equal`.
+          additionalProperties:
+            $ref: '#/components/schemas/Strategy'
+          propertyNames:
+            type: string
+        start:
+          type:
+          - string
+          - 'null'
+          format: date
+          description: The first date whose return is scored; by default the first after the longest window.
+        end:
+          type:
+          - string
+          - 'null'
+          format: date
+          description: The last date whose return is scored.
+        cost_bps:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The cost of trading, in basis points of the amount traded; by default 10.
+          maximum: 10000
+          minimum: 0
+      additionalProperties: false
+      example:
+        dataset: example
+        strategies:
+          rls:
+            model:
+              type: rls-ref
+          equal:
+            model:
+              type: equal
+    Cadence:
+      oneOf:
+      - type: integer
+        format: int32
+        minimum: 0
+      - $ref: '#/components/schemas/Period'
+      description: A number of rows, counted from row `window`; or the first row of each calendar period.
+    Code:
+      type: string
+      description: What went wrong, in a form that programs can match on. Codes never change meaning.
+      enum:
+      - invalid-request
+      - invalid-data
+      - implausible-data
+      - data-conflict
+      - invalid-strategy
+      - insufficient-history
+      - fit-failed
+      - cancelled
+    Dataset:
+      type: object
+      description: A history of returns, as of one version.
+      required:
+      - name
+      - version
+      - assets
+      - rows
+      - frequency
+      - updated_at
+      properties:
+        name:
+          type: string
+        version:
+          type: integer
+          format: int32
+          description: Raised by each write that changes something.
+        assets:
+          type: array
+          items:
+            type: string
+        rows:
+          type: integer
+          format: int32
+        first_date:
+          type:
+          - string
+          - 'null'
+          format: date
+        last_date:
+          type:
+          - string
+          - 'null'
+          format: date
+        frequency:
+          $ref: '#/components/schemas/Frequency'
+        updated_at:
+          type: string
+          format: date-time
+    EqualModel:
+      type: object
+      description: The same weight on every asset.
+      required:
+      - type
+      properties:
+        type:
+          type: string
+          enum:
+          - equal
+      additionalProperties: false
+    Exclusion:
+      type: object
+      description: An asset that may not be held.
+      required:
+      - asset
+      - reason
+      properties:
+        asset:
+          type: string
+          description: Its name.
+        reason:
+          type: string
+          description: Why, with the setting that governs it.
+    Failure:
+      type: object
+      description: An error whose `detail` names the cause, the place and the remedy.
+      required:
+      - code
+      - detail
+      properties:
+        code:
+          $ref: '#/components/schemas/Code'
+          description: The kind of error.
+        detail:
+          type: string
+          description: The cause, the place and the remedy.
+    Fit:
+      type: object
+      description: One estimation of a model.
+      required:
+      - as_of
+      - converged
+      - parameters
+      - rows
+      - assets
+      - warnings
+      properties:
+        as_of:
+          type: string
+          format: date
+          description: The last row of its window.
+        converged:
+          type: boolean
+          description: Whether the search for the parameters converged.
+        parameters:
+          type: object
+          description: The parameters, given and estimated.
+        rows:
+          type: integer
+          description: The rows in its window, less holidays.
+          minimum: 0
+        assets:
+          type: integer
+          description: The assets that it took in.
+          minimum: 0
+        warnings:
+          type: array
+          items:
+            type: string
+          description: Its repairs and fallbacks.
+    Forecast:
+      type: object
+      description: The weights to hold after the close of `as_of`.
+      required:
+      - as_of
+      - weights
+      - volatility
+      - stale
+      - rebalanced
+      - excluded
+      - awaited
+      - warnings
+      - fit
+      - strategy
+      - release
+      properties:
+        as_of:
+          type: string
+          format: date
+          description: The last row that the weights rest on.
+        weights:
+          type: object
+          description: By asset; they sum to 1. An excluded asset is left out.
+          additionalProperties:
+            type: number
+            format: double
+          propertyNames:
+            type: string
+        volatility:
+          type: number
+          format: double
+          description: The forecast volatility of these weights, annualised.
+        stale:
+          type: boolean
+          description: Whether there is newer data, or a newer strategy, that these weights do not reflect.
+        rebalanced:
+          type: boolean
+          description: '`false` between rebalancing rows, where the weights are the drifted ones.'
+        excluded:
+          type: array
+          items:
+            $ref: '#/components/schemas/Exclusion'
+          description: The assets that may not be held, and why.
+        awaited:
+          type: array
+          items:
+            type: string
+          description: The assets that the last rows lack, while those rows are taken to be still arriving.
+        warnings:
+          type: array
+          items:
+            type: string
+          description: Every repair, fallback and failure to converge.
+        fit:
+          $ref: '#/components/schemas/Fit'
+          description: The fit in force.
+        strategy:
+          $ref: '#/components/schemas/Strategy'
+          description: The strategy, with its defaults filled in.
+        release:
+          type: string
+          description: The release of Weightcast that made the forecast.
+    Frequency:
+      type: string
+      description: The spacing of a history's rows.
+      enum:
+      - daily
+      - weekly
+      - monthly
+      - quarterly
+      - yearly
+    IssuedForecast:
+      allOf:
+      - $ref: '#/components/schemas/Forecast'
+      - type: object
+        required:
+        - id
+        - dataset
+        - dataset_version
+        - issued_at
+        properties:
+          id:
+            type: integer
+            format: int64
+          dataset:
+            type: string
+          dataset_version:
+            type: integer
+            format: int32
+            description: The version that it was made from.
+          issued_at:
+            type: string
+            format: date-time
+          failure:
+            oneOf:
+            - $ref: '#/components/schemas/Failure'
+              description: Why there is no newer forecast, if an attempt at one failed.
+            - type: 'null'
+      description: A forecast as the service issued it.
+    Job:
+      type: object
+      description: Work that is queued or running.
+      required:
+      - id
+      - kind
+      - status
+      - target
+      properties:
+        id:
+          type: string
+          example: backtest-7
+        kind:
+          $ref: '#/components/schemas/JobKind'
+        status:
+          $ref: '#/components/schemas/Status'
+        progress:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: From 0 to 1, where it is known.
+        target:
+          type: string
+          description: The path of the portfolio, backtest or plan that it works for.
+    JobKind:
+      type: string
+      description: What a job computes.
+      enum:
+      - forecast
+      - backtest
+    LedoitWolfModel:
+      type: object
+      description: The sample covariance, shrunk linearly towards a simple target (Ledoit and Wolf 2003, 2004).
+      required:
+      - type
+      properties:
+        type:
+          type: string
+          enum:
+          - ledoit-wolf
+        target:
+          allOf:
+          - type: string
+            enum:
+            - identity
+            - market
+          - type: object
+            description: A multiple of the identity, or a one-factor model of the equally weighted market.
+      additionalProperties: false
+    Measures:
+      type: object
+      description: |-
+        A strategy's out-of-sample results. Figures are before costs unless named `net_`. A ratio is
+        `null` where its divisor is zero.
+      required:
+      - days
+      - variance
+      - volatility
+      - max_drawdown
+      - turnover
+      - gross_exposure
+      - net_volatility
+      - net_max_drawdown
+      - warnings
+      properties:
+        days:
+          type: integer
+          description: The periods scored.
+          minimum: 0
+        variance:
+          type: number
+          format: double
+          description: The sample variance of one period's return.
+        volatility:
+          type: number
+          format: double
+          description: Annualised.
+        sharpe:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: Mean over standard deviation, annualised, with no risk-free rate.
+        max_drawdown:
+          type: number
+          format: double
+          description: The largest fall of wealth from a peak, as a positive share.
+        turnover:
+          type: number
+          format: double
+          description: The mean of Σ|Δw| against the drifted weights, per period. The first purchase does not count.
+        gross_exposure:
+          type: number
+          format: double
+          description: The mean of Σ|w|.
+        net_volatility:
+          type: number
+          format: double
+          description: The volatility after costs.
+        net_sharpe:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The Sharpe ratio after costs.
+        net_max_drawdown:
+          type: number
+          format: double
+          description: The largest drawdown after costs.
+        warnings:
+          type: array
+          items:
+            type: string
+          description: Repairs, fallbacks and fits that did not converge.
+    MinVarianceObjective:
+      type: object
+      description: The least forecast variance.
+      required:
+      - type
+      properties:
+        type:
+          type: string
+          enum:
+          - min-variance
+      additionalProperties: false
+    Model:
+      oneOf:
+      - $ref: '#/components/schemas/AutoModel'
+      - $ref: '#/components/schemas/EqualModel'
+      - $ref: '#/components/schemas/SampleModel'
+      - $ref: '#/components/schemas/LedoitWolfModel'
+      - $ref: '#/components/schemas/NonlinearShrinkageModel'
+      - $ref: '#/components/schemas/RlsEfModel'
+      - $ref: '#/components/schemas/RlsRefModel'
+    ModelEntry:
+      type: object
+      description: A model of the catalogue.
+      required:
+      - type
+      - description
+      - parameters
+      properties:
+        type:
+          type: string
+        description:
+          type: string
+        parameters:
+          type: object
+          description: The JSON Schema of each parameter. One that is given is held fixed.
+        defaults:
+          type:
+          - object
+          - 'null'
+          description: What a strategy stores for daily data when it gives no parameters; `null` if some are required.
+        min_rows:
+          type:
+          - integer
+          - 'null'
+          description: The fewest rows that it can be fitted on, for a few assets.
+          minimum: 0
+    NonlinearShrinkageModel:
+      type: object
+      description: The sample covariance with each eigenvalue shrunk by its own amount (Ledoit and Wolf 2022).
+      required:
+      - type
+      properties:
+        type:
+          type: string
+          enum:
+          - nonlinear-shrinkage
+      additionalProperties: false
+    Objective:
+      oneOf:
+      - $ref: '#/components/schemas/MinVarianceObjective'
+    Page_Dataset:
+      type: object
+      description: Part of a collection, newest first.
+      required:
+      - items
+      properties:
+        items:
+          type: array
+          items:
+            type: object
+            description: A history of returns, as of one version.
+            required:
+            - name
+            - version
+            - assets
+            - rows
+            - frequency
+            - updated_at
+            properties:
+              name:
+                type: string
+              version:
+                type: integer
+                format: int32
+                description: Raised by each write that changes something.
+              assets:
+                type: array
+                items:
+                  type: string
+              rows:
+                type: integer
+                format: int32
+              first_date:
+                type:
+                - string
+                - 'null'
+                format: date
+              last_date:
+                type:
+                - string
+                - 'null'
+                format: date
+              frequency:
+                $ref: '#/components/schemas/Frequency'
+              updated_at:
+                type: string
+                format: date-time
+        next:
+          type:
+          - integer
+          - 'null'
+          format: int64
+          description: The `cursor` of the next page; `null` on the last.
+    Page_IssuedForecast:
+      type: object
+      description: Part of a collection, newest first.
+      required:
+      - items
+      properties:
+        items:
+          type: array
+          items:
+            allOf:
+            - $ref: '#/components/schemas/Forecast'
+            - type: object
+              required:
+              - id
+              - dataset
+              - dataset_version
+              - issued_at
+              properties:
+                id:
+                  type: integer
+                  format: int64
+                dataset:
+                  type: string
+                dataset_version:
+                  type: integer
+                  format: int32
+                  description: The version that it was made from.
+                issued_at:
+                  type: string
+                  format: date-time
+                failure:
+                  oneOf:
+                  - $ref: '#/components/schemas/Failure'
+                    description: Why there is no newer forecast, if an attempt at one failed.
+                  - type: 'null'
+            description: A forecast as the service issued it.
+        next:
+          type:
+          - integer
+          - 'null'
+          format: int64
+          description: The `cursor` of the next page; `null` on the last.
+    Page_Job:
+      type: object
+      description: Part of a collection, newest first.
+      required:
+      - items
+      properties:
+        items:
+          type: array
+          items:
+            type: object
+            description: Work that is queued or running.
+            required:
+            - id
+            - kind
+            - status
+            - target
+            properties:
+              id:
+                type: string
+                example: backtest-7
+              kind:
+                $ref: '#/components/schemas/JobKind'
+              status:
+                $ref: '#/components/schemas/Status'
+              progress:
+                type:
+                - number
+                - 'null'
+                format: double
+                description: From 0 to 1, where it is known.
+              target:
+                type: string
+                description: The path of the portfolio, backtest or plan that it works for.
+        next:
+          type:
+          - integer
+          - 'null'
+          format: int64
+          description: The `cursor` of the next page; `null` on the last.
+    Page_ModelEntry:
+      type: object
+      description: Part of a collection, newest first.
+      required:
+      - items
+      properties:
+        items:
+          type: array
+          items:
+            type: object
+            description: A model of the catalogue.
+            required:
+            - type
+            - description
+            - parameters
+            properties:
+              type:
+                type: string
+              description:
+                type: string
+              parameters:
+                type: object
+                description: The JSON Schema of each parameter. One that is given is held fixed.
+              defaults:
+                type:
+                - object
+                - 'null'
+                description: What a strategy stores for daily data when it gives no parameters; `null` if some are required.
+              min_rows:
+                type:
+                - integer
+                - 'null'
+                description: The fewest rows that it can be fitted on, for a few assets.
+                minimum: 0
+        next:
+          type:
+          - integer
+          - 'null'
+          format: int64
+          description: The `cursor` of the next page; `null` on the last.
+    Page_Portfolio:
+      type: object
+      description: Part of a collection, newest first.
+      required:
+      - items
+      properties:
+        items:
+          type: array
+          items:
+            type: object
+            description: A strategy that follows a dataset.
+            required:
+            - name
+            - dataset
+            - strategy
+            - start
+            - pending
+            - created_at
+            properties:
+              name:
+                type: string
+              dataset:
+                type: string
+              strategy:
+                $ref: '#/components/schemas/Strategy'
+                description: With its defaults filled in, so that an upgrade never changes it.
+              start:
+                type: string
+                format: date
+                description: The first date on which it is held.
+              pending:
+                type: boolean
+                description: Whether a new forecast is on its way.
+              as_of:
+                type:
+                - string
+                - 'null'
+                format: date
+                description: The `as_of` of its latest forecast.
+              failure:
+                oneOf:
+                - $ref: '#/components/schemas/Failure'
+                  description: Why the last attempt at a forecast failed, if it did.
+                - type: 'null'
+              created_at:
+                type: string
+                format: date-time
+        next:
+          type:
+          - integer
+          - 'null'
+          format: int64
+          description: The `cursor` of the next page; `null` on the last.
+    Page_Run:
+      type: object
+      description: Part of a collection, newest first.
+      required:
+      - items
+      properties:
+        items:
+          type: array
+          items:
+            type: object
+            description: The state of a backtest or a plan.
+            required:
+            - id
+            - status
+            - progress
+            - created_at
+            properties:
+              id:
+                type: integer
+                format: int64
+              status:
+                $ref: '#/components/schemas/Status'
+              progress:
+                type: number
+                format: double
+                description: From 0 to 1.
+              dataset:
+                type:
+                - string
+                - 'null'
+              dataset_version:
+                type:
+                - integer
+                - 'null'
+                format: int32
+                description: 'The version that it runs on: the latest when it was submitted.'
+              failure:
+                oneOf:
+                - $ref: '#/components/schemas/Failure'
+                  description: Why it failed.
+                - type: 'null'
+              created_at:
+                type: string
+                format: date-time
+              finished_at:
+                type:
+                - string
+                - 'null'
+                format: date-time
+        next:
+          type:
+          - integer
+          - 'null'
+          format: int64
+          description: The `cursor` of the next page; `null` on the last.
+    Page_StoredFit:
+      type: object
+      description: Part of a collection, newest first.
+      required:
+      - items
+      properties:
+        items:
+          type: array
+          items:
+            allOf:
+            - $ref: '#/components/schemas/Fit'
+            - type: object
+              required:
+              - id
+              - dataset_version
+              - created_at
+              properties:
+                id:
+                  type: integer
+                  format: int64
+                dataset_version:
+                  type: integer
+                  format: int32
+                created_at:
+                  type: string
+                  format: date-time
+            description: A fit as the service made it.
+        next:
+          type:
+          - integer
+          - 'null'
+          format: int64
+          description: The `cursor` of the next page; `null` on the last.
+    Period:
+      type: string
+      description: '`never` falls once, on row `window`.'
+      enum:
+      - weekly
+      - monthly
+      - quarterly
+      - yearly
+      - never
+    Portfolio:
+      type: object
+      description: A strategy that follows a dataset.
+      required:
+      - name
+      - dataset
+      - strategy
+      - start
+      - pending
+      - created_at
+      properties:
+        name:
+          type: string
+        dataset:
+          type: string
+        strategy:
+          $ref: '#/components/schemas/Strategy'
+          description: With its defaults filled in, so that an upgrade never changes it.
+        start:
+          type: string
+          format: date
+          description: The first date on which it is held.
+        pending:
+          type: boolean
+          description: Whether a new forecast is on its way.
+        as_of:
+          type:
+          - string
+          - 'null'
+          format: date
+          description: The `as_of` of its latest forecast.
+        failure:
+          oneOf:
+          - $ref: '#/components/schemas/Failure'
+            description: Why the last attempt at a forecast failed, if it did.
+          - type: 'null'
+        created_at:
+          type: string
+          format: date-time
+    PortfolioRequest:
+      type: object
+      required:
+      - dataset
+      properties:
+        dataset:
+          type: string
+        strategy:
+          $ref: '#/components/schemas/Strategy'
+        start:
+          type:
+          - string
+          - 'null'
+          format: date
+          description: |-
+            The first date on which it is held; by default the day after the dataset's last row. It
+            matters only to a strategy that depends on what is held.
+      additionalProperties: false
+      example:
+        dataset: example
+        strategy:
+          model:
+            type: rls-ref
+    Problem:
+      type: object
+      description: An error (RFC 9457).
+      required:
+      - type
+      - title
+      - status
+      - code
+      - detail
+      properties:
+        type:
+          type: string
+          example: about:blank
+        title:
+          type: string
+          example: Unprocessable Entity
+        status:
+          type: integer
+          format: int32
+          example: 422
+          minimum: 0
+        code:
+          type: string
+          description: Stable, for programs to match on.
+          example: invalid-data
+        detail:
+          type: string
+          description: The cause, the place and the remedy.
+          example: 'line 3, asset KO: "n.a" is not a number; leave a missing value empty'
+    Receipt:
+      allOf:
+      - $ref: '#/components/schemas/Dataset'
+      - type: object
+        required:
+        - changed
+        - rows_added
+        - assets_added
+        - values_filled
+        - values_replaced
+        - warnings
+        properties:
+          changed:
+            type: boolean
+            description: Whether there is a new version.
+          rows_added:
+            type: integer
+            minimum: 0
+          assets_added:
+            type: integer
+            minimum: 0
+          values_filled:
+            type: integer
+            description: Values of stored rows that were missing.
+            minimum: 0
+          values_replaced:
+            type: integer
+            minimum: 0
+          warnings:
+            type: array
+            items:
+              type: string
+      description: A dataset after an upload, and what the upload changed.
+    RlsEfModel:
+      type: object
+      description: Weights by recursive least squares with exponential forgetting (Reh 2022).
+      required:
+      - type
+      properties:
+        type:
+          type: string
+          enum:
+          - rls-ef
+        forgetting:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: 'λ: the weight of each row relative to the next, above 0 and at most 1. Estimated if left out.'
+        shrinkage:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: |-
+            γ: the weight of the start, in rows; above 0. If left out, it is estimated for the
+            equal start and 1 for the others, which have already seen the window.
+        start:
+          allOf:
+          - type: string
+            description: 'Whose minimum-variance portfolio to take: equal weights, or that of an estimator on the window.'
+            enum:
+            - equal
+            - sample
+            - nonlinear-shrinkage
+          - type: object
+            description: The portfolio and the information that the recursion starts from.
+      additionalProperties: false
+    RlsRefModel:
+      type: object
+      description: Weights by recursive least squares with regularised forgetting, which never forgets the prior (Reh 2022).
+      required:
+      - type
+      properties:
+        type:
+          type: string
+          enum:
+          - rls-ref
+        forgetting:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: 'λ: the weight of each row relative to the next, above 0 and at most 1. Estimated if left out.'
+        shrinkage:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: |-
+            γ: the weight of the start, in rows; above 0. If left out, it is estimated for the
+            equal start and 1 for the others, which have already seen the window.
+        start:
+          allOf:
+          - type: string
+            description: 'Whose minimum-variance portfolio to take: equal weights, or that of an estimator on the window.'
+            enum:
+            - equal
+            - sample
+            - nonlinear-shrinkage
+          - type: object
+            description: The portfolio and the information that the recursion starts from.
+      additionalProperties: false
+    Run:
+      type: object
+      description: The state of a backtest or a plan.
+      required:
+      - id
+      - status
+      - progress
+      - created_at
+      properties:
+        id:
+          type: integer
+          format: int64
+        status:
+          $ref: '#/components/schemas/Status'
+        progress:
+          type: number
+          format: double
+          description: From 0 to 1.
+        dataset:
+          type:
+          - string
+          - 'null'
+        dataset_version:
+          type:
+          - integer
+          - 'null'
+          format: int32
+          description: 'The version that it runs on: the latest when it was submitted.'
+        failure:
+          oneOf:
+          - $ref: '#/components/schemas/Failure'
+            description: Why it failed.
+          - type: 'null'
+        created_at:
+          type: string
+          format: date-time
+        finished_at:
+          type:
+          - string
+          - 'null'
+          format: date-time
+    SampleModel:
+      type: object
+      description: The sample covariance of the window. It needs more rows than assets.
+      required:
+      - type
+      properties:
+        type:
+          type: string
+          enum:
+          - sample
+      additionalProperties: false
+    Status:
+      type: string
+      description: How far the work has come.
+      enum:
+      - queued
+      - running
+      - succeeded
+      - failed
+      - cancelled
+    StoredFit:
+      allOf:
+      - $ref: '#/components/schemas/Fit'
+      - type: object
+        required:
+        - id
+        - dataset_version
+        - created_at
+        properties:
+          id:
+            type: integer
+            format: int64
+          dataset_version:
+            type: integer
+            format: int32
+          created_at:
+            type: string
+            format: date-time
+      description: A fit as the service made it.
+    Strategy:
+      type: object
+      description: |-
+        How to turn a history into weights. Every field is optional. It parses from the JSON that the
+        service takes.
+      properties:
+        model:
+          $ref: '#/components/schemas/Model'
+        window:
+          type:
+          - integer
+          - 'null'
+          format: int32
+          description: 'The rows that each fit uses: by default 1,250 daily, 260 weekly, 120 monthly, 60 quarterly or 30 yearly.'
+          minimum: 2
+        refit:
+          oneOf:
+          - $ref: '#/components/schemas/Cadence'
+            description: When to estimate the model again; by default monthly.
+          - type: 'null'
+        rebalance:
+          oneOf:
+          - $ref: '#/components/schemas/Cadence'
+            description: When to trade to new weights; by default on every row.
+          - type: 'null'
+        objective:
+          $ref: '#/components/schemas/Objective'
+        universe:
+          $ref: '#/components/schemas/UniverseSettings'
+      additionalProperties: false
+      example:
+        model:
+          type: rls-ref
+        window: 1250
+        refit: monthly
+    Table:
+      type: object
+      description: Numbers by date and name, with `null` for a missing value.
+      required:
+      - dates
+      - assets
+      - values
+      properties:
+        dates:
+          type: array
+          items:
+            type: string
+            format: date
+        assets:
+          type: array
+          items:
+            type: string
+        values:
+          type: array
+          items:
+            type: array
+            items:
+              type:
+              - number
+              - 'null'
+              format: double
+          description: A row for each date.
+      example:
+        dates:
+        - 2022-12-27
+        - 2022-12-28
+        assets:
+        - AAPL
+        - KO
+        values:
+        - - -0.014
+          - 0.006
+        - - -0.031
+          - null
+    UniverseSettings:
+      type: object
+      description: 'Which assets may be held. Missing is not zero: no asset may look safe for being young, halted or delisted.'
+      properties:
+        min_coverage:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The share of the window that an asset must cover to enter; by default 0.95.
+          maximum: 1
+          minimum: 0
+        max_gap:
+          type:
+          - integer
+          - 'null'
+          format: int32
+          description: 'An asset missing for this many rows is dropped: by default 5 daily, and otherwise 2.'
+          minimum: 1
+        max_flat:
+          type:
+          - integer
+          - 'null'
+          format: int32
+          description: |-
+            This many zero returns in a row count as missing: by default 10 daily, 4 weekly, and
+            otherwise 3. `null` turns the rule off.
+          minimum: 1
+      additionalProperties: false
+  responses:
+    Problem:
+      description: An error.
+      content:
+        application/problem+json:
+          schema:
+            $ref: '#/components/schemas/Problem'

@@ -1,0 +1,7 @@
+//! The library, through its public interface.
+
+mod backtests;
+mod oracles;
+mod promises;
+mod support;
+mod universe;

@@ -1,0 +1,136 @@
+//! What holds for every model in the catalogue.
+
+use serde_json::{Value, json};
+use weightcast::{Code, Control, MODELS, ReadOptions, Unit};
+
+use crate::support::{Panel, assert_near, weights};
+
+const WINDOW: usize = 120;
+const ROWS: usize = 170;
+
+/// With a late listing, a gap, a holiday and a delisting.
+fn panel() -> Panel {
+    let mut panel = Panel::simulated(ROWS, 6, 1);
+    panel.fill(1, 0..30, f64::NAN);
+    panel.fill(2, 100..102, f64::NAN);
+    panel.fill(4, 135..ROWS, f64::NAN);
+    panel.returns.row_mut(126).fill(0.0);
+    panel
+}
+
+/// Each model with its defaults, or with the least that it must be given.
+fn strategies() -> impl Iterator<Item = Value> {
+    MODELS.iter().map(|&tag| json!({"model": {"type": tag}, "window": WINDOW}))
+}
+
+fn by_column(panel: &Panel, forecast: &weightcast::Forecast) -> Vec<f64> {
+    panel.assets.iter().map(|asset| forecast.weights.get(asset).copied().unwrap_or(0.0)).collect()
+}
+
+#[test]
+fn what_is_backtested_is_what_is_served() {
+    let panel = panel();
+    for mut strategy in strategies() {
+        for (refit, rebalance) in [(json!("monthly"), json!(1)), (json!(15), json!(20))] {
+            (strategy["refit"], strategy["rebalance"]) = (refit, rebalance);
+            let path = panel.path(&strategy);
+            for rows in [WINDOW, 127, 129, 130, 138, 140, 153, ROWS - 1] {
+                let served = by_column(&panel, &panel.head(rows).forecast(&strategy));
+                assert_near(&served, &path.row(rows - WINDOW), 1e-10, format!("{strategy} on {rows} rows"));
+            }
+        }
+    }
+}
+
+#[test]
+fn later_rows_never_change_earlier_weights() {
+    let (panel, cut) = (panel(), 133);
+    let mut changed = panel.clone();
+    changed.returns.rows_mut(cut, ROWS - cut).copy_from(&(Panel::simulated(ROWS - cut, 6, 2).returns * 3.0));
+    changed.fill(0, cut..ROWS, 0.0);
+    for strategy in strategies() {
+        let (before, after) = (panel.path(&strategy), changed.path(&strategy));
+        assert_eq!(before.rows(0, cut + 1 - WINDOW), after.rows(0, cut + 1 - WINDOW), "{strategy}");
+        assert_ne!(before, after, "{strategy}");
+    }
+}
+
+#[test]
+fn results_do_not_depend_on_threads_or_column_order() {
+    let panel = panel();
+    let mut reversed = panel.clone();
+    reversed.assets.reverse();
+    (0..3).for_each(|i| reversed.returns.swap_columns(i, 5 - i));
+    let pool = |threads| rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+    for strategy in strategies() {
+        assert_eq!(
+            pool(1).install(|| panel.path(&strategy)),
+            pool(3).install(|| reversed.path(&strategy)),
+            "{strategy}"
+        );
+    }
+}
+
+#[test]
+fn results_do_not_depend_on_the_unit() {
+    let panel = panel();
+    let mut file = format!("date,{}\n", panel.assets.join(","));
+    for (date, row) in panel.dates.iter().zip(panel.returns.row_iter()) {
+        let cells: Vec<_> = row.iter().map(|value| format!("{}", value * 100.0)).collect();
+        file += &format!("{date},{}\n", cells.join(","));
+    }
+    let mut options = ReadOptions::default();
+    options.unit = Unit::Percent;
+    let percent = weightcast::read_returns(file.as_bytes(), &options).unwrap().0;
+    for strategy in strategies() {
+        let found =
+            weightcast::forecast(&percent, &strategy.to_string().parse().unwrap(), &Control::default()).unwrap();
+        assert_near(&weights(&found), &weights(&panel.forecast(&strategy)), 1e-7, &strategy);
+    }
+}
+
+#[test]
+fn a_forecast_is_reproduced_from_what_it_records() {
+    let panel = panel();
+    for strategy in strategies() {
+        let forecast = panel.forecast(&strategy);
+        let recorded = json!(forecast.strategy);
+        assert_ne!(recorded["model"]["type"], "auto");
+        assert_eq!(forecast.release, env!("CARGO_PKG_VERSION"));
+        assert_eq!(panel.forecast(&recorded), forecast, "{strategy}");
+    }
+}
+
+#[test]
+fn weights_are_sound_or_refused_on_hostile_data() {
+    let clean = Panel::simulated(ROWS, 6, 3);
+    let mut panels =
+        vec![panel(), Panel::simulated(ROWS, 2, 4), Panel::simulated(ROWS, 1, 5), clean.clone(), clean.clone()];
+    panels[3].returns.set_column(1, &clean.returns.column(0));
+    (panels[4].returns[(140, 2)], panels[4].returns[(150, 3)]) = (40.0, -1.0);
+    for strategy in strategies() {
+        for (case, panel) in panels.iter().enumerate() {
+            match panel.try_forecast(&strategy) {
+                Ok(forecast) => {
+                    assert!((weights(&forecast).sum() - 1.0).abs() < 1e-9, "{strategy}, case {case}");
+                    assert!(forecast.volatility > 0.0 && forecast.volatility.is_finite(), "{strategy}, case {case}");
+                    assert_eq!(forecast.weights.len() + forecast.excluded.len(), panel.assets.len());
+                    let told = forecast.warnings.iter().any(|warning| warning.contains("did not converge"));
+                    assert!(forecast.fit.converged || told, "{strategy}, case {case}");
+                }
+                // Only twins may defeat a model.
+                Err(error) => assert_eq!((case, error.code), (3, Code::FitFailed), "{strategy}: {error}"),
+            }
+        }
+    }
+}
+
+#[test]
+fn cancelled_work_stops() {
+    let control = Control::default();
+    control.cancel();
+    for strategy in strategies() {
+        let outcome = weightcast::forecast(&panel().table(), &strategy.to_string().parse().unwrap(), &control);
+        assert_eq!(outcome.unwrap_err().code, Code::Cancelled);
+    }
+}

@@ -1,0 +1,10 @@
+//! The real binary, with its real router and a real Postgres.
+
+mod backtests;
+mod command_line;
+mod datasets;
+mod portfolios;
+mod prices;
+mod process;
+mod spec;
+mod support;

@@ -1,0 +1,195 @@
+use std::io::{BufRead, BufReader};
+use std::path::Path;
+use std::process::{Child, Command, Stdio};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use rustix::process::{Pid, Signal, kill_process};
+use serde_json::Value;
+use sqlx::postgres::PgConnectOptions;
+use sqlx::{AssertSqlSafe, Connection, PgConnection};
+use tempfile::TempDir;
+
+pub const PRICES: &str = include_str!("../../examples/prices.csv");
+
+/// The example's header, and its rows dated from `from` to `to`.
+pub fn prices(from: &str, to: &str) -> String {
+    let wanted = |line: &&str| line.starts_with("date") || (from..=to).contains(&&line[..10]);
+    PRICES.lines().filter(wanted).flat_map(|line| [line, "\n"]).collect()
+}
+
+/// The binary, away from any settings of the person who runs the tests.
+pub fn weightcast() -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_weightcast"));
+    for (name, _) in
+        std::env::vars().filter(|(name, _)| name.starts_with("WEIGHTCAST_") && name != "WEIGHTCAST_POSTGRES_BIN")
+    {
+        command.env_remove(name);
+    }
+    command.env_remove("DATABASE_URL").env("WEIGHTCAST_LOG", "error").current_dir("/");
+    command
+}
+
+/// A running `serve` or `worker`, which is stopped when dropped.
+pub struct Process(Child);
+
+impl Process {
+    /// Also gives the line that says it is ready.
+    pub fn start(directory: &Path, arguments: &[&str], environment: &[(&str, &str)]) -> (Self, String) {
+        let mut command = weightcast();
+        command.args(arguments).arg("--data-dir").arg(directory).envs(environment.iter().copied());
+        let (mut child, mut line) = (command.stdout(Stdio::piped()).spawn().unwrap(), String::new());
+        BufReader::new(child.stdout.take().unwrap()).read_line(&mut line).unwrap();
+        let process = Self(child);
+        assert!(line.starts_with("Weightcast"), "it did not start");
+        (process, line)
+    }
+
+    pub fn signal(&mut self, signal: Signal) -> std::process::ExitStatus {
+        if self.0.try_wait().unwrap().is_none() {
+            kill_process(Pid::from_child(&self.0), signal).unwrap();
+        }
+        self.0.wait().unwrap()
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        self.signal(Signal::TERM);
+    }
+}
+
+pub struct Server {
+    pub url: String,
+    pub process: Process,
+    pub directory: Arc<TempDir>,
+}
+
+pub struct Reply {
+    pub status: u16,
+    pub headers: ureq::http::HeaderMap,
+    pub text: String,
+}
+
+impl Reply {
+    /// The body of a success.
+    #[track_caller]
+    pub fn ok(self) -> Value {
+        assert!(self.status < 300, "{}: {}", self.status, self.text);
+        serde_json::from_str(&self.text).unwrap_or(Value::Null)
+    }
+
+    /// Asserts a problem document whose detail mentions each phrase.
+    #[track_caller]
+    pub fn refused(self, status: u16, code: &str, phrases: &[&str]) {
+        assert_eq!(self.status, status, "{}", self.text);
+        assert_eq!(self.headers["content-type"], "application/problem+json");
+        let problem: Value = serde_json::from_str(&self.text).unwrap();
+        assert_eq!(problem["code"], code, "{problem}");
+        for phrase in phrases {
+            assert!(problem["detail"].as_str().unwrap().contains(phrase), "no {phrase:?} in {problem}");
+        }
+    }
+}
+
+pub fn request(url: &str, method: &str, headers: &[(&str, &str)], body: &[u8]) -> Result<Reply, ureq::Error> {
+    let config = ureq::Agent::config_builder().http_status_as_error(false).proxy(None);
+    let agent = config.timeout_global(Some(Duration::from_secs(180))).build().new_agent();
+    let mut request = ureq::http::Request::builder().method(method).uri(url);
+    for (name, value) in headers {
+        request = request.header(*name, *value);
+    }
+    let (parts, mut body) = agent.run(request.body(body).unwrap())?.into_parts();
+    Ok(Reply { status: parts.status.as_u16(), headers: parts.headers, text: body.read_to_string()? })
+}
+
+impl Server {
+    pub fn new() -> Self {
+        Self::with(&[], &[])
+    }
+
+    pub fn with(flags: &[&str], environment: &[(&str, &str)]) -> Self {
+        Self::on(Arc::new(TempDir::new().unwrap()), flags, environment)
+    }
+
+    pub fn on(directory: Arc<TempDir>, flags: &[&str], environment: &[(&str, &str)]) -> Self {
+        let arguments = [&["serve", "--listen", "127.0.0.1:0"], flags].concat();
+        let (process, line) = Process::start(directory.path(), &arguments, environment);
+        Self { url: line.split_whitespace().last().unwrap().into(), process, directory }
+    }
+
+    pub fn worker(&self) -> Process {
+        Process::start(self.directory.path(), &["worker"], &[]).0
+    }
+
+    pub fn send(&self, method: &str, path: &str, headers: &[(&str, &str)], body: impl AsRef<[u8]>) -> Reply {
+        request(&format!("{}{path}", self.url), method, headers, body.as_ref()).unwrap()
+    }
+
+    pub fn get(&self, path: &str) -> Reply {
+        self.send("GET", path, &[], "")
+    }
+
+    pub fn post(&self, path: &str, body: impl ToString) -> Reply {
+        self.send("POST", path, &[], body.to_string())
+    }
+
+    pub fn put(&self, path: &str, body: impl ToString) -> Reply {
+        self.send("PUT", path, &[], body.to_string())
+    }
+
+    pub fn delete(&self, path: &str) -> Reply {
+        self.send("DELETE", path, &[], "")
+    }
+
+    /// Adds example prices to the dataset "d".
+    pub fn upload(&self, from: &str, to: &str) -> Value {
+        self.post("/v1/datasets/d/returns?values=prices", prices(from, to)).ok()
+    }
+
+    /// The settled forecast of the portfolio "p".
+    pub fn forecast(&self) -> Value {
+        self.get("/v1/portfolios/p/forecast?wait=120").ok()
+    }
+
+    /// A line of Postgres's `postmaster.pid`: 0 is its process and 4 its socket directory.
+    pub fn postgres(&self, line: usize) -> String {
+        let file = std::fs::read_to_string(self.directory.path().join("postgres/postmaster.pid")).unwrap();
+        file.lines().nth(line).unwrap().into()
+    }
+
+    pub fn sql(&self, statement: &str) {
+        let options =
+            PgConnectOptions::new().socket(self.postgres(4)).port(5432).username("weightcast").database("postgres");
+        tokio::runtime::Runtime::new().unwrap().block_on(async {
+            let mut db = PgConnection::connect_with(&options).await.unwrap();
+            sqlx::raw_sql(AssertSqlSafe(statement)).execute(&mut db).await.unwrap();
+        });
+    }
+}
+
+/// Polls until the condition holds.
+#[track_caller]
+pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
+    let deadline = Instant::now() + Duration::from_secs(120);
+    while !holds() {
+        assert!(Instant::now() < deadline, "timed out waiting until {what}");
+        std::thread::sleep(Duration::from_millis(20));
+    }
+}
+
+/// Every number in a document, in order; `null` is NaN.
+pub fn numbers(value: &Value) -> Vec<f64> {
+    match value {
+        Value::Array(items) => items.iter().flat_map(numbers).collect(),
+        Value::Object(fields) => fields.values().flat_map(numbers).collect(),
+        other => vec![other.as_f64().unwrap_or(f64::NAN)],
+    }
+}
+
+#[track_caller]
+pub fn assert_near(found: &Value, expected: &Value, tolerance: f64) {
+    let (a, b) = (numbers(found), numbers(expected));
+    let near = |(a, b): (&f64, &f64)| (a - b).abs() <= tolerance || (a.is_nan() && b.is_nan());
+    assert!(!a.is_empty() && a.len() == b.len() && a.iter().zip(&b).all(near), "{found} is not {expected}");
+}
