@@ -565,6 +565,44 @@ paths:
                 $ref: '#/components/schemas/StoredFit'
         default:
           $ref: '#/components/responses/Problem'
+  /v1/portfolios/{name}/covariance:
+    get:
+      tags:
+      - forecasts
+      summary: The covariance of the next period's decimal returns
+      description: |-
+        It is per period, and is what the forecast's volatility rests on. A model that forecasts
+        weights directly borrows one: nonlinear shrinkage on the last year of its fit.
+      operationId: get_covariance
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
+        example: example
+      - name: wait
+        in: query
+        description: Holds the request for up to this many seconds, until pending work is done.
+        required: false
+        schema:
+          type: number
+          format: double
+          maximum: 3600
+          minimum: 0
+      responses:
+        '200':
+          description: The matrix.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/AssetMatrix'
+            text/csv:
+              schema:
+                type: string
+        default:
+          $ref: '#/components/responses/Problem'
   /v1/backtests:
     get:
       tags:
@@ -924,6 +962,32 @@ paths:
           $ref: '#/components/responses/Problem'
 components:
   schemas:
+    AssetMatrix:
+      type: object
+      description: A matrix with a row and a column for each asset that may be held.
+      required:
+      - as_of
+      - stale
+      - assets
+      - values
+      properties:
+        as_of:
+          type: string
+          format: date
+        stale:
+          type: boolean
+          description: As on the forecast.
+        assets:
+          type: array
+          items:
+            type: string
+        values:
+          type: array
+          items:
+            type: array
+            items:
+              type: number
+              format: double
     AutoModel:
       type: object
       description: 'The recommended model: for now, `rls-ref`.'
@@ -1013,6 +1077,92 @@ components:
           equal:
             model:
               type: equal
+    BekkModel:
+      type: object
+      description: One GARCH equation for every variance and covariance (Engle and Kroner 1995).
+      required:
+      - type
+      properties:
+        type:
+          type: string
+          enum:
+          - bekk
+        distribution:
+          allOf:
+          - type: string
+            description: The distribution of the standardised residuals.
+            enum:
+            - normal
+            - student-t
+          - type: object
+            default: normal
+        target:
+          allOf:
+          - type: string
+            description: The estimator of the long-run matrix.
+            enum:
+            - nonlinear-shrinkage
+            - sample
+          - type: object
+            default: nonlinear-shrinkage
+        likelihood:
+          allOf:
+          - type: string
+            description: Over neighbouring pairs of assets, or over all at once.
+            enum:
+            - composite
+            - full
+          - type: object
+            default: composite
+        a:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The weight of the latest row. Estimated if left out.
+          default: null
+        b:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The weight of the covariance before it. Estimated if left out.
+          default: null
+      additionalProperties: false
+    BlendModel:
+      type: object
+      description: A weighted average of other models' weights.
+      required:
+      - members
+      - type
+      properties:
+        type:
+          type: string
+          enum:
+          - blend
+        members:
+          type: array
+          items:
+            type: object
+            required:
+            - model
+            properties:
+              model:
+                $ref: '#/components/schemas/Model'
+              weight:
+                type:
+                - number
+                - 'null'
+                format: double
+                description: Relative to the others; by default 1.
+              smoothing:
+                type:
+                - number
+                - 'null'
+                format: double
+                description: The share of the way to its new weights that it moves on each row; by default 1, the whole way.
+            additionalProperties: false
+      additionalProperties: false
     Cadence:
       oneOf:
       - type: integer
@@ -1071,6 +1221,73 @@ components:
         updated_at:
           type: string
           format: date-time
+    DccModel:
+      type: object
+      description: GARCH variances with dynamic conditional correlations (Engle 2002; Engle, Ledoit and Wolf 2019).
+      required:
+      - type
+      properties:
+        type:
+          type: string
+          enum:
+          - dcc
+        garch:
+          allOf:
+          - type: string
+            description: The equation of each asset's variance.
+            enum:
+            - garch
+            - arch
+            - gjr
+            - egarch
+          - type: object
+            default: garch
+        distribution:
+          allOf:
+          - type: string
+            description: The distribution of the standardised residuals.
+            enum:
+            - normal
+            - student-t
+          - type: object
+            default: normal
+        target:
+          allOf:
+          - type: string
+            description: The estimator of the long-run matrix.
+            enum:
+            - nonlinear-shrinkage
+            - sample
+          - type: object
+            default: nonlinear-shrinkage
+        likelihood:
+          allOf:
+          - type: string
+            description: Over neighbouring pairs of assets, or over all at once.
+            enum:
+            - composite
+            - full
+          - type: object
+            default: composite
+        market_factor:
+          type: boolean
+          description: Whether to take out the equally weighted market first (De Nard, Ledoit and Wolf 2021).
+          default: false
+        a:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The weight of the latest row in the correlations. Estimated if left out.
+          default: null
+        b:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The weight of the correlations before it. Estimated if left out.
+          default: null
+      additionalProperties: false
     EqualModel:
       type: object
       description: The same weight on every asset.
@@ -1081,6 +1298,51 @@ components:
           type: string
           enum:
           - equal
+      additionalProperties: false
+    EwmaModel:
+      type: object
+      description: Exponentially weighted variances and correlations, made robust and shrunk. Half-lives are in rows.
+      required:
+      - type
+      properties:
+        type:
+          type: string
+          enum:
+          - ewma
+        variance_half_life:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: By default 80 daily, 26 weekly, and otherwise 18.
+          default: null
+        correlation_half_life:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: By default 250 daily, 104 weekly, and otherwise 60.
+          default: null
+        scaling_half_life:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: 'Of the volatility that scales the returns in the correlations: by default 20 daily, and otherwise 10.'
+          default: null
+        shrinkage:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: How far the diagonal is raised, as a multiple of √(assets / effective rows); by default 0.25.
+          default: null
+        robust:
+          type:
+          - boolean
+          - 'null'
+          description: Whether to cap, scale and floor; by default true. Without, equal half-lives give the textbook estimator.
+          default: null
       additionalProperties: false
     Exclusion:
       type: object
@@ -1213,6 +1475,74 @@ components:
       - monthly
       - quarterly
       - yearly
+    GasModel:
+      type: object
+      description: Weights that follow the score of their own loss, and revert to a target (Reh 2022).
+      required:
+      - type
+      properties:
+        type:
+          type: string
+          enum:
+          - gas
+        a0:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The step of the mean return, from 0 to 1. Estimated if left out, as are the next four.
+          default: null
+        a1:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The step of the weights, from 0 to 1. Much above 0.002, the recursion tends to be unstable.
+          default: null
+        b0:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The persistence of the mean return, from 0 to 1.
+          default: null
+        b1:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The persistence of the weights, from 0 to 1.
+          default: null
+        kappa:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The persistence of the scaling matrix, above 0 and at most 1.
+          default: null
+        start:
+          allOf:
+          - type: string
+            description: 'Whose minimum-variance portfolio to take: equal weights, or that of an estimator on the window.'
+            enum:
+            - equal
+            - sample
+            - nonlinear-shrinkage
+          - type: object
+            description: The portfolio and the scaling matrix that the recursion starts from.
+            default: equal
+        target:
+          allOf:
+          - type: string
+            description: 'Whose minimum-variance portfolio to take: equal weights, or that of an estimator on the window.'
+            enum:
+            - equal
+            - sample
+            - nonlinear-shrinkage
+          - type: object
+            description: The portfolio that the weights revert to.
+            default: equal
+      additionalProperties: false
     IssuedForecast:
       allOf:
       - $ref: '#/components/schemas/Forecast'
@@ -1376,6 +1706,12 @@ components:
       - $ref: '#/components/schemas/NonlinearShrinkageModel'
       - $ref: '#/components/schemas/RlsEfModel'
       - $ref: '#/components/schemas/RlsRefModel'
+      - $ref: '#/components/schemas/GasModel'
+      - $ref: '#/components/schemas/WishartModel'
+      - $ref: '#/components/schemas/DccModel'
+      - $ref: '#/components/schemas/BekkModel'
+      - $ref: '#/components/schemas/EwmaModel'
+      - $ref: '#/components/schemas/BlendModel'
     ModelEntry:
       type: object
       description: A model of the catalogue.
@@ -2116,6 +2452,28 @@ components:
             This many zero returns in a row count as missing: by default 10 daily, 4 weekly, and
             otherwise 3. `null` turns the rule off.
           minimum: 1
+      additionalProperties: false
+    WishartModel:
+      type: object
+      description: An exponentially weighted covariance whose memory is estimated by maximum likelihood (Uhlig 1997).
+      required:
+      - type
+      properties:
+        type:
+          type: string
+          enum:
+          - wishart
+        dof:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: 'd: the degrees of freedom, about the memory in rows; above the number of assets less 1. Estimated if left out.'
+          default: null
+        shrunk:
+          type: boolean
+          description: Whether to start from zero correlations, and not from their mean.
+          default: false
       additionalProperties: false
   responses:
     Problem:

@@ -26,6 +26,8 @@ mod config;
 mod control;
 mod error;
 mod ingest;
+#[doc(hidden)]
+pub mod internals;
 mod jobs;
 mod json;
 mod market;

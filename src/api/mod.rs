@@ -10,6 +10,7 @@ mod paging;
 mod portfolios;
 mod probes;
 mod problem;
+mod risk;
 mod runs;
 mod spec;
 mod tables;
@@ -47,6 +48,7 @@ pub fn router(service: Arc<Service>) -> Router {
         .merge(datasets::routes())
         .merge(portfolios::routes())
         .merge(forecasts::routes())
+        .merge(risk::routes())
         .merge(backtests::routes())
         .merge(catalogue::routes())
         .merge(jobs::routes())

@@ -40,6 +40,7 @@ impl Track {
         let days = walk.run(&[], control, |mut day| {
             let fit = (day.row == first || day.row == day.universe.rows.start).then(|| &day.fit.fit);
             let mut warnings = day.allocation.map_or(Vec::new(), |allocation| allocation.warnings.clone());
+            warnings.extend(day.filter.warnings());
             if let Some(fit) = fit {
                 warnings.extend(fit.warnings.iter().cloned());
                 warnings.extend((!fit.converged).then(|| "a fit did not converge".into()));

@@ -4,7 +4,10 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use super::{Estimator, Fitted, Model, Sample, rls::RlsRef};
+use super::blend::{Blend, Member};
+use super::ewma::Ewma;
+use super::rls::RlsRef;
+use super::{Estimator, Fitted, Model, Sample};
 use crate::control::Control;
 use crate::error::Result;
 use crate::market::Frequency;
@@ -15,7 +18,10 @@ use crate::market::Frequency;
 pub struct Auto {}
 
 pub fn recipe(_: Frequency) -> Model {
-    Model::RlsRef(RlsRef::default())
+    let member = |model, weight| Member { model, weight: Some(weight), smoothing: None };
+    Model::Blend(Blend {
+        members: vec![member(Model::RlsRef(RlsRef::default()), 0.5), member(Model::Ewma(Ewma::default()), 0.5)],
+    })
 }
 
 impl Estimator for Auto {

@@ -1,9 +1,11 @@
 //! A fitted model's running state.
 
+use faer::MatRef;
+
 use super::Sample;
 use super::nonlinear_shrinkage::shrink;
 use crate::error::{Code, Error, Result};
-use crate::numeric::linalg::Cholesky;
+use crate::numeric::linalg::{Cholesky, Faer};
 use crate::numeric::{Matrix, Vector};
 
 /// A fitted model's state. It gets one row at a time, so it cannot look ahead.
@@ -22,6 +24,16 @@ pub trait Filter: Send {
     /// Whether the weights are forecast directly, and are not those of the covariance.
     fn forecasts_weights(&self) -> bool {
         false
+    }
+
+    /// Whether the covariance is another estimator's, as the model has none.
+    fn borrows_covariance(&self) -> bool {
+        false
+    }
+
+    /// What has gone wrong since the fit.
+    fn warnings(&self) -> Vec<String> {
+        Vec::new()
     }
 }
 
@@ -66,6 +78,38 @@ impl Filter for Constant {
     }
 }
 
+/// The state of a model whose covariance moves with each row.
+pub trait Recursion: Send {
+    fn advance(&mut self, returns: MatRef<f64>);
+    fn covariance(&self) -> Matrix;
+}
+
+/// Forms such a model's covariance only when it is wanted, and once.
+pub struct Dynamic<R> {
+    state: R,
+    covariance: Option<Matrix>,
+}
+
+impl<R: Recursion> Dynamic<R> {
+    /// Filters through the sample.
+    pub fn new(mut state: R, sample: &Sample) -> Self {
+        state.advance(sample.filtered());
+        Self { state, covariance: None }
+    }
+}
+
+impl<R: Recursion> Filter for Dynamic<R> {
+    fn update(&mut self, returns: &Vector) -> Result<()> {
+        self.state.advance(returns.faer());
+        self.covariance = None;
+        Ok(())
+    }
+
+    fn covariance(&mut self) -> Result<&Matrix> {
+        Ok(self.covariance.get_or_insert_with(|| self.state.covariance()))
+    }
+}
+
 /// The state of a model that forecasts weights and has no covariance of its own.
 pub trait WeightFilter: Send {
     fn update(&mut self, returns: &Vector) -> Result<()>;
@@ -104,6 +148,10 @@ impl<W: WeightFilter> Filter for Direct<W> {
     }
 
     fn forecasts_weights(&self) -> bool {
+        true
+    }
+
+    fn borrows_covariance(&self) -> bool {
         true
     }
 }

@@ -2,14 +2,23 @@
 //! the catalogue and the API spec, and inherits the tests in `tests/library/promises.rs`.
 
 mod auto;
+mod bekk;
+mod blend;
+mod dcc;
 mod equal;
+mod ewma;
 mod filter;
+mod garch;
+mod garch_likelihood;
+mod gas;
 mod ledoit_wolf;
 mod nonlinear_shrinkage;
 mod regression;
 mod rls;
 mod rls_blocks;
 mod sample;
+mod targeted;
+mod wishart;
 
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_json::Value;
@@ -20,6 +29,7 @@ use crate::error::{Code, Error, Result, ensure};
 use crate::json::tagged;
 use crate::market::Frequency;
 use crate::numeric::Matrix;
+use crate::numeric::linalg::Faer;
 
 tagged! {
     /// A model and its settings.
@@ -31,6 +41,12 @@ tagged! {
         "nonlinear-shrinkage" => NonlinearShrinkage(nonlinear_shrinkage::NonlinearShrinkage),
         "rls-ef" => RlsEf(rls::RlsEf),
         "rls-ref" => RlsRef(rls::RlsRef),
+        "gas" => Gas(gas::Gas),
+        "wishart" => Wishart(wishart::Wishart),
+        "dcc" => Dcc(dcc::Dcc),
+        "bekk" => Bekk(bekk::Bekk),
+        "ewma" => Ewma(ewma::Ewma),
+        "blend" => Blend(blend::Blend),
     }
 }
 
@@ -54,7 +70,7 @@ impl Model {
     /// Fits the model. With one asset there is nothing to choose, whatever the model.
     pub fn fit_any(&self, sample: &Sample, known: Option<&Value>, control: &Control) -> Result<Fitted> {
         match sample.assets.len() {
-            1 => equal::Equal {}.fit(sample, None, control),
+            1 if !self.fits_one_asset() => equal::Equal {}.fit(sample, None, control),
             _ => self.fit(sample, known, control),
         }
     }
@@ -75,17 +91,32 @@ pub trait Estimator: Send + Sync {
         true
     }
 
+    /// Whether it has something to say of a single asset.
+    fn fits_one_asset(&self) -> bool {
+        false
+    }
+
     /// Estimates the parameters, or takes the `known` ones of an earlier fit on the same sample,
     /// and filters through the sample. Both ways give the same filter.
     fn fit(&self, sample: &Sample, known: Option<&Value>, control: &Control) -> Result<Fitted>;
 }
 
 /// The window that a model is fitted on: no gaps, no holidays, assets in order of name.
+#[derive(Clone)]
 pub struct Sample {
     /// Decimal simple returns; a row for each asset and a column for each period.
     pub returns: Matrix,
     pub assets: Vec<String>,
     pub frequency: Frequency,
+    /// The last rows that the estimate uses but the filter leaves for the caller to feed it.
+    pub withheld: usize,
+}
+
+impl Sample {
+    /// The periods that a fit filters through.
+    fn filtered(&self) -> faer::MatRef<'_, f64> {
+        self.returns.faer().subcols(0, self.returns.ncols() - self.withheld)
+    }
 }
 
 /// A model that has seen its sample. Only this can forecast.
@@ -129,7 +160,13 @@ impl<P> Estimate<P> {
     where
         P: DeserializeOwned,
     {
-        let Some(known) = known else { return search() };
+        known.map_or_else(search, Self::read)
+    }
+
+    fn read(known: &Value) -> Result<Self>
+    where
+        P: DeserializeOwned,
+    {
         P::deserialize(known).map(Self::exact).map_err(|error| {
             Error::new(Code::FitFailed, format!("the stored parameters cannot be read ({error}); run the fit again"))
         })

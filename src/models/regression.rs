@@ -12,7 +12,7 @@ use utoipa::ToSchema;
 
 use super::{Sample, nonlinear_shrinkage, sample};
 use crate::error::{Code, Error, Result, ensure};
-use crate::numeric::linalg::{Cholesky, Faer, centred, column_mean, solve_lower, solve_upper};
+use crate::numeric::linalg::{Cholesky, Faer, centred, column_mean, owned, solve_lower, solve_upper};
 use crate::numeric::{Matrix, Vector};
 
 /// Whose minimum-variance portfolio to take: equal weights, or that of an estimator on the window.
@@ -82,9 +82,8 @@ impl Regression {
     }
 
     /// y and z for each period.
-    pub fn observe(&self, returns: &[f64]) -> (Vector, Matrix) {
-        let n = self.mean.len();
-        let mut z = Matrix::from_column_slice(n, returns.len() / n, returns);
+    pub fn observe(&self, returns: faer::MatRef<f64>) -> (Vector, Matrix) {
+        let mut z = owned(returns);
         z.column_iter_mut().for_each(|mut day| day -= &self.mean);
         let y = z.tr_mul(&self.origin);
         let mut z = self.root.whiten(z);
@@ -105,6 +104,18 @@ impl Regression {
             Root::Full(factor) => solve_upper(factor.lower(), tilt.faer_mut()),
         }
         tilt + &self.origin
+    }
+
+    /// The coefficients of a portfolio, with no intercept.
+    pub fn coefficients(&self, weights: &Vector) -> Vector {
+        let (tilt, n) = (weights - &self.origin, weights.len());
+        let mut theta = match &self.root {
+            Root::Scalar(deviation) => tilt * *deviation,
+            Root::Full(factor) => Vector::from_fn(n, |i, _| (i..n).map(|j| factor.lower()[(j, i)] * tilt[j]).sum()),
+        };
+        theta.axpy(-2.0 * theta.dot(&self.mirror), &self.mirror, 1.0);
+        theta[0] = 0.0;
+        theta
     }
 }
 

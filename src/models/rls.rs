@@ -94,11 +94,12 @@ struct Parameters {
 impl Rls {
     fn fit(&self, sample: &Sample, known: Option<&Value>, control: &Control) -> Result<Fitted> {
         let mut regression = Regression::new(sample, self.start)?;
-        let (y, z) = regression.observe(sample.returns.as_slice());
+        let (y, z) = regression.observe(sample.returns.faer());
         let estimate = Estimate::recall(known, || self.estimate(&y, &z, control))?.warn(regression.fallback.take());
         let parameters = estimate.parameters;
         let mut recursion = self.recursion(z.nrows(), parameters);
         let blocking = Blocking::new(z.nrows(), parameters.forgetting, FILTER_TOLERANCE);
+        let (y, z) = if sample.withheld == 0 { (y, z) } else { regression.observe(sample.filtered()) };
         recursion.advance(&y, &z, blocking).ok_or_else(unstable)?;
         Ok(Fitted::new(Direct::new(State { regression, recursion }, sample), estimate))
     }
@@ -114,11 +115,9 @@ impl Rls {
         }
         // Plain forgetting needs a memory of several rows for each asset to stay well conditioned.
         let decay: f64 = if self.regularized { 0.015 } else { (0.1 / z.nrows() as f64).min(0.005) };
-        let log_range =
-            |start: f64, lower: f64, upper: f64| Range::new(start.max(lower).ln(), lower.ln(), upper.ln(), 1.5);
         let ranges = [
-            log_range(decay, 1e-5, 0.2).unless_given(self.forgetting),
-            log_range(80.0, 1e-2, 1e6).unless_given(self.shrinkage),
+            Range::logarithmic(decay, 1e-5, 0.2).unless_given(self.forgetting),
+            Range::logarithmic(80.0, 1e-2, 1e6).unless_given(self.shrinkage),
         ];
         let errors = |x: &[f64], base: &[f64]| {
             let blocking = Blocking::new(z.nrows(), at(base).forgetting, SEARCH_TOLERANCE);
@@ -179,7 +178,7 @@ struct State {
 
 impl WeightFilter for State {
     fn update(&mut self, returns: &Vector) -> Result<()> {
-        let (y, z) = self.regression.observe(returns.as_slice());
+        let (y, z) = self.regression.observe(returns.faer());
         self.recursion.advance(&y, &z, Blocking::ONE_ROW).map(drop).ok_or_else(unstable)
     }
 

@@ -8,7 +8,7 @@ use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_uppe
 use faer::{Accum, MatMut, MatRef, Par, Side};
 use nalgebra::{Dim, Dyn, VecStorage};
 
-use super::{Matrix, Vector};
+use super::{Matrix, Vector, vectorized};
 
 /// A [`Matrix`] or a [`Vector`].
 type Dense<C> = nalgebra::Matrix<f64, Dyn, C, VecStorage<f64, Dyn, C>>;
@@ -63,6 +63,46 @@ pub fn gram(a: MatRef<f64>, scale: f64) -> Matrix {
     let mut out = Matrix::zeros(a.nrows(), a.nrows());
     add_lower_gram(out.faer_mut(), a, scale);
     out.fill_upper_triangle_with_lower_triangle();
+    out
+}
+
+/// Runs `out ← decay · out + gain · x x′` through the columns x, in the lower triangle only.
+pub fn add_decayed_gram(out: &mut Matrix, columns: MatRef<f64>, decay: f64, gain: f64) {
+    // Older columns would not change a single digit.
+    let felt = (0..columns.ncols()).take_while(|&age| decay.powi(age as i32) > 1e-24).count();
+    let (n, mut weighted) = (out.nrows(), owned(columns.subcols(columns.ncols() - felt, felt)));
+    if let (x, 1) = (weighted.as_slice(), columns.ncols()) {
+        return vectorized(
+            #[inline(always)]
+            || {
+                for (j, column) in out.as_mut_slice().chunks_exact_mut(n).enumerate() {
+                    column[j..].iter_mut().zip(&x[j..]).for_each(|(out, xi)| *out = decay * *out + gain * x[j] * xi);
+                }
+            },
+        );
+    }
+    for (k, mut column) in weighted.column_iter_mut().enumerate() {
+        column *= decay.powi((felt - 1 - k) as i32).sqrt();
+    }
+    *out *= decay.powi(columns.ncols() as i32);
+    add_lower_gram(out.faer_mut(), weighted.faer(), gain);
+}
+
+/// The symmetric matrix with the correlations of `a`'s lower triangle and the given diagonal.
+pub fn with_diagonal(mut a: Matrix, diagonal: impl Fn(usize) -> f64) -> Matrix {
+    let n = a.nrows();
+    let scales: Vec<f64> = (0..n).map(|i| (diagonal(i) / a[(i, i)]).sqrt()).collect();
+    for (j, column) in a.as_mut_slice().chunks_exact_mut(n).enumerate() {
+        column[j..].iter_mut().zip(&scales[j..]).for_each(|(x, scale)| *x *= scale * scales[j]);
+    }
+    a.fill_upper_triangle_with_lower_triangle();
+    a
+}
+
+/// A copy of a view.
+pub fn owned(a: MatRef<f64>) -> Matrix {
+    let mut out = Matrix::zeros(a.nrows(), a.ncols());
+    out.faer_mut().copy_from(a);
     out
 }
 

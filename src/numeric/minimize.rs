@@ -9,6 +9,7 @@ use std::collections::VecDeque;
 
 use rayon::prelude::*;
 
+use super::linalg::symmetric_eigen;
 use super::{Matrix, Vector};
 use crate::control::Control;
 use crate::error::Result;
@@ -26,6 +27,10 @@ pub trait Objective {
     fn value(&mut self, x: &[f64]) -> f64;
     /// The gradient and a positive semi-definite curvature at `x`, the point last valued.
     fn slope(&mut self, x: &[f64]) -> (Vector, Matrix);
+    /// Whether that curvature is the function's own, and needs no correction.
+    fn is_exact(&self) -> bool {
+        false
+    }
 }
 
 /// One parameter's start and bounds. Equal bounds hold it fixed.
@@ -41,6 +46,11 @@ pub struct Range {
 impl Range {
     pub const fn new(start: f64, lower: f64, upper: f64, max_step: f64) -> Self {
         Self { start, lower, upper, max_step }
+    }
+
+    /// For the logarithm of a positive parameter.
+    pub fn logarithmic(start: f64, lower: f64, upper: f64) -> Self {
+        Self::new(start.clamp(lower, upper).ln(), lower.ln(), upper.ln(), 1.5)
     }
 
     /// Pins the parameter, if a value is given.
@@ -75,7 +85,7 @@ pub fn minimize(
     for _ in 0..if value.is_finite() { MAX_ITERATIONS } else { 0 } {
         control.check()?;
         let (gradient, mut curvature) = objective.slope(x.as_slice());
-        if let Some((step, before)) = previous.take() {
+        if let Some((step, before)) = previous.take().filter(|_| !objective.is_exact()) {
             secants.push_back((step, &gradient - before));
             if secants.len() > ranges.len() {
                 secants.pop_front();
@@ -207,6 +217,63 @@ pub fn least_squares(
     }
 
     minimize(&mut LogLoss { residuals, ranges, last: Vector::zeros(0) }, ranges, TOLERANCE, control)
+}
+
+/// Newton's method with derivatives from central differences, for up to about three parameters.
+pub fn minimize_values(
+    function: impl Fn(&[f64]) -> f64 + Sync,
+    ranges: &[Range],
+    tolerance: f64,
+    control: &Control,
+) -> Result<Minimum> {
+    const DIFFERENCE: f64 = 1e-3;
+
+    struct Differenced<F> {
+        function: F,
+        free: Vec<usize>,
+        last: f64,
+    }
+
+    impl<F: Fn(&[f64]) -> f64 + Sync> Objective for Differenced<F> {
+        fn value(&mut self, x: &[f64]) -> f64 {
+            self.last = (self.function)(x);
+            self.last
+        }
+
+        fn slope(&mut self, x: &[f64]) -> (Vector, Matrix) {
+            let free = &self.free;
+            let pairs: Vec<_> =
+                free.iter().flat_map(|&i| free.iter().map(move |&j| (i, j))).filter(|(i, j)| j < i).collect();
+            let axes = free.iter().flat_map(|&i| [(i, i, 0.5), (i, i, -0.5)]);
+            let moves: Vec<_> = axes.chain(pairs.iter().map(|&(i, j)| (i, j, 1.0))).collect();
+            let rise = |&(i, j, share): &(usize, usize, f64)| {
+                let mut moved = x.to_vec();
+                [i, j].into_iter().for_each(|axis| moved[axis] += share * DIFFERENCE);
+                ((self.function)(&moved) - self.last) / DIFFERENCE
+            };
+            let rises: Vec<f64> = moves.par_iter().map(rise).collect();
+            let (mut gradient, mut hessian, mut up) =
+                (Vector::zeros(x.len()), Matrix::zeros(x.len(), x.len()), x.to_vec());
+            for (&i, rise) in free.iter().zip(rises.chunks(2)) {
+                (up[i], gradient[i], hessian[(i, i)]) =
+                    (rise[0], (rise[0] - rise[1]) / 2.0, (rise[0] + rise[1]) / DIFFERENCE);
+            }
+            for (&(i, j), rise) in pairs.iter().zip(&rises[2 * free.len()..]) {
+                hessian[(i, j)] = (rise - up[i] - up[j]) / DIFFERENCE;
+            }
+            // Away from the minimum the curvature may be negative; its size still sets the step.
+            let Some((values, vectors)) = symmetric_eigen(&hessian) else { return (gradient, hessian) };
+            let sizes = Matrix::from_diagonal(&Vector::from_vec(values).abs());
+            (gradient, &vectors * sizes * vectors.transpose())
+        }
+
+        fn is_exact(&self) -> bool {
+            true
+        }
+    }
+
+    let free = (0..ranges.len()).filter(|&i| !ranges[i].is_fixed()).collect();
+    minimize(&mut Differenced { function, free, last: f64::NAN }, ranges, tolerance, control)
 }
 
 #[cfg(test)]

@@ -9,6 +9,30 @@ pub type Matrix = nalgebra::DMatrix<f64>;
 /// A dense column vector.
 pub type Vector = nalgebra::DVector<f64>;
 
+/// Independent running totals, so that a loop over them can use vector instructions.
+const LANES: usize = 8;
+
+/// The sum, in an order that vectorises and is the same on every processor.
+#[inline(always)]
+pub fn sum(values: &[f64]) -> f64 {
+    let ((chunks, rest), mut totals) = (values.as_chunks::<LANES>(), [0.0; LANES]);
+    chunks.iter().for_each(|chunk| totals.iter_mut().zip(chunk).for_each(|(total, x)| *total += x));
+    totals.iter().chain(rest).sum()
+}
+
+/// Σ ln x, with one logarithm for many values. NaN if a value is not positive.
+#[inline(always)]
+pub fn sum_of_logs(values: &[f64]) -> f64 {
+    let block = |block: &[f64]| {
+        let ((chunks, rest), mut products) = (block.as_chunks::<LANES>(), [1.0; LANES]);
+        let positive = |x: &f64| if *x > 0.0 { *x } else { f64::NAN };
+        chunks.iter().for_each(|chunk| products.iter_mut().zip(chunk).for_each(|(p, x)| *p *= positive(x)));
+        let product: f64 = products.iter().chain(rest).map(positive).product();
+        if (1e-150..1e150).contains(&product) { product.ln() } else { block.iter().map(|x| positive(x).ln()).sum() }
+    };
+    values.chunks(8 * LANES).map(block).sum()
+}
+
 /// The arithmetic mean; NaN for no values.
 pub fn mean(values: &[f64]) -> f64 {
     values.iter().sum::<f64>() / values.len() as f64

@@ -105,6 +105,7 @@ impl Forecast {
         if day.universe.rows.start + 1 < strategy.window {
             warnings.push(format!("the history is short: the fit has {} of {} rows", fit.rows, strategy.window));
         }
+        warnings.extend(day.filter.warnings());
         warnings.extend(day.universe.warnings(history, day.row));
         warnings.extend(day.allocation.iter().flat_map(|allocation| allocation.warnings.clone()));
         let gross: f64 = day.weights.iter().map(|weight| weight.abs()).sum();

@@ -2,6 +2,7 @@
 
 mod forecast;
 mod history;
+mod replay;
 mod schedule;
 mod settings;
 mod universe;
@@ -10,6 +11,7 @@ mod walk;
 pub use forecast::{Exclusion, Fit, Forecast, forecast};
 pub(crate) use forecast::{KnownFit, Readiness};
 pub(crate) use history::History;
+pub(crate) use replay::Replay;
 pub(crate) use settings::Resolved;
 pub use settings::Strategy;
 pub(crate) use walk::{Walk, drift};

@@ -5,8 +5,8 @@ use std::ops::Range;
 use super::history::{History, Runs};
 use super::{Exclusion, Resolved};
 use crate::error::{Result, ensure, list};
-use crate::models::Sample;
-use crate::numeric::Matrix;
+use crate::models::{Filter, Sample};
+use crate::numeric::{Matrix, Vector};
 
 /// The checked universe settings.
 #[derive(Clone, Copy, Debug)]
@@ -130,7 +130,16 @@ impl Universe {
             returns: Matrix::from_vec(self.members.len(), rows.len(), values),
             assets: self.members.iter().map(|&column| history.table.assets[column].clone()).collect(),
             frequency: history.frequency,
+            withheld: 0,
         }
+    }
+
+    /// Gives a row to the filter, unless it is a holiday or the fit has already seen it.
+    pub fn feed(&self, history: &History, row: usize, filter: &mut dyn Filter) -> Result<()> {
+        if row == self.rows.start || history.is_holiday(row) {
+            return Ok(());
+        }
+        filter.update(&Vector::from_iterator(self.members.len(), history.moves(row, &self.members)))
     }
 
     /// Refuses a fit that has no assets, or too few rows for them.

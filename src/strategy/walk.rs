@@ -212,9 +212,7 @@ impl<'a> Walk<'a> {
         state: &mut Chain,
     ) -> Result<Option<Allocation>> {
         let (history, universe) = (self.history, &stage.universe);
-        if row > universe.rows.start && !history.is_holiday(row) {
-            filter.update(&Vector::from_iterator(universe.members.len(), history.moves(row, &universe.members)))?;
-        }
+        universe.feed(history, row, filter)?;
         if row < self.origin {
             return Ok(None);
         }

@@ -20,7 +20,14 @@ fn panel() -> Panel {
 
 /// Each model with its defaults, or with the least that it must be given.
 fn strategies() -> impl Iterator<Item = Value> {
-    MODELS.iter().map(|&tag| json!({"model": {"type": tag}, "window": WINDOW}))
+    let model = |&tag: &&str| match tag {
+        "blend" => {
+            json!({"type": tag, "members": [{"model": {"type": "dcc"}, "smoothing": 0.4}, {"model": {"type": "equal"}}]})
+        }
+        _ => json!({"type": tag}),
+    };
+    let variants = [json!({"type": "dcc", "garch": "egarch", "distribution": "student-t", "market_factor": true})];
+    MODELS.iter().map(model).chain(variants).map(|model| json!({"model": model, "window": WINDOW}))
 }
 
 fn by_column(panel: &Panel, forecast: &weightcast::Forecast) -> Vec<f64> {

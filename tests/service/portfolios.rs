@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::support::{Server, assert_near, prices};
+use crate::support::{Server, assert_near, numbers, prices};
 
 const PORTFOLIO: &str = "/v1/portfolios/p";
 
@@ -139,4 +139,18 @@ fn bad_definitions_are_refused() {
     server.post("/v1/datasets/short/returns?values=prices", prices("2022-12-20", "2023")).ok();
     server.put(PORTFOLIO, json!({"dataset": "short"})).refused(422, "insufficient-history", &["5 rows"]);
     assert_eq!(server.get("/v1/portfolios").ok()["items"], json!([]));
+}
+
+#[test]
+fn the_covariance_gives_the_forecasts_weights_and_volatility() {
+    let server = Server::new();
+    server.upload("2021", "2023");
+    server.put(PORTFOLIO, json!({"dataset": "d", "strategy": {"model": {"type": "dcc"}}})).ok();
+    let (served, forecast) = (server.get("/v1/portfolios/p/covariance?wait=60").ok(), server.forecast());
+    let covariance = nalgebra::DMatrix::from_vec(20, 20, numbers(&served["values"]));
+    let exposure = covariance * nalgebra::DVector::from_vec(numbers(&forecast["weights"]));
+    let variance = forecast["volatility"].as_f64().unwrap().powi(2) / 252.0;
+    assert_near(&json!(exposure.as_slice()), &json!(vec![variance; 20]), 1e-10 * variance);
+    let csv = server.send("GET", "/v1/portfolios/p/covariance", &[("accept", "text/csv")], "").text;
+    assert!(csv.starts_with("asset,AAPL,AMD,") && csv.contains("\nKO,0.000"), "{csv}");
 }

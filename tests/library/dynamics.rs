@@ -1,0 +1,195 @@
+//! The models whose covariance moves, and blends.
+
+use nalgebra::{DMatrix, DVector};
+use serde_json::{Value, json};
+use statrs::distribution::{Continuous, StudentsT};
+
+use crate::oracles::fitted_once;
+use crate::simulate::{Process, stock_like};
+use crate::support::{Panel, assert_near, covariance, demeaned, min_variance, weights};
+
+fn number(value: &Value) -> f64 {
+    value.as_f64().unwrap()
+}
+
+#[test]
+fn dcc_and_bekk_recover_known_parameters() {
+    for (tag, garch) in [("dcc", Some((0.05, 0.9))), ("bekk", None)] {
+        for (distribution, nu) in [("normal", None), ("student-t", Some(7.0))] {
+            let returns = Process { covariance: stock_like(5), garch, a: 0.04, b: 0.93, nu }.run(8000, 1).0;
+            let panel = Panel::of(returns.transpose());
+            for likelihood in ["composite", "full"] {
+                let model = json!({"type": tag, "distribution": distribution, "likelihood": likelihood});
+                let fit = panel.forecast(&fitted_once(model.clone(), 8000)).fit;
+                assert!(fit.converged, "{model}");
+                assert_near(&[number(&fit.parameters["a"])], &[0.04], 0.006, &model);
+                assert_near(&[number(&fit.parameters["b"])], &[0.93], 0.012, &model);
+                assert_near(&[fit.parameters["nu"].as_f64().unwrap_or(0.0)], &[nu.unwrap_or(0.0)], 0.7, &model);
+            }
+        }
+    }
+}
+
+/// Q after the rows, by the recursion as it is written.
+fn literal_q(x: &DMatrix<f64>, target: &DMatrix<f64>, a: f64, b: f64) -> DMatrix<f64> {
+    x.row_iter().fold(target.clone(), |q, x| target * (1.0 - a - b) + x.tr_mul(&x) * a + q * b)
+}
+
+fn scaled(q: &DMatrix<f64>, to: impl Fn(usize) -> f64) -> DMatrix<f64> {
+    DMatrix::from_fn(q.nrows(), q.nrows(), |i, j| q[(i, j)] * (to(i) * to(j) / (q[(i, i)] * q[(j, j)])).sqrt())
+}
+
+#[test]
+fn dcc_matches_a_plain_loop_with_and_without_the_market() {
+    let (panel, window) = (Panel::simulated(310, 4, 1), 300);
+    let head = demeaned(&panel.returns.rows(0, window).into());
+    let market = head.column_mean();
+    for market_factor in [false, true] {
+        let loadings = head.tr_mul(&market) / market.norm_squared() * f64::from(market_factor);
+        // The shrunk target is tested elsewhere; with a + b near 1 and a short memory it hardly counts.
+        let model = match market_factor {
+            true => json!({"type": "dcc", "garch": "gjr", "market_factor": true, "a": 0.1, "b": 0.9 - 1e-12}),
+            false => json!({"type": "dcc", "garch": "gjr", "target": "sample"}),
+        };
+        let found = panel.forecast(&fitted_once(model, window));
+        let (fit, mut h) = (&found.fit.parameters, DVector::zeros(4));
+        let mut z = &panel.returns - panel.returns.column_mean() * loadings.transpose();
+        for (i, asset) in panel.assets.iter().enumerate() {
+            let p = |name: &str| number(&fit["assets"][asset][name]);
+            h[i] = p("omega") + (p("alpha") + p("gamma") / 2.0 + p("beta")) * p("presample");
+            for value in z.column_mut(i).iter_mut() {
+                let e = *value - p("mu");
+                *value = e / f64::sqrt(h[i]);
+                h[i] = p("omega") + p("alpha") * e * e + p("gamma") * e.min(0.0).powi(2) + p("beta") * h[i];
+            }
+        }
+        let target = scaled(&covariance(&z.rows(0, window).into()), |_| 1.0);
+        let own = scaled(&literal_q(&z, &target, number(&fit["a"]), number(&fit["b"])), |i| h[i]);
+        let expected = own + &loadings * loadings.transpose() * (market.norm_squared() / (window - 1) as f64);
+        assert_near(&weights(&found), &min_variance(expected), 1e-9, market_factor);
+    }
+}
+
+#[test]
+fn bekk_and_the_textbook_ewma_match_plain_loops() {
+    let panel = Panel::simulated(210, 5, 1);
+    let head: DMatrix<f64> = panel.returns.rows(0, 200).into();
+    let x = DMatrix::from_fn(210, 5, |t, i| panel.returns[(t, i)] - head.column(i).mean());
+    let found = panel.forecast(&fitted_once(json!({"type": "bekk", "target": "sample", "a": 0.03, "b": 0.95}), 200));
+    assert_near(&weights(&found), &min_variance(literal_q(&x, &covariance(&head), 0.03, 0.95)), 1e-11, "bekk");
+
+    let model =
+        json!({"type": "ewma", "variance_half_life": 30, "correlation_half_life": 30, "shrinkage": 0, "robust": false});
+    let (found, decay) = (panel.forecast(&fitted_once(model, 200)), 0.5_f64.powf(1.0 / 30.0));
+    let expected = literal_q(&panel.returns, &DMatrix::zeros(5, 5), 1.0 - decay, decay) / (1.0 - decay.powi(210));
+    assert_near(
+        &[found.volatility],
+        &[(252.0 * weights(&found).dot(&(&expected * weights(&found)))).sqrt()],
+        1e-12,
+        "risk",
+    );
+    assert_near(&weights(&found), &min_variance(expected), 1e-11, "ewma");
+}
+
+#[test]
+fn a_bad_tick_hardly_moves_the_robust_ewma() {
+    let mut panel = Panel::simulated(400, 6, 1);
+    let strategy = fitted_once(json!({"type": "ewma"}), 400);
+    let clean = weights(&panel.forecast(&strategy));
+    (panel.returns[(380, 0)], panel.returns[(381, 0)]) = (4.0, -0.8);
+    assert_near(&weights(&panel.forecast(&strategy)), &clean, 0.4 * clean.amax(), "after a bad tick");
+}
+
+#[test]
+fn the_wishart_estimate_maximises_the_literal_likelihood() {
+    let panel = Panel::example().head(500);
+    let r: DMatrix<f64> = panel.returns.clone();
+    // A multivariate t is a chain of univariate ones, each given the coordinates before it.
+    let likelihood = |d: f64| {
+        let (mut s, mut total, nu) = (DMatrix::from_diagonal(&covariance(&r).diagonal()), 0.0, d - 19.0);
+        for day in r.row_iter() {
+            let root = (&s * (d / nu)).cholesky().unwrap().l();
+            let z = root.solve_lower_triangular(&day.transpose()).unwrap();
+            for i in 0..20 {
+                let scale = ((nu + z.rows(0, i).norm_squared()) / (nu + i as f64)).sqrt();
+                total += StudentsT::new(0.0, scale, nu + i as f64).unwrap().ln_pdf(z[i]) - root[(i, i)].ln();
+            }
+            s = (s * d + day.tr_mul(&day)) / (d + 1.0);
+        }
+        total
+    };
+    let d =
+        number(&panel.forecast(&fitted_once(json!({"type": "wishart", "shrunk": true}), 500)).fit.parameters["dof"]);
+    assert!(likelihood(d) > likelihood(1.01 * d).max(likelihood(0.99 * d)), "{d}");
+}
+
+#[test]
+fn gas_starts_from_and_reverts_to_the_chosen_portfolios() {
+    let panel = Panel::simulated(200, 6, 1);
+    let of = |model: Value| weights(&panel.forecast(&fitted_once(model, 200)));
+    let kinds = ["equal", "sample", "nonlinear-shrinkage"];
+    for (start, target) in kinds.iter().flat_map(|start| kinds.map(|target| (*start, target))) {
+        for (b1, expected) in [(1.0, start), (0.5, target)] {
+            let model = json!({"type": "gas", "a0": 0, "a1": 0, "b0": 0, "b1": b1, "kappa": 1, "start": start, "target": target});
+            assert_near(&of(model.clone()), &of(json!({"type": expected})), 1e-11, model);
+        }
+    }
+}
+
+#[test]
+fn estimated_gas_parameters_beat_their_neighbours() {
+    let panel = Panel::example().head(700);
+    let fit = panel.forecast(&fitted_once(json!({"type": "gas", "a0": 0, "b0": 0}), 700)).fit;
+    let (returns, mut model) = (panel.returns.transpose(), fit.parameters);
+    model["type"] = "gas".into();
+    let loss = |model: &Value| -> f64 {
+        let path = weightcast::internals::in_sample_weights(&returns, &model.to_string()).unwrap();
+        path.iter().zip(returns.column_iter()).map(|(weights, day)| weights.dot(&day).powi(2)).sum()
+    };
+    assert!(fit.converged);
+    for factor in [0.7, 1.4] {
+        for name in ["a1", "b1", "kappa"] {
+            let (mut moved, value) = (model.clone(), number(&model[name]));
+            moved[name] = json!(if name == "a1" { value * factor } else { 1.0 - (1.0 - value) * factor });
+            assert!(loss(&model) < loss(&moved) * (1.0 + 1e-3), "{moved}");
+        }
+    }
+}
+
+#[test]
+fn a_blend_averages_its_members_and_smooths_them() {
+    let panel = Panel::simulated(160, 5, 1);
+    let path = |model: Value| panel.path(&fitted_once(model, 100));
+    let (fast, still) = (json!({"type": "wishart", "dof": 20}), json!({"type": "sample"}));
+    let blend =
+        path(json!({"type": "blend", "members": [{"model": fast, "weight": 3, "smoothing": 0.3}, {"model": still}]}));
+    let (fast, still) = (path(fast), path(still));
+    let smoothed = (&blend * 4.0 - still) / 3.0;
+    for row in 1..60 {
+        assert_near(&smoothed.row(row), &(smoothed.row(row - 1) * 0.7 + fast.row(row) * 0.3), 1e-12, row);
+    }
+    assert!((smoothed.row(0) - fast.row(0)).amax() > 1e-3, "smoothing begins before the fit");
+}
+
+#[test]
+fn a_blend_goes_on_without_a_member_that_fails() {
+    let mut panel = Panel::simulated(100, 4, 1);
+    panel.returns.set_column(1, &panel.returns.column(0).into_owned());
+    let members = json!([{"model": {"type": "sample"}}, {"model": {"type": "ledoit-wolf"}}]);
+    let found = panel.forecast(&fitted_once(json!({"type": "blend", "members": members}), 100));
+    assert!(found.warnings[0].contains("without sample") && found.warnings[0].contains("A001"), "{:?}", found.warnings);
+    assert_near(
+        &weights(&found),
+        &weights(&panel.forecast(&fitted_once(json!({"type": "ledoit-wolf"}), 100))),
+        1e-15,
+        "rest",
+    );
+}
+
+#[test]
+fn auto_copes_with_few_rows_and_with_many_assets() {
+    for (rows, assets) in [(12, 2), (25, 60), (60, 60), (90, 300)] {
+        let found = Panel::simulated(rows, assets, 1).forecast(&json!({"refit": 1}));
+        assert!(weights(&found).lp_norm(1) < 6.0 && found.weights.len() == assets, "{rows} × {assets}");
+    }
+}
