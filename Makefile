@@ -6,6 +6,7 @@ run: $(if $(DATABASE_URL),,postgres)
 
 # In the release profile, so that it shares its build with `make run`.
 test: postgres
+	@sh scripts/install.sh chromium
 	cargo test --release --locked
 
 lint:

@@ -603,6 +603,186 @@ paths:
                 type: string
         default:
           $ref: '#/components/responses/Problem'
+  /v1/portfolios/{name}/frontier:
+    get:
+      tags:
+      - forecasts
+      summary: The efficient frontier
+      description: It rests on the forecast covariance, and obeys the portfolio's constraints but for `max_turnover` and `max_assets`.
+      operationId: get_frontier
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
+        example: example
+      - name: points
+        in: query
+        description: By default 20.
+        required: false
+        schema:
+          type: integer
+          maximum: 200
+          minimum: 2
+      - name: risk_free
+        in: query
+        description: The annual return of a risk-free asset, which may be held but not borrowed; by default there is none.
+        required: false
+        schema:
+          type: number
+          format: double
+          maximum: 5
+          minimum: -1
+      - name: expected_returns
+        in: query
+        description: By default those of the objective, or else the mean.
+        required: false
+        schema:
+          type: string
+          description: The window's mean return; or the geometric mean over its last year, less the last month (Reh 2022, section 3.6.3).
+          enum:
+          - mean
+          - momentum
+      - name: wait
+        in: query
+        description: Holds the request for up to this many seconds, until pending work is done.
+        required: false
+        schema:
+          type: number
+          format: double
+          maximum: 3600
+          minimum: 0
+      responses:
+        '200':
+          description: The frontier.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/DatedFrontier'
+        default:
+          $ref: '#/components/responses/Problem'
+  /v1/portfolios/{name}/holdings:
+    get:
+      tags:
+      - trading
+      summary: Read the holdings as they were put
+      operationId: get_holdings
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
+        example: example
+      responses:
+        '200':
+          description: The holdings.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Holdings'
+        default:
+          $ref: '#/components/responses/Problem'
+    put:
+      tags:
+      - trading
+      summary: Put what is really held
+      description: |-
+        Orders start from these positions. For a strategy with `costs` or `max_turnover` they also replace
+        the assumed holdings, and queue a new forecast.
+      operationId: put_holdings
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
+        example: example
+      - name: wait
+        in: query
+        description: Holds the request for up to this many seconds, until pending work is done.
+        required: false
+        schema:
+          type: number
+          format: double
+          maximum: 3600
+          minimum: 0
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/Holdings'
+        required: true
+      responses:
+        '200':
+          description: Stored.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Holdings'
+        default:
+          $ref: '#/components/responses/Problem'
+    delete:
+      tags:
+      - trading
+      summary: Go back to the assumed holdings
+      operationId: delete_holdings
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
+        example: example
+      responses:
+        '204':
+          description: Deleted.
+        default:
+          $ref: '#/components/responses/Problem'
+  /v1/portfolios/{name}/orders:
+    post:
+      tags:
+      - trading
+      summary: The trades from the holdings to the forecast
+      description: 'They never spend more than the account has. Nothing is stored: put the holdings again after trading.'
+      operationId: make_orders
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
+        example: example
+      - name: wait
+        in: query
+        description: Holds the request for up to this many seconds, until pending work is done.
+        required: false
+        schema:
+          type: number
+          format: double
+          maximum: 3600
+          minimum: 0
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/OrderRequest'
+        required: true
+      responses:
+        '200':
+          description: The trade list.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Orders'
+        default:
+          $ref: '#/components/responses/Problem'
   /v1/backtests:
     get:
       tags:
@@ -831,6 +1011,87 @@ paths:
                 type: string
         default:
           $ref: '#/components/responses/Problem'
+  /v1/backtests/{id}/losses:
+    get:
+      tags:
+      - backtests
+      summary: The losses by which the strategies are compared, with a column for each
+      operationId: get_backtest_losses
+      parameters:
+      - name: id
+        in: path
+        required: true
+        schema:
+          type: integer
+          format: int64
+        example: 1
+      - name: from
+        in: query
+        description: The first date to include.
+        required: false
+        schema:
+          type: string
+          format: date
+      - name: to
+        in: query
+        description: The last date to include.
+        required: false
+        schema:
+          type: string
+          format: date
+      - name: wait
+        in: query
+        description: Holds the request for up to this many seconds, until pending work is done.
+        required: false
+        schema:
+          type: number
+          format: double
+          maximum: 3600
+          minimum: 0
+      responses:
+        '200':
+          description: 'The table; as CSV with `Accept: text/csv`.'
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Table'
+            text/csv:
+              schema:
+                type: string
+        default:
+          $ref: '#/components/responses/Problem'
+  /v1/backtests/{id}/report:
+    get:
+      tags:
+      - backtests
+      summary: The report, as one self-contained page
+      operationId: get_backtest_report
+      parameters:
+      - name: id
+        in: path
+        required: true
+        schema:
+          type: integer
+          format: int64
+        example: 1
+      - name: wait
+        in: query
+        description: Holds the request for up to this many seconds, until pending work is done.
+        required: false
+        schema:
+          type: number
+          format: double
+          maximum: 3600
+          minimum: 0
+      responses:
+        '200':
+          description: The page.
+          content:
+            text/html:
+              schema:
+                type: string
+        default:
+          $ref: '#/components/responses/Problem'
   /v1/models:
     get:
       tags:
@@ -930,6 +1191,44 @@ paths:
           description: Cancelled.
         default:
           $ref: '#/components/responses/Problem'
+  /:
+    get:
+      tags:
+      - pages
+      summary: An overview of datasets, portfolios, backtests and jobs
+      operationId: overview
+      responses:
+        '200':
+          description: The page.
+          content:
+            text/html:
+              schema:
+                type: string
+        default:
+          $ref: '#/components/responses/Problem'
+  /portfolios/{name}:
+    get:
+      tags:
+      - pages
+      summary: A portfolio's weights, their history, its last fit and its warnings
+      operationId: portfolio_page
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
+        example: example
+      responses:
+        '200':
+          description: The page.
+          content:
+            text/html:
+              schema:
+                type: string
+        default:
+          $ref: '#/components/responses/Problem'
   /healthz:
     get:
       tags:
@@ -999,6 +1298,13 @@ components:
           enum:
           - auto
       additionalProperties: false
+    BTreeMap:
+      type: object
+      additionalProperties:
+        type: number
+        format: double
+      propertyNames:
+        type: string
     Backtest:
       allOf:
       - $ref: '#/components/schemas/Run'
@@ -1032,6 +1338,10 @@ components:
               $ref: '#/components/schemas/Measures'
             propertyNames:
               type: string
+          comparison:
+            oneOf:
+            - $ref: '#/components/schemas/Comparison'
+            - type: 'null'
       description: A backtest, with its settings filled in and, once it has succeeded, its results.
     BacktestRequest:
       type: object
@@ -1067,6 +1377,8 @@ components:
           description: The cost of trading, in basis points of the amount traded; by default 10.
           maximum: 10000
           minimum: 0
+        comparison:
+          $ref: '#/components/schemas/Method'
       additionalProperties: false
       example:
         dataset: example
@@ -1129,6 +1441,21 @@ components:
           description: The weight of the covariance before it. Estimated if left out.
           default: null
       additionalProperties: false
+    Binding:
+      type: object
+      description: A constraint that the weights lie on.
+      required:
+      - constraint
+      - names
+      properties:
+        constraint:
+          type: string
+          description: Its field in `constraints`.
+        names:
+          type: array
+          items:
+            type: string
+          description: The assets or groups for which it binds; empty if it is on the whole portfolio.
     BlendModel:
       type: object
       description: A weighted average of other models' weights.
@@ -1163,6 +1490,25 @@ components:
                 description: The share of the way to its new weights that it moves on each row; by default 1, the whole way.
             additionalProperties: false
       additionalProperties: false
+    BreakEven:
+      type: object
+      description: The costs of trading at which a switch pays.
+      required:
+      - pays
+      properties:
+        pays:
+          type: string
+          enum:
+          - any
+          - none
+          - below
+          - above
+        cost_bps:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The cost that `below` and `above` refer to.
     Cadence:
       oneOf:
       - type: integer
@@ -1182,6 +1528,128 @@ components:
       - insufficient-history
       - fit-failed
       - cancelled
+    Comparison:
+      type: object
+      description: The strategies against each other. With one strategy, or under 30 periods, the tests are empty.
+      required:
+      - verdict
+      - method
+      - best
+      - mcs
+      - confidence_set
+      - spa
+      - pairs
+      - utility_envelope
+      - cumulative_loss_differences
+      properties:
+        verdict:
+          type: array
+          items:
+            type: string
+          description: The findings in plain words.
+        method:
+          $ref: '#/components/schemas/Method'
+        best:
+          type: string
+          description: The strategy with the lowest mean loss.
+        mcs:
+          type: object
+          description: Each strategy's p-value in the model confidence set (Hansen, Lunde and Nason 2011). A low one rules it out.
+          additionalProperties:
+            type: number
+            format: double
+          propertyNames:
+            type: string
+        confidence_set:
+          type: array
+          items:
+            type: string
+          description: The strategies in the 90% set.
+        spa:
+          type: object
+          description: For each strategy as the benchmark, the p-value of "no other is better" (Hansen 2005).
+          additionalProperties:
+            type: number
+            format: double
+          propertyNames:
+            type: string
+        pairs:
+          type: array
+          items:
+            $ref: '#/components/schemas/Pair'
+        utility_envelope:
+          type: array
+          items:
+            $ref: '#/components/schemas/Stretch'
+          description: Which strategy has the highest utility, as trading gets dearer.
+        cumulative_loss_differences:
+          $ref: '#/components/schemas/Cumulative'
+    Constraints:
+      type: object
+      description: What the weights must obey on rebalancing rows. They always sum to 1.
+      properties:
+        long_only:
+          type: boolean
+          description: No short positions.
+        min_weight:
+          oneOf:
+          - $ref: '#/components/schemas/PerAsset'
+          - type: 'null'
+        max_weight:
+          oneOf:
+          - $ref: '#/components/schemas/PerAsset'
+          - type: 'null'
+        max_gross:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The most that Σ|w| may be; 1.6 is 130/30.
+          minimum: 1
+        groups:
+          type: array
+          items:
+            $ref: '#/components/schemas/Group'
+        max_turnover:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The most that Σ|Δw| may be in one trade. The first trade is exempt.
+          minimum: 0
+        max_assets:
+          type:
+          - integer
+          - 'null'
+          format: int32
+          description: The most assets to hold. They are chosen by a heuristic.
+          minimum: 1
+      additionalProperties: false
+    Costs:
+      oneOf:
+      - $ref: '#/components/schemas/ProportionalCosts'
+      - $ref: '#/components/schemas/QuadraticCosts'
+    Cumulative:
+      type: object
+      description: Each strategy's summed loss less the best one's, on up to 100 dates. The `losses` route has every date.
+      required:
+      - dates
+      - values
+      properties:
+        dates:
+          type: array
+          items:
+            type: string
+            format: date
+        values:
+          type: object
+          additionalProperties:
+            type: array
+            items:
+              type: number
+              format: double
+          propertyNames:
+            type: string
     Dataset:
       type: object
       description: A history of returns, as of one version.
@@ -1221,6 +1689,20 @@ components:
         updated_at:
           type: string
           format: date-time
+    DatedFrontier:
+      allOf:
+      - $ref: '#/components/schemas/Frontier'
+      - type: object
+        required:
+        - as_of
+        - stale
+        properties:
+          as_of:
+            type: string
+            format: date
+          stale:
+            type: boolean
+            description: As on the forecast.
     DccModel:
       type: object
       description: GARCH variances with dynamic conditional correlations (Engle 2002; Engle, Ledoit and Wolf 2019).
@@ -1288,6 +1770,21 @@ components:
           description: The weight of the correlations before it. Estimated if left out.
           default: null
       additionalProperties: false
+    DieboldMariano:
+      type: object
+      description: The test of equal mean loss (Diebold and Mariano 1995).
+      required:
+      - statistic
+      - p_value
+      properties:
+        statistic:
+          type: number
+          format: double
+          description: Positive if `to` has the lower loss.
+        p_value:
+          type: number
+          format: double
+          description: Two-sided.
     EqualModel:
       type: object
       description: The same weight on every asset.
@@ -1357,6 +1854,11 @@ components:
         reason:
           type: string
           description: Why, with the setting that governs it.
+    ExpectedReturns:
+      oneOf:
+      - $ref: '#/components/schemas/Signal'
+      - $ref: '#/components/schemas/PerAsset'
+      description: An estimator, or your own annual figures by asset.
     Failure:
       type: object
       description: An error whose `detail` names the cause, the place and the remedy.
@@ -1404,6 +1906,32 @@ components:
           items:
             type: string
           description: Its repairs and fallbacks.
+    Fluctuation:
+      type: object
+      description: The test of equal loss at every time (Giacomini and Rossi 2010), on a rolling fifth of the periods.
+      required:
+      - window
+      - lowest
+      - highest
+      - critical_value
+      - rejects
+      properties:
+        window:
+          type: integer
+          minimum: 0
+        lowest:
+          type: number
+          format: double
+          description: The extremes of the rolling statistic, which is positive where `to` has the lower loss.
+        highest:
+          type: number
+          format: double
+        critical_value:
+          type: number
+          format: double
+          description: Two-sided, at 5%.
+        rejects:
+          type: boolean
     Forecast:
       type: object
       description: The weights to hold after the close of `as_of`.
@@ -1411,6 +1939,8 @@ components:
       - as_of
       - weights
       - volatility
+      - risk_shares
+      - binding
       - stale
       - rebalanced
       - excluded
@@ -1436,6 +1966,41 @@ components:
           type: number
           format: double
           description: The forecast volatility of these weights, annualised.
+        risk_shares:
+          type: object
+          description: Each asset's share of the forecast variance; they sum to 1.
+          additionalProperties:
+            type: number
+            format: double
+          propertyNames:
+            type: string
+        expected_return:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: Annual, if the objective uses expected returns.
+        binding:
+          type: array
+          items:
+            $ref: '#/components/schemas/Binding'
+          description: The constraints that the weights lie on, on a rebalancing row.
+        held:
+          type:
+          - object
+          - 'null'
+          description: The weights before the trade, if the strategy took them into account.
+          additionalProperties:
+            type: number
+            format: double
+          propertyNames:
+            type: string
+        turnover:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: Σ|Δw| from those.
         stale:
           type: boolean
           description: Whether there is newer data, or a newer strategy, that these weights do not reflect.
@@ -1475,6 +2040,59 @@ components:
       - monthly
       - quarterly
       - yearly
+    Frontier:
+      type: object
+      description: Portfolios with the least variance for their expected return.
+      required:
+      - points
+      - forecast
+      - warnings
+      properties:
+        points:
+          type: array
+          items:
+            $ref: '#/components/schemas/FrontierPoint'
+          description: |-
+            In order of expected return, from the least risk to the highest return that the constraints
+            allow or, if there is none, to that of the best asset.
+        tangency:
+          oneOf:
+          - $ref: '#/components/schemas/FrontierPoint'
+            description: The portfolio with the highest Sharpe ratio, if there is a risk-free asset and such a portfolio.
+          - type: 'null'
+        forecast:
+          $ref: '#/components/schemas/FrontierPoint'
+          description: Where the forecast's own weights lie.
+        warnings:
+          type: array
+          items:
+            type: string
+    FrontierPoint:
+      type: object
+      description: A portfolio, with annual figures.
+      required:
+      - expected_return
+      - volatility
+      - cash
+      - weights
+      properties:
+        expected_return:
+          type: number
+          format: double
+        volatility:
+          type: number
+          format: double
+        cash:
+          type: number
+          format: double
+          description: The share in the risk-free asset. It and the weights sum to 1.
+        weights:
+          type: object
+          additionalProperties:
+            type: number
+            format: double
+          propertyNames:
+            type: string
     GasModel:
       type: object
       description: Weights that follow the score of their own loss, and revert to a target (Reh 2022).
@@ -1543,6 +2161,74 @@ components:
             description: The portfolio that the weights revert to.
             default: equal
       additionalProperties: false
+    Group:
+      type: object
+      description: Bounds on the summed weight of some assets. Groups may overlap.
+      required:
+      - name
+      - assets
+      properties:
+        name:
+          type: string
+        assets:
+          type: array
+          items:
+            type: string
+        min:
+          type:
+          - number
+          - 'null'
+          format: double
+        max:
+          type:
+          - number
+          - 'null'
+          format: double
+      additionalProperties: false
+    Holdings:
+      type: object
+      description: 'What a portfolio really holds: `positions` and `cash`, or `weights`.'
+      properties:
+        positions:
+          oneOf:
+          - $ref: '#/components/schemas/BTreeMap'
+            description: Quantities by asset; negative if short.
+          - type: 'null'
+          default: null
+        cash:
+          type: number
+          format: double
+          default: 0.0
+        prices:
+          oneOf:
+          - $ref: '#/components/schemas/BTreeMap'
+            description: The positions' prices. A strategy with `costs` or `max_turnover` needs them.
+          - type: 'null'
+          default: null
+        weights:
+          oneOf:
+          - $ref: '#/components/schemas/BTreeMap'
+            description: Shares of the portfolio, in place of positions. They cannot give orders.
+          - type: 'null'
+          default: null
+        as_of:
+          type:
+          - string
+          - 'null'
+          format: date
+          description: The date at whose close they were held; by default that of the dataset's last row.
+          default: null
+        traded:
+          type: boolean
+          description: Whether that date's trade has been made, so that the next is due only with a new row.
+          default: false
+      additionalProperties: false
+      example:
+        positions:
+          KO: 120
+        cash: 25000
+        prices:
+          KO: 62.6
     IssuedForecast:
       allOf:
       - $ref: '#/components/schemas/Forecast'
@@ -1621,20 +2307,56 @@ components:
           - type: object
             description: A multiple of the identity, or a one-factor model of the equally weighted market.
       additionalProperties: false
+    MaxSharpeObjective:
+      type: object
+      description: The highest ratio of expected excess return to volatility.
+      required:
+      - type
+      properties:
+        type:
+          type: string
+          enum:
+          - max-sharpe
+        risk_free:
+          type: number
+          format: double
+          description: Annual; by default 0.
+        expected_returns:
+          $ref: '#/components/schemas/ExpectedReturns'
+      additionalProperties: false
+    MeanVarianceObjective:
+      type: object
+      description: The highest expected return less `risk_aversion` / 2 times the variance.
+      required:
+      - type
+      properties:
+        type:
+          type: string
+          enum:
+          - mean-variance
+        risk_aversion:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: By default 10.
+        expected_returns:
+          $ref: '#/components/schemas/ExpectedReturns'
+      additionalProperties: false
     Measures:
       type: object
       description: |-
-        A strategy's out-of-sample results. Figures are before costs unless named `net_`. A ratio is
-        `null` where its divisor is zero.
+        A strategy's out-of-sample results. Figures are before costs unless named `net_`. One is `null`
+        where its divisor is zero, or the dataset lacks what it needs.
       required:
       - days
       - variance
       - volatility
-      - max_drawdown
+      - predicted_volatility
       - turnover
       - gross_exposure
-      - net_volatility
-      - net_max_drawdown
+      - concentration
+      - short_share
       - warnings
       properties:
         days:
@@ -1644,19 +2366,61 @@ components:
         variance:
           type: number
           format: double
-          description: The sample variance of one period's return.
+          description: The sample variance of one period's return; without returns, the realized variance.
         volatility:
           type: number
           format: double
           description: Annualised.
+        predicted_volatility:
+          type: number
+          format: double
+          description: The root mean square of the volatilities that were forecast.
+        gmvp_loss:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The mean squared gap between the return and its forecast, the window's mean (Reh 2022, equation 2.4).
+        annual_return:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The compound growth in a year.
         sharpe:
           type:
           - number
           - 'null'
           format: double
           description: Mean over standard deviation, annualised, with no risk-free rate.
+        sortino:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: Mean over the root mean square of the losses, annualised.
+        value_at_risk:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The loss that one period in twenty reaches, as a positive share.
+        expected_shortfall:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The mean loss of the worst twentieth of the periods.
+        rachev:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The mean gain of the best twentieth, over the expected shortfall.
         max_drawdown:
-          type: number
+          type:
+          - number
+          - 'null'
           format: double
           description: The largest fall of wealth from a peak, as a positive share.
         turnover:
@@ -1667,8 +2431,30 @@ components:
           type: number
           format: double
           description: The mean of Σ|w|.
-        net_volatility:
+        concentration:
           type: number
+          format: double
+          description: The mean of Σw².
+        short_share:
+          type: number
+          format: double
+          description: The mean share of the positions that are short.
+        net_annual_return:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The compound growth in a year, after costs.
+        net_mean_return:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The mean return after costs, annualised.
+        net_volatility:
+          type:
+          - number
+          - 'null'
           format: double
           description: The volatility after costs.
         net_sharpe:
@@ -1678,14 +2464,87 @@ components:
           format: double
           description: The Sharpe ratio after costs.
         net_max_drawdown:
-          type: number
+          type:
+          - number
+          - 'null'
           format: double
           description: The largest drawdown after costs.
+        realized_variance:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The mean of w′Sw over the realized covariances S.
+        day_trader_turnover:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: 'With realized covariances: what a trader who ends each day flat buys in a day, and sells again.'
+        weights_r_squared:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: |-
+            With realized covariances: how much of the realized minimum-variance weights' variation the
+            weights foresaw, as the mean over assets. It is not given by year.
+        by_year:
+          type: object
+          description: The same measures for each calendar year.
+          additionalProperties:
+            $ref: '#/components/schemas/Measures'
+          propertyNames:
+            type: string
         warnings:
           type: array
           items:
             type: string
           description: Repairs, fallbacks and fits that did not converge.
+    Method:
+      type: object
+      description: How to compare the strategies.
+      properties:
+        loss:
+          oneOf:
+          - type: string
+            description: The loss of one period.
+            enum:
+            - squared-demeaned
+            - gmvp
+            - realized-variance
+            - negative-net-return
+          - type: 'null'
+          description: By default `realized-variance` on a dataset with realized covariances, and otherwise `squared-demeaned`.
+        resamples:
+          type:
+          - integer
+          - 'null'
+          format: int32
+          description: The bootstrap's resamples; by default 10,000.
+          maximum: 100000
+          minimum: 100
+        block:
+          type:
+          - integer
+          - 'null'
+          format: int32
+          description: Its block length; by default the cube root of the periods, rounded down.
+          minimum: 1
+        seed:
+          type:
+          - integer
+          - 'null'
+          format: int32
+          description: By default 0.
+          minimum: 0
+        risk_aversion:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: For the certainty equivalents; by default 100, which is 1 for returns in percent.
+      additionalProperties: false
     MinVarianceObjective:
       type: object
       description: The least forecast variance.
@@ -1752,6 +2611,80 @@ components:
     Objective:
       oneOf:
       - $ref: '#/components/schemas/MinVarianceObjective'
+      - $ref: '#/components/schemas/MeanVarianceObjective'
+      - $ref: '#/components/schemas/TargetReturnObjective'
+      - $ref: '#/components/schemas/MaxSharpeObjective'
+      - $ref: '#/components/schemas/RiskParityObjective'
+    Order:
+      type: object
+      required:
+      - asset
+      - quantity
+      - price
+      - value
+      properties:
+        asset:
+          type: string
+        quantity:
+          type: number
+          format: double
+          description: Positive to buy, negative to sell.
+        price:
+          type: number
+          format: double
+        value:
+          type: number
+          format: double
+          description: Quantity times price.
+    OrderRequest:
+      type: object
+      required:
+      - prices
+      properties:
+        prices:
+          $ref: '#/components/schemas/BTreeMap'
+          description: For each asset that is held or wanted.
+        lot_size:
+          oneOf:
+          - $ref: '#/components/schemas/PerAsset'
+            description: Trades are multiples of this, but for the sale of a whole position; by default 1. 0 allows any fraction.
+          - type: 'null'
+        cost_bps:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: Cash to set aside for trading, in basis points of the amount traded; by default 0.
+          maximum: 1000
+          minimum: 0
+        allow_stale:
+          type: boolean
+          description: Trade to a forecast even if it is stale.
+      additionalProperties: false
+    Orders:
+      allOf:
+      - $ref: '#/components/schemas/TradeList'
+      - type: object
+        required:
+        - forecast_id
+        - as_of
+        - stale
+        - warnings
+        properties:
+          forecast_id:
+            type: integer
+            format: int64
+          as_of:
+            type: string
+            format: date
+          stale:
+            type: boolean
+          warnings:
+            type: array
+            items:
+              type: string
+            description: The forecast's.
+      description: The trades that reach a forecast.
     Page_Dataset:
       type: object
       description: Part of a collection, newest first.
@@ -2067,6 +3000,58 @@ components:
           - 'null'
           format: int64
           description: The `cursor` of the next page; `null` on the last.
+    Pair:
+      type: object
+      description: The switch from one strategy to another.
+      required:
+      - from
+      - to
+      - identical
+      - loss_difference
+      - certainty_equivalent_bps
+      - net_certainty_equivalent_bps
+      - break_even
+      properties:
+        from:
+          type: string
+        to:
+          type: string
+        identical:
+          type: boolean
+          description: Whether their losses are the same, so that there is nothing to test.
+        loss_difference:
+          type: number
+          format: double
+          description: The mean loss of `from` less that of `to`.
+        diebold_mariano:
+          oneOf:
+          - $ref: '#/components/schemas/DieboldMariano'
+          - type: 'null'
+        fluctuation:
+          oneOf:
+          - $ref: '#/components/schemas/Fluctuation'
+          - type: 'null'
+        certainty_equivalent_bps:
+          type: number
+          format: double
+          description: What the switch is worth, in basis points a period.
+        net_certainty_equivalent_bps:
+          type: number
+          format: double
+          description: The same after costs.
+        break_even:
+          $ref: '#/components/schemas/BreakEven'
+    PerAsset:
+      oneOf:
+      - type: number
+        format: double
+      - type: object
+        additionalProperties:
+          type: number
+          format: double
+        propertyNames:
+          type: string
+      description: One number for all assets, or numbers by name, where `"*"` stands for the others.
     Period:
       type: string
       description: '`never` falls once, on row `window`.'
@@ -2167,6 +3152,64 @@ components:
           type: string
           description: The cause, the place and the remedy.
           example: 'line 3, asset KO: "n.a" is not a number; leave a missing value empty'
+    ProportionalCosts:
+      type: object
+      description: A cost in proportion to the amount traded. A trade is made only where it pays for itself within `horizon` rows.
+      required:
+      - bps
+      - type
+      properties:
+        type:
+          type: string
+          enum:
+          - proportional
+        bps:
+          type: number
+          format: double
+          description: In basis points of the amount traded.
+        horizon:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The rows over which a trade's gain counts; by default a quarter of a year.
+        risk_aversion:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: Prices variance against money, unless the objective does; by default 10.
+      additionalProperties: false
+    QuadraticCosts:
+      type: object
+      description: |-
+        A cost of ½ Δ′ΛΔ for a trade Δ, with Λ = `risk_multiple` · Σ + diag(`impact`). Each trade goes
+        part of the way to the unhindered weights, by the policy that is best over all later rows.
+      required:
+      - type
+      properties:
+        type:
+          type: string
+          enum:
+          - quadratic
+        risk_multiple:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: By default 10, or 0 if `impact` is given.
+        impact:
+          oneOf:
+          - $ref: '#/components/schemas/PerAsset'
+            description: In the unit of one row's variance of decimal returns.
+          - type: 'null'
+        discount:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The share by which each row counts less than the one before; by default 2% a year.
+      additionalProperties: false
     Receipt:
       allOf:
       - $ref: '#/components/schemas/Dataset'
@@ -2200,6 +3243,17 @@ components:
             items:
               type: string
       description: A dataset after an upload, and what the upload changed.
+    RiskParityObjective:
+      type: object
+      description: Equal shares of risk; under constraints, the weights closest to those in tracking error.
+      required:
+      - type
+      properties:
+        type:
+          type: string
+          enum:
+          - risk-parity
+      additionalProperties: false
     RlsEfModel:
       type: object
       description: Weights by recursive least squares with exponential forgetting (Reh 2022).
@@ -2322,6 +3376,12 @@ components:
           enum:
           - sample
       additionalProperties: false
+    Signal:
+      type: string
+      description: The window's mean return; or the geometric mean over its last year, less the last month (Reh 2022, section 3.6.3).
+      enum:
+      - mean
+      - momentum
     Status:
       type: string
       description: How far the work has come.
@@ -2377,6 +3437,12 @@ components:
           - type: 'null'
         objective:
           $ref: '#/components/schemas/Objective'
+        constraints:
+          $ref: '#/components/schemas/Constraints'
+        costs:
+          oneOf:
+          - $ref: '#/components/schemas/Costs'
+          - type: 'null'
         universe:
           $ref: '#/components/schemas/UniverseSettings'
       additionalProperties: false
@@ -2385,6 +3451,29 @@ components:
           type: rls-ref
         window: 1250
         refit: monthly
+    Stretch:
+      type: object
+      description: A range of trading costs over which one strategy has the highest utility.
+      required:
+      - strategy
+      - from_bps
+      - utility_bps
+      properties:
+        strategy:
+          type: string
+        from_bps:
+          type: number
+          format: double
+        to_bps:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: '`null` for the last.'
+        utility_bps:
+          type: number
+          format: double
+          description: The utility at `from_bps`, in basis points a period.
     Table:
       type: object
       description: Numbers by date and name, with `null` for a missing value.
@@ -2424,6 +3513,58 @@ components:
           - 0.006
         - - -0.031
           - null
+    TargetReturnObjective:
+      type: object
+      description: The least variance at an expected return of `target` or more.
+      required:
+      - type
+      properties:
+        type:
+          type: string
+          enum:
+          - target-return
+        target:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: Annual; by default the mean of the highest fifth of the expected returns.
+        expected_returns:
+          $ref: '#/components/schemas/ExpectedReturns'
+      additionalProperties: false
+    TradeList:
+      type: object
+      description: A list of trades, and the account after them.
+      required:
+      - orders
+      - value
+      - cost
+      - cash
+      - positions
+      - weights
+      properties:
+        orders:
+          type: array
+          items:
+            $ref: '#/components/schemas/Order'
+          description: Sales first, since they pay for the purchases.
+        value:
+          type: number
+          format: double
+          description: The account's value before the trades.
+        cost:
+          type: number
+          format: double
+          description: What the trades cost.
+        cash:
+          type: number
+          format: double
+          description: What is left; never below zero.
+        positions:
+          $ref: '#/components/schemas/BTreeMap'
+        weights:
+          $ref: '#/components/schemas/BTreeMap'
+          description: The positions' shares of the account's value after the trades.
     UniverseSettings:
       type: object
       description: 'Which assets may be held. Missing is not zero: no asset may look safe for being young, halted or delisted.'

@@ -43,6 +43,9 @@ CREATE TABLE portfolios (
     dataset_id bigint NOT NULL REFERENCES datasets,
     strategy json NOT NULL,
     start date NOT NULL,
+    holdings json,
+    -- Raised whenever the holdings are put or deleted.
+    holdings_version integer NOT NULL DEFAULT 0,
     -- Raised when earlier fits must not be used again.
     revision integer NOT NULL DEFAULT 1,
     -- Whatever calls for a new forecast raises `due`. A worker sets `done` to the `due` that it saw.
@@ -73,6 +76,7 @@ CREATE TABLE forecasts (
     id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
     portfolio_id bigint NOT NULL REFERENCES portfolios ON DELETE CASCADE,
     revision integer NOT NULL,
+    holdings_version integer NOT NULL,
     as_of date NOT NULL,
     dataset text NOT NULL,
     dataset_version integer NOT NULL,

@@ -11,9 +11,17 @@ has_postgres() {
     return 1
 }
 
+has_chromium() {
+    for program in "${CHROMIUM:-chromium}" chromium-browser google-chrome; do
+        command -v "$program" >/dev/null && return
+    done
+    return 1
+}
+
 case "$1" in
     postgres) has_postgres && exit; debian=postgresql fedora=postgresql-server other=postgresql brew=postgresql@17 ;;
-    *) echo "usage: $0 postgres" >&2; exit 2 ;;
+    chromium) has_chromium && exit; debian=chromium fedora=chromium other=chromium brew=chromium ;;
+    *) echo "usage: $0 postgres|chromium" >&2; exit 2 ;;
 esac
 
 echo "$1 is not installed; installing it with the system's package manager."

@@ -89,3 +89,10 @@ pub(crate) fn quote(text: &str) -> String {
         None => format!("\"{}\"", text.escape_debug()),
     }
 }
+
+/// Checks an optional setting against its range, which `allowed` puts in words.
+pub(crate) fn check(name: &str, value: Option<f64>, holds: impl Fn(f64) -> bool, allowed: &str) -> Result<()> {
+    let Some(value) = value else { return Ok(()) };
+    ensure!(holds(value), InvalidStrategy, "{name} is {value}; it must be {allowed}, or left out");
+    Ok(())
+}

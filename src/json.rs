@@ -75,6 +75,7 @@ macro_rules! tagged {
         impl $name {
             pub const TAGS: &[&str] = &[$($tag),+];
 
+            #[allow(dead_code, reason = "not every such enum is named in a message")]
             pub fn tag(&self) -> &'static str {
                 match self { $(Self::$variant(_) => $tag,)+ }
             }

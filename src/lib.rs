@@ -33,9 +33,11 @@ mod json;
 mod market;
 mod models;
 mod numeric;
+mod report;
 mod store;
 mod strategy;
 
+pub use allocation::Binding;
 pub use backtest::{Backtest, BacktestSettings, Measures, Summary, backtest};
 #[doc(hidden)]
 pub use cli::main;

@@ -1,87 +1,61 @@
-//! From a fitted model to weights, under an objective.
+//! From a fitted model to weights, under an objective, constraints and costs.
 
+mod active_set;
+mod allocator;
+mod conflicts;
+mod conic;
+mod constraints;
+mod costs;
+mod expected;
+pub mod frontier;
+mod objective;
+mod optimiser;
+pub mod orders;
+mod per_asset;
+mod problem;
+mod risk_parity;
+mod selection;
 mod steering;
 
-use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
+pub use self::allocator::{Allocation, Allocator, Held, Situation};
+pub use self::constraints::{Binding, Constraints};
+pub(crate) use self::costs::Costs;
+pub use self::expected::{ExpectedReturns, Signal};
+pub(crate) use self::objective::Objective;
+pub use self::per_asset::{PerAsset, check_names};
+use crate::error::{Result, bail};
 
-use crate::error::{Result, ensure};
-use crate::json::tagged;
-use crate::models::{Filter, min_variance};
-use crate::numeric::Vector;
-
-/// How far the weights may be from summing to 1.
-const BUDGET_TOLERANCE: f64 = 1e-9;
-
-tagged! {
-    /// What the weights should achieve.
-    Objective: Goal {
-        "min-variance" => MinVariance(MinVariance),
-    }
-}
-
-impl Default for Objective {
-    fn default() -> Self {
-        Self::MinVariance(MinVariance {})
-    }
-}
-
-pub trait Goal {
-    fn resolve(&mut self) -> Result<()> {
-        Ok(())
-    }
-}
-
-/// The least forecast variance.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-pub struct MinVariance {}
-
-impl Goal for MinVariance {}
-
-/// A strategy's checked objective.
+/// A strategy's checked objective, constraints and costs.
 #[derive(Clone, Debug)]
 pub struct Mandate {
-    objective: Objective,
+    pub objective: Objective,
+    pub constraints: Constraints,
+    pub costs: Option<Costs>,
+    pub periods_per_year: f64,
 }
 
 impl Mandate {
-    pub fn new(objective: &mut Objective) -> Result<Self> {
-        objective.resolve()?;
-        Ok(Self { objective: objective.clone() })
-    }
-}
-
-/// What is known on a rebalancing row.
-pub struct Situation<'a> {
-    pub filter: &'a mut dyn Filter,
-    /// Which of the filter's assets may be held.
-    pub active: &'a [usize],
-}
-
-/// Checked weights for the active assets.
-pub struct Allocation {
-    pub weights: Vector,
-    pub warnings: Vec<String>,
-}
-
-/// Solves a mandate's problems, one row after another.
-pub struct Allocator<'a> {
-    mandate: &'a Mandate,
-}
-
-impl<'a> Allocator<'a> {
-    pub fn new(mandate: &'a Mandate) -> Self {
-        Self { mandate }
+    /// Checks the settings and fills in the defaults.
+    pub fn resolve(&mut self) -> Result<()> {
+        self.objective.resolve().map_err(|error| error.at("objective"))?;
+        self.constraints.check().map_err(|error| error.at("constraints"))?;
+        self.costs.iter_mut().try_for_each(|costs| costs.resolve(self.periods_per_year).map_err(|e| e.at("costs")))
     }
 
-    pub fn allocate(&mut self, Situation { filter, active }: Situation) -> Result<Allocation> {
-        let mut weights = filter.weights()?;
-        if active.len() < weights.len() {
-            weights = min_variance(steering::covariance(filter, active)?)?;
+    /// Refuses unknown names, and constraints that can hold neither on the assets that are `usable`
+    /// now nor on all of them.
+    pub fn check(&self, assets: &[String], usable: &[&str]) -> Result<()> {
+        self.constraints.check_names(assets).map_err(|error| error.at("constraints"))?;
+        self.costs.iter().try_for_each(|costs| costs.check_names(assets).map_err(|error| error.at("costs")))?;
+        if let Some(expected) = self.objective.expected_returns() {
+            expected.check(assets, usable).map_err(|error| error.at("objective"))?;
         }
-        let (sum, goal) = (weights.sum(), self.mandate.objective.tag());
-        ensure!((sum - 1.0).abs() <= BUDGET_TOLERANCE, FitFailed, "the {goal} weights sum to {sum}; try another model");
-        Ok(Allocation { weights, warnings: Vec::new() })
+        let all: Vec<&str> = assets.iter().map(String::as_str).collect();
+        match self.constraints.conflict(usable) {
+            Some(conflict) if all == usable || self.constraints.conflict(&all).is_some() => {
+                bail!(InvalidStrategy, "constraints: {conflict}; loosen them")
+            }
+            _ => Ok(()),
+        }
     }
 }

@@ -21,7 +21,12 @@ pub fn covariance(filter: &mut dyn Filter, active: &[usize]) -> Result<Matrix> {
     if !filter.forecasts_weights() {
         return Ok(submatrix(filter.covariance()?, active));
     }
-    let weights = filter.weights()?;
+    let mut weights = filter.weights()?;
+    // Equal weights stay equal among the assets that are left.
+    if weights.min() == weights.max() {
+        weights.fill(0.0);
+        active.iter().for_each(|&i| weights[i] = 1.0 / active.len() as f64);
+    }
     let s = filter.covariance()?;
     let exposure = apply(s, &weights);
     let variance = weights.dot(&exposure);

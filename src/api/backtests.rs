@@ -14,9 +14,10 @@ use utoipa_axum::routes;
 use super::extract::{JsonBody, Numbered, Path, Query, Span, Wait};
 use super::paging::{Page, Paging};
 use super::tables::{Format, TableResponse};
-use super::{Fault, Problem, Result, Routes, State, blocking, datasets, runs};
-use crate::backtest::{self, Backtest, BacktestSettings, Measures};
+use super::{Fault, Problem, Result, Routes, State, blocking, datasets, pages, runs};
+use crate::backtest::{self, Backtest, BacktestSettings, Comparison, Measures, Method};
 use crate::error::list;
+use crate::report;
 use crate::store;
 use crate::store::runs::{Kind, Run};
 use crate::strategy::Strategy;
@@ -27,6 +28,8 @@ pub fn routes() -> Routes {
         .routes(routes!(get_backtest, delete_backtest))
         .routes(routes!(get_backtest_returns))
         .routes(routes!(get_backtest_weights))
+        .routes(routes!(get_backtest_losses))
+        .routes(routes!(get_backtest_report))
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -46,6 +49,8 @@ struct BacktestRequest {
     /// The cost of trading, in basis points of the amount traded; by default 10.
     #[schema(minimum = 0, maximum = 10000)]
     cost_bps: Option<f64>,
+    #[serde(default)]
+    comparison: Method,
 }
 
 /// A backtest, with its settings filled in and, once it has succeeded, its results.
@@ -64,6 +69,8 @@ struct BacktestView {
     cost_bps: Value,
     #[schema(value_type = Option<IndexMap<String, Measures>>)]
     results: Value,
+    #[schema(value_type = Option<Comparison>)]
+    comparison: Value,
 }
 
 impl From<Run> for BacktestView {
@@ -71,7 +78,15 @@ impl From<Run> for BacktestView {
         let (mut settings, mut summary) = (run.settings.take(), run.summary.take().unwrap_or_default());
         let [strategies, start, end, cost_bps] =
             ["strategies", "start", "end", "cost_bps"].map(|key| settings[key].take());
-        Self { run, strategies, start, end, cost_bps, results: summary["results"].take() }
+        Self {
+            run,
+            strategies,
+            start,
+            end,
+            cost_bps,
+            results: summary["results"].take(),
+            comparison: summary["comparison"].take(),
+        }
     }
 }
 
@@ -86,11 +101,12 @@ async fn create_backtest(
     JsonBody(request): JsonBody<BacktestRequest>,
 ) -> Result<Response> {
     wait.duration()?;
-    let BacktestRequest { dataset, strategies, start, end, cost_bps } = request;
+    let BacktestRequest { dataset, strategies, start, end, cost_bps, comparison } = request;
     let mut tx = service.pool.begin().await?;
     let (dataset, returns) = datasets::hold(&mut tx, &dataset).await?;
     let settings =
-        blocking(move || backtest::check(&returns, &BacktestSettings { strategies, start, end, cost_bps })).await?;
+        blocking(move || backtest::check(&returns, &BacktestSettings { strategies, start, end, cost_bps, comparison }))
+            .await?;
     let id = store::runs::insert(&mut tx, Kind::Backtest, Some(&dataset), &settings).await?;
     service.queue.push(&mut tx, Kind::Backtest, id).await?;
     tx.commit().await?;
@@ -186,4 +202,38 @@ async fn get_backtest_weights(
     let weights = store::runs::weights(&service.pool, id, index).await?;
     done.tracks[index].weights = weights.ok_or_else(|| Problem::missing("backtest", id))?;
     format.respond(done.weights_of(index).between(span.from, span.to)).await
+}
+
+/// The losses by which the strategies are compared, with a column for each
+#[utoipa::path(
+    get,
+    path = "/v1/backtests/{id}/losses",
+    tag = "backtests",
+    params(Numbered, Span, Wait),
+    responses(TableResponse)
+)]
+async fn get_backtest_losses(
+    service: State,
+    Path(Numbered { id }): Path<Numbered>,
+    Query(span): Query<Span>,
+    Query(wait): Query<Wait>,
+    format: Format,
+) -> Result<Response> {
+    let done: Backtest = runs::details(&service, Kind::Backtest, id, wait).await?;
+    format.respond(done.losses().between(span.from, span.to)).await
+}
+
+/// The report, as one self-contained page
+#[utoipa::path(get, path = "/v1/backtests/{id}/report", tag = "backtests", params(Numbered, Wait), responses((status = 200, description = "The page.", body = String, content_type = "text/html")))]
+async fn get_backtest_report(
+    service: State,
+    Path(Numbered { id }): Path<Numbered>,
+    Query(wait): Query<Wait>,
+) -> Result<Response> {
+    let done: Backtest = runs::details(&service, Kind::Backtest, id, wait).await?;
+    let Run { dataset, summary, .. } = runs::find(&service, Kind::Backtest, id, Wait::default()).await?;
+    let summary = serde_json::from_value(summary.unwrap_or_default()).map_err(Problem::internal)?;
+    blocking(move || Ok(report::backtest::render(&done, &summary, &dataset.unwrap_or_default(), true)))
+        .await
+        .map(pages::html)
 }

@@ -67,7 +67,7 @@ pub struct Numbered {
     pub id: i64,
 }
 
-#[derive(Clone, Copy, Deserialize, IntoParams)]
+#[derive(Clone, Copy, Default, Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
 pub struct Wait {
     /// Holds the request for up to this many seconds, until pending work is done.

@@ -5,7 +5,9 @@ mod catalogue;
 mod datasets;
 mod extract;
 mod forecasts;
+mod holdings;
 mod jobs;
+mod pages;
 mod paging;
 mod portfolios;
 mod probes;
@@ -49,9 +51,11 @@ pub fn router(service: Arc<Service>) -> Router {
         .merge(portfolios::routes())
         .merge(forecasts::routes())
         .merge(risk::routes())
+        .merge(holdings::routes())
         .merge(backtests::routes())
         .merge(catalogue::routes())
         .merge(jobs::routes())
+        .merge(pages::routes())
         .merge(probes::routes())
         .split_for_parts();
     let spec = spec::complete(spec);

@@ -59,7 +59,7 @@ async fn put_portfolio(
         let history = History::new(&returns);
         let strategy = request.strategy.resolve(history.frequency).map_err(|error| error.at("strategy"))?;
         let row = Readiness::of(&history, &strategy)?.row;
-        Walk::new(&history, &strategy, row..row + 1)?;
+        Walk::new(&history, &strategy, row..row + 1)?.checked()?;
         Ok((strategy.written, history.date(row)))
     })
     .await?;

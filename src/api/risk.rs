@@ -4,19 +4,21 @@
 use axum::Json;
 use axum::response::{IntoResponse, Response};
 use chrono::NaiveDate;
-use serde::Serialize;
-use utoipa::ToSchema;
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
 use super::extract::{Named, Path, Query, Wait};
 use super::tables::{Format, to_csv};
 use super::{Fault, Problem, Result, Routes, Service, State, blocking, forecasts, portfolios};
+use crate::allocation::Signal;
+use crate::allocation::frontier::Frontier;
 use crate::numeric::Matrix;
 use crate::store::datasets;
 use crate::strategy::{Forecast, History, Replay};
 
 pub fn routes() -> Routes {
-    Routes::new().routes(routes!(get_covariance))
+    Routes::new().routes(routes!(get_covariance)).routes(routes!(get_frontier))
 }
 
 async fn replay<T: Send + 'static>(
@@ -81,4 +83,50 @@ async fn get_covariance(
 ) -> Result<Response> {
     let view = |mut replay: Replay, forecast: &Forecast| Ok(AssetMatrix::new(forecast, &replay.covariance()?));
     replay(&service, &name, wait, view).await?.respond(format)
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct FrontierOptions {
+    /// By default 20.
+    #[param(minimum = 2, maximum = 200)]
+    points: Option<usize>,
+    /// The annual return of a risk-free asset, which may be held but not borrowed; by default there is none.
+    #[param(minimum = -1, maximum = 5)]
+    risk_free: Option<f64>,
+    /// By default those of the objective, or else the mean.
+    #[param(inline)]
+    expected_returns: Option<Signal>,
+}
+
+#[derive(Serialize, ToSchema)]
+struct DatedFrontier {
+    as_of: NaiveDate,
+    /// As on the forecast.
+    stale: bool,
+    #[serde(flatten)]
+    frontier: Frontier,
+}
+
+/// The efficient frontier
+///
+/// It rests on the forecast covariance, and obeys the portfolio's constraints but for `max_turnover` and `max_assets`.
+#[utoipa::path(
+    get, path = "/v1/portfolios/{name}/frontier", tag = "forecasts", params(Named, FrontierOptions, Wait),
+    responses((status = 200, description = "The frontier.", body = DatedFrontier)),
+)]
+async fn get_frontier(
+    service: State,
+    Path(Named { name }): Path<Named>,
+    Query(options): Query<FrontierOptions>,
+    Query(wait): Query<Wait>,
+) -> Result<Json<DatedFrontier>> {
+    let points @ 2..=200 = options.points.unwrap_or(20) else {
+        return Err(Problem::invalid("query parameter points is out of range; give 2 to 200"));
+    };
+    let view = move |replay: Replay, forecast: &Forecast| {
+        let frontier = replay.frontier(forecast, options.expected_returns, points, options.risk_free)?;
+        Ok(Json(DatedFrontier { as_of: forecast.as_of, stale: forecast.stale, frontier }))
+    };
+    replay(&service, &name, wait, view).await
 }

@@ -1,15 +1,25 @@
 //! Out-of-sample tests of strategies on one history.
 
+mod bootstrap;
+mod comparison;
 mod measures;
+mod outline;
+mod pairs;
 mod track;
+mod utility;
+mod verdict;
 
 use chrono::NaiveDate;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+pub(crate) use self::comparison::{Comparison, Method, Pair, cumulative_difference};
 pub use self::measures::Measures;
-pub(crate) use self::track::Track;
+pub(crate) use self::measures::drawdowns;
+pub(crate) use self::outline::Outline;
+pub(crate) use self::track::{Track, numbers};
+pub(crate) use self::utility::Range;
 use crate::control::Control;
 use crate::error::{Error, Result, bail, ensure, quote};
 use crate::json;
@@ -33,6 +43,8 @@ pub struct BacktestSettings {
     pub end: Option<NaiveDate>,
     /// The cost of trading, in basis points of the amount traded; by default 10.
     pub cost_bps: Option<f64>,
+    #[serde(default)]
+    pub(crate) comparison: Method,
 }
 
 impl std::str::FromStr for BacktestSettings {
@@ -48,13 +60,14 @@ pub(crate) fn named_model(tag: &str) -> Result<(String, Strategy)> {
     Ok((tag.into(), serde_json::json!({"model": {"type": tag}}).to_string().parse()?))
 }
 
-/// What a backtest found.
+/// What a backtest found. Its serialised form also has the service's `comparison`.
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
 #[schema(as = BacktestSummary)]
 #[non_exhaustive]
 pub struct Summary {
     /// Each strategy's measures, by name.
     pub results: IndexMap<String, Measures>,
+    pub(crate) comparison: Comparison,
 }
 
 /// A finished backtest. Its serialised form leaves out the weights, and is not an interface.
@@ -140,6 +153,7 @@ impl<'a> Layout<'a> {
             ),
         }
         (settings.start, settings.end) = (Some(history.date(start)), Some(history.date(end - 1)));
+        settings.comparison.resolve(end - start, true, false).map_err(|error| error.at("comparison"))?;
         Ok(Self { history, settings, strategies, scored: start..end })
     }
 
@@ -147,7 +161,9 @@ impl<'a> Layout<'a> {
         let as_of = self.scored.start - 1..self.scored.end - 1;
         let named = self.strategies.iter().zip(self.settings.strategies.keys());
         named
-            .map(|(strategy, name)| Walk::new(self.history, strategy, as_of.clone()).map_err(|e| e.at(place(name))))
+            .map(|(strategy, name)| {
+                Walk::new(self.history, strategy, as_of.clone()).and_then(Walk::checked).map_err(|e| e.at(place(name)))
+            })
             .collect()
     }
 }
@@ -157,14 +173,30 @@ impl Backtest {
         self.settings.strategies.keys().zip(&self.tracks)
     }
 
-    fn cost(&self) -> f64 {
+    pub(crate) fn cost(&self) -> f64 {
         self.settings.cost_bps.unwrap_or(DEFAULT_COST_BPS) / 1e4
     }
 
-    /// Measures every strategy.
+    /// Measures and compares the strategies.
     pub fn summary(&self) -> Summary {
-        let measure = |(name, track): (&String, _)| (name.clone(), Measures::of(track, self.cost(), self.frequency));
-        Summary { results: self.named_tracks().map(measure).collect() }
+        let measure = |(name, track): (&String, _)| {
+            (name.clone(), Measures::of(track, &self.dates[1..], self.cost(), self.frequency))
+        };
+        let results = self.named_tracks().map(measure).collect();
+        Summary { comparison: Comparison::of(self, &results), results }
+    }
+
+    fn losses_of(&self, track: &Track) -> Vec<f64> {
+        self.settings.comparison.loss.map(|loss| track.losses(loss, self.cost())).unwrap_or_default()
+    }
+
+    /// Each strategy's losses, by which they are compared.
+    pub(crate) fn loss_series(&self) -> Vec<Vec<f64>> {
+        self.tracks.iter().map(|track| self.losses_of(track)).collect()
+    }
+
+    pub(crate) fn losses(&self) -> Table {
+        self.series(|track| self.losses_of(track))
     }
 
     /// The returns before costs, with a column for each strategy.
@@ -179,7 +211,9 @@ impl Backtest {
 
     fn series(&self, of: impl Fn(&Track) -> Vec<f64>) -> Table {
         let (columns, dates): (Vec<_>, _) = (self.tracks.iter().map(of).collect(), self.dates[1..].to_vec());
-        let values = (0..dates.len()).flat_map(|row| columns.iter().map(move |column| column[row])).collect();
+        let values = (0..dates.len())
+            .flat_map(|row| columns.iter().map(move |column| column.get(row).copied().unwrap_or(f64::NAN)))
+            .collect();
         Table { dates, assets: self.settings.strategies.keys().cloned().collect(), values }
     }
 

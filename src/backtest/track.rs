@@ -5,8 +5,10 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use super::Outline;
 use crate::control::Control;
 use crate::error::Result;
+use crate::market::Table;
 use crate::strategy::{Walk, drift};
 
 /// The most kinds of warning that a track keeps.
@@ -19,7 +21,14 @@ pub struct Track {
     /// Row after row. Stored apart from the rest, since it is much the largest.
     #[serde(skip)]
     pub weights: Vec<f64>,
+    pub outline: Outline,
+    /// Empty if the dataset has none.
     pub returns: Vec<f64>,
+    /// The return that the window's means lead one to expect.
+    pub expected: Vec<f64>,
+    /// w′Sw for the realized covariance S; empty if the dataset has none.
+    pub realized: Vec<f64>,
+    pub weights_r_squared: Option<f64>,
     /// Σ|Δw| against the drifted weights. The first purchase does not count.
     pub turnover: Vec<f64>,
     pub gross: Vec<f64>,
@@ -38,7 +47,7 @@ impl Track {
     pub fn of(walk: &Walk, control: &Control) -> Result<Self> {
         let first = walk.wanted().start;
         let days = walk.run(&[], control, |mut day| {
-            let fit = (day.row == first || day.row == day.universe.rows.start).then(|| &day.fit.fit);
+            let fit = (day.row == first || day.row == day.universe.rows.start).then_some(&day.fit.fit);
             let mut warnings = day.allocation.map_or(Vec::new(), |allocation| allocation.warnings.clone());
             warnings.extend(day.filter.warnings());
             if let Some(fit) = fit {
@@ -46,19 +55,22 @@ impl Track {
                 warnings.extend((!fit.converged).then(|| "a fit did not converge".into()));
             }
             let fit = fit.map(|fit| (fit.as_of, numbers(&fit.parameters, "")));
-            Ok((day.weights.to_vec(), day.volatility()?, fit, warnings))
+            let expected: f64 =
+                day.universe.members.iter().zip(day.means).map(|(&column, mean)| day.weights[column] * mean).sum();
+            Ok((day.weights.to_vec(), day.volatility()?, expected, fit, warnings))
         })?;
 
         let history = walk.history;
         let (mut track, mut held) = (Self::default(), Vec::<f64>::new());
         let mut seen = IndexMap::<String, (NaiveDate, usize)>::new();
-        for (row, (weights, predicted, fit, mut warnings)) in walk.wanted().zip(days) {
+        for (row, (weights, predicted, expected, fit, mut warnings)) in walk.wanted().zip(days) {
             let count = |is: fn(&&f64) -> bool| weights.iter().filter(is).count() as f64;
             track.turnover.push(weights.iter().zip(&held).map(|(new, old)| (new - old).abs()).fold(0.0, |a, b| a + b));
             track.gross.push(weights.iter().map(|weight| weight.abs()).sum());
             track.concentration.push(weights.iter().map(|weight| weight * weight).sum());
             track.short.push(count(|weight| **weight < 0.0) / count(|weight| **weight != 0.0));
             track.predicted.push(predicted);
+            track.expected.push(expected);
             track.fits.extend(fit);
             track.weights.extend_from_slice(&weights);
             held = weights;
@@ -77,6 +89,9 @@ impl Track {
         if seen.len() > MAX_WARNINGS {
             track.warnings.push(format!("and {} other warnings", seen.len() - MAX_WARNINGS));
         }
+        let (dates, assets) = (history.table.dates[walk.wanted()].to_vec(), history.table.assets.clone());
+        let weights = Table { dates, assets, values: track.weights };
+        (track.outline, track.weights) = (Outline::of(&weights), weights.values);
         Ok(track)
     }
 
@@ -87,7 +102,7 @@ impl Track {
 }
 
 /// The numbers among a fit's parameters, by their path.
-fn numbers(parameters: &Value, path: &str) -> IndexMap<String, f64> {
+pub fn numbers(parameters: &Value, path: &str) -> IndexMap<String, f64> {
     match parameters {
         Value::Number(number) => {
             number.as_f64().map(|x| (path.trim_start_matches('.').into(), x)).into_iter().collect()

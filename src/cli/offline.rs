@@ -13,7 +13,7 @@ use serde_json::json;
 use super::{Result, print};
 use crate::backtest::{BacktestSettings, named_model};
 use crate::ingest::{ReadOptions, Unit, Values, read_returns};
-use crate::{Control, Strategy, Table, json};
+use crate::{Control, Strategy, Table, json, report};
 
 #[derive(Args)]
 struct Input {
@@ -46,6 +46,11 @@ fn read_file(path: &Path) -> Result<Vec<u8>> {
     let mut piped = Vec::new();
     let bytes = if path == "-" { std::io::stdin().read_to_end(&mut piped).map(|_| piped) } else { std::fs::read(path) };
     Ok(bytes.map_err(|error| format!("cannot read {}: {error}", path.display()))?)
+}
+
+fn write_report(path: Option<&Path>, page: impl FnOnce() -> String) -> Result<()> {
+    let Some(path) = path else { return Ok(()) };
+    Ok(std::fs::write(path, page()).map_err(|error| format!("cannot write {}: {error}", path.display()))?)
 }
 
 fn json_or_file<T: DeserializeOwned>(argument: &str) -> Result<T> {
@@ -119,6 +124,12 @@ pub struct BacktestArgs {
     /// The cost of trading, in basis points of the amount traded [default: 10]
     #[arg(long, value_name = "BPS")]
     cost_bps: Option<f64>,
+    /// How to compare the strategies, as {"loss": …, "resamples": …}
+    #[arg(long, value_name = "JSON_OR_FILE")]
+    comparison: Option<String>,
+    /// Also write an HTML report
+    #[arg(long, value_name = "OUT.html")]
+    report: Option<PathBuf>,
     /// Print the service's JSON
     #[arg(long)]
     json: bool,
@@ -126,7 +137,9 @@ pub struct BacktestArgs {
 
 pub fn backtest(args: BacktestArgs) -> Result<()> {
     let strategies = args.strategies.as_deref().map(json_or_file).transpose()?.unwrap_or_default();
-    let mut settings = BacktestSettings { strategies, start: args.start, end: args.end, cost_bps: args.cost_bps };
+    let comparison = args.comparison.as_deref().map(json_or_file).transpose()?.unwrap_or_default();
+    let mut settings =
+        BacktestSettings { comparison, strategies, start: args.start, end: args.end, cost_bps: args.cost_bps };
     for tag in &args.model {
         let (name, strategy) = named_model(tag)?;
         if settings.strategies.insert(name, strategy).is_some() {
@@ -136,6 +149,8 @@ pub fn backtest(args: BacktestArgs) -> Result<()> {
     let returns = args.input.read()?;
     let done = with_progress(|control| crate::backtest(&returns, &settings, control))?;
     let summary = done.summary();
+    let subject = args.input.file.file_name().unwrap_or_default().to_string_lossy();
+    write_report(args.report.as_deref(), || report::backtest::render(&done, &summary, &subject, false))?;
     print::emit(match args.json {
         true => print::succeeded(&done.settings, &summary),
         false => print::backtest(&done.settings, &summary),

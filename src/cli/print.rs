@@ -6,6 +6,7 @@ use serde::Serialize;
 
 use super::Result;
 use crate::backtest::{BacktestSettings, Summary};
+use crate::error::list;
 use crate::strategy::Forecast;
 
 /// Prints to standard output. A reader that has gone, such as `head`, is no error.
@@ -24,6 +25,7 @@ pub fn succeeded(settings: &impl Serialize, summary: &impl Serialize) -> String 
         progress: f64,
         #[serde(flatten)]
         settings: A,
+        /// Its `comparison` takes the place of the settings' own, which it repeats.
         #[serde(flatten)]
         summary: B,
     }
@@ -59,7 +61,10 @@ pub fn forecast(forecast: &Forecast) -> String {
         forecast.fit.as_of,
         percent(forecast.volatility)
     );
-    text += &table(["asset", "weight"], weights.into_iter().map(|(asset, &weight)| [asset.clone(), percent(weight)]));
+    let risk = |asset| forecast.risk_shares.get(asset).map_or("-".into(), |&share| percent(share));
+    let rows = weights.into_iter().map(|(asset, &weight)| [asset.clone(), percent(weight), risk(asset)]);
+    text += &table(["asset", "weight", "risk"], rows);
+    text.extend(forecast.binding.iter().map(|b| format!("binding: {} {}\n", b.constraint, list(&b.names))));
     text.extend(forecast.excluded.iter().map(|out| format!("excluded: {}: {}\n", out.asset, out.reason)));
     text.extend(forecast.warnings.iter().map(|warning| format!("warning: {warning}\n")));
     text
@@ -76,12 +81,14 @@ pub fn backtest(settings: &BacktestSettings, summary: &Summary) -> String {
             percent(m.volatility),
             ratio(m.sharpe),
             ratio(m.net_sharpe),
-            percent(m.max_drawdown),
+            m.max_drawdown.map_or("-".into(), percent),
             turnover,
             gross,
+            ratio(summary.comparison.mcs.get(name).copied()),
         ]
     });
-    text += &table(["strategy", "volatility", "Sharpe", "net Sharpe", "drawdown", "turnover", "gross"], rows);
+    text += &table(["strategy", "volatility", "Sharpe", "net Sharpe", "drawdown", "turnover", "gross", "MCS p"], rows);
+    text += &format!("\n{}\n", summary.comparison.verdict.join("\n"));
     for (name, measures) in &summary.results {
         text.extend(measures.warnings.iter().map(|warning| format!("warning: {name}: {warning}\n")));
     }

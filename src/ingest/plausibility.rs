@@ -32,7 +32,9 @@ pub fn convert(upload: &mut Upload, options: &ReadOptions, frequency: Frequency)
     if options.values == Values::LogReturns {
         upload.table.values.iter_mut().for_each(|value| *value = value.exp_m1());
     }
-    let Some((place, value)) = find(upload, |value| value < -1.0 || value > MAX_RETURN) else { return Ok(()) };
+    let Some((place, value)) = find(upload, |value| !value.is_nan() && !(-1.0..=MAX_RETURN).contains(&value)) else {
+        return Ok(());
+    };
     let cause = if value < 0.0 { "is below -100%" } else { "is too large to be a return" };
     let other = if options.unit == Unit::Decimal { ", or send unit=percent if the file is in percent" } else { "" };
     bail!(InvalidData, "{place}: a return of {:.6}% {cause}; correct it or leave it empty{other}", 100.0 * value)

@@ -4,9 +4,10 @@ use super::compute::{Interruption, Lane};
 use crate::control::Control;
 use crate::error::{Code, Result};
 use crate::market::Table;
+use crate::store::forecasts::Earlier;
 use crate::store::portfolios::{self, Claim};
 use crate::store::{datasets, forecasts};
-use crate::strategy::{Forecast, History, KnownFit, Readiness, Strategy, Walk};
+use crate::strategy::{Forecast, History, KnownFit, Opening, Readiness, Walk};
 
 /// The most rows of one upload that each get a forecast. A longer span is a backtest's work, and
 /// would hold up the forecast that matters.
@@ -36,8 +37,8 @@ async fn work(lane: &Lane, claim: &Claim) -> Result<(), Interruption> {
         (forecasts::known_fits(&mut *db, claim).await?, forecasts::previous(&mut *db, claim).await?);
     drop(db);
 
-    let strategy = claim.strategy.clone();
-    let compute = move |control: &Control| update(&returns, &strategy, previous.as_ref(), &known, control);
+    let own = claim.clone();
+    let compute = move |control: &Control| update(&returns, &own, &previous, &known, control);
     let (update, failure) = match lane.compute(claim.attempts, compute, |_| claim.stands(&lane.pool)).await? {
         Ok(update) => (update, None),
         Err(error) => {
@@ -58,16 +59,18 @@ async fn work(lane: &Lane, claim: &Claim) -> Result<(), Interruption> {
 
 fn update(
     returns: &Table,
-    strategy: &Strategy,
-    previous: Option<&Forecast>,
+    claim: &Claim,
+    earlier: &[Earlier],
     known: &[KnownFit],
     control: &Control,
 ) -> Result<Update> {
     let history = History::new(returns);
-    let strategy = strategy.resolve(history.frequency)?;
+    let (strategy, previous) = (claim.strategy.resolve(history.frequency)?, earlier.first().map(|e| &e.forecast));
     let Readiness { row, awaited } = Readiness::of(&history, &strategy)?;
     let issue = |from: usize| {
-        Walk::new(&history, &strategy, from..row + 1)?.run(known, control, |day| {
+        let opening = opening(&history, claim, earlier, from, row)?;
+        let wanted = from.max(opening.row)..row + 1;
+        Walk::from(opening, &history, &strategy, wanted)?.run(known, control, |day| {
             let digest = day.fit.digest;
             Ok((Forecast::of(day, &strategy)?, digest))
         })
@@ -83,4 +86,18 @@ fn update(
         forecasts.retain(|(forecast, _)| Some(forecast) != previous);
     }
     Ok(Update { forecasts, awaited })
+}
+
+/// The latest that is known of the holdings, for the forecasts of the rows `from` to `last`: an
+/// earlier forecast that was followed, the holdings that were put, or the portfolio's start.
+fn opening(history: &History, claim: &Claim, earlier: &[Earlier], from: usize, last: usize) -> Result<Opening> {
+    if !claim.strategy.depends_on_holdings() {
+        return Ok(Opening::unhindered(from));
+    }
+    let first = match &claim.holdings {
+        Some(holdings) => holdings.opening(history, last)?,
+        None => Opening::unhindered(history.rows_before(claim.start).saturating_sub(1).min(last)),
+    };
+    let mut followed = earlier.iter().filter(|e| e.same_holdings).map(|e| Opening::after(history, &e.forecast));
+    Ok(followed.find(|followed| (first.row..from).contains(&followed.row)).unwrap_or(first))
 }

@@ -5,23 +5,27 @@ use serde_json::Value;
 use utoipa::ToSchema;
 
 use super::blend::{Blend, Member};
-use super::ewma::Ewma;
+use super::ewma::{Ewma, half_life};
 use super::rls::RlsRef;
 use super::{Estimator, Fitted, Model, Sample};
 use crate::control::Control;
 use crate::error::Result;
 use crate::market::Frequency;
 
-/// The recommended model: for now, `rls-ref`.
+/// The recommended model: a blend of `rls-ref` with a slow and a fast `ewma`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Auto {}
 
-pub fn recipe(_: Frequency) -> Model {
+/// The three err in different ways. RLS learns the weights themselves; the slow average has the
+/// lasting correlations; the fast one, which needs more shrinkage, sees what has just changed.
+pub fn recipe(frequency: Frequency) -> Model {
     let member = |model, weight| Member { model, weight: Some(weight), smoothing: None };
-    Model::Blend(Blend {
-        members: vec![member(Model::RlsRef(RlsRef::default()), 0.5), member(Model::Ewma(Ewma::default()), 0.5)],
-    })
+    let fast = Some(half_life(40.0, frequency));
+    let fast = Ewma { variance_half_life: fast, correlation_half_life: fast, shrinkage: Some(0.75), ..Ewma::default() };
+    let slow = Ewma { correlation_half_life: Some(half_life(500.0, frequency)), ..Ewma::default() };
+    let members = [(Model::RlsRef(RlsRef::default()), 0.4), (Model::Ewma(slow), 0.3), (Model::Ewma(fast), 0.3)];
+    Model::Blend(Blend { members: members.map(|(model, weight)| member(model, weight)).into() })
 }
 
 impl Estimator for Auto {

@@ -34,11 +34,11 @@ const FLOOR_SHARE: f64 = 0.1;
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct Ewma {
-    /// By default 80 daily, 26 weekly, and otherwise 18.
+    /// By default 80 for daily data.
     pub variance_half_life: Option<f64>,
-    /// By default 250 daily, 104 weekly, and otherwise 60.
+    /// By default 250 for daily data.
     pub correlation_half_life: Option<f64>,
-    /// Of the volatility that scales the returns in the correlations: by default 20 daily, and otherwise 10.
+    /// Of the volatility that scales the returns in the correlations; by default 20 for daily data.
     pub scaling_half_life: Option<f64>,
     /// How far the diagonal is raised, as a multiple of √(assets / effective rows); by default 0.25.
     pub shrinkage: Option<f64>,
@@ -46,13 +46,15 @@ pub struct Ewma {
     pub robust: Option<bool>,
 }
 
+/// A daily half-life, for rows of any length. A longer row tells no more than a daily one, but the
+/// market moves on further in it, so the best memory shrinks with the root of its length.
+pub fn half_life(daily: f64, frequency: Frequency) -> f64 {
+    (daily * (frequency.periods_per_year() / Frequency::Daily.periods_per_year()).sqrt()).round().max(8.0)
+}
+
 impl Estimator for Ewma {
     fn resolve(&mut self, frequency: Frequency) -> Result<()> {
-        let (variance, correlation, scaling) = match frequency {
-            Frequency::Daily => (80.0, 250.0, 20.0),
-            Frequency::Weekly => (26.0, 104.0, 10.0),
-            _ => (18.0, 60.0, 10.0),
-        };
+        let [variance, correlation, scaling] = [80.0, 250.0, 20.0].map(|daily| half_life(daily, frequency));
         for (name, half_life, default) in [
             ("variance_half_life", &mut self.variance_half_life, variance),
             ("correlation_half_life", &mut self.correlation_half_life, correlation),

@@ -25,7 +25,7 @@ use serde_json::Value;
 
 pub use self::filter::{Filter, min_variance};
 use crate::control::Control;
-use crate::error::{Code, Error, Result, ensure};
+use crate::error::{Code, Error, Result, check};
 use crate::json::tagged;
 use crate::market::Frequency;
 use crate::numeric::Matrix;
@@ -176,10 +176,3 @@ impl<P> Estimate<P> {
 /// The parameters of a model that has none.
 #[derive(Serialize, Deserialize)]
 struct NoParameters {}
-
-/// Checks an optional setting against its range, which `allowed` puts in words.
-fn check(name: &str, value: Option<f64>, holds: impl Fn(f64) -> bool, allowed: &str) -> Result<()> {
-    let Some(value) = value else { return Ok(()) };
-    ensure!(holds(value), InvalidStrategy, "{name} is {value}; it must be {allowed}, or left out");
-    Ok(())
-}

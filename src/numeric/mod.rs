@@ -56,3 +56,17 @@ pub fn quantile(values: &mut [f64], share: f64) -> Option<f64> {
 pub fn vectorized<T>(work: impl FnOnce() -> T) -> T {
     pulp::Arch::new().dispatch(work)
 }
+
+/// The highest value in the lowest `share` of the values, and their mean, in which that one counts
+/// in part. Reorders the values, of which there must be some.
+pub fn tail(values: &mut [f64], share: f64) -> (f64, f64) {
+    let mass = share * values.len() as f64;
+    let (below, edge, _) = values.select_nth_unstable_by((mass - 1e-9).ceil().max(1.0) as usize - 1, f64::total_cmp);
+    (*edge, (below.iter().sum::<f64>() + *edge * (mass - below.len() as f64)) / mass)
+}
+
+/// Up to `most` evenly spaced positions below `count`, the first and the last among them.
+pub fn evenly(count: usize, most: usize) -> Vec<usize> {
+    let taken = count.min(most);
+    (0..taken).map(|k| k * (count - 1) / (taken - 1).max(1)).collect()
+}

@@ -86,12 +86,23 @@ pub async fn fits(db: impl PgExecutor<'_>, portfolio_id: i64, slice: Slice) -> R
     sqlx::query_as(query).bind(portfolio_id).bind(slice.before).bind(slice.limit).fetch_all(db).await
 }
 
-/// The latest forecast of the claimed revision.
-pub async fn previous(db: impl PgExecutor<'_>, claim: &Claim) -> Result<Option<Forecast>> {
-    let query = "SELECT forecast FROM forecasts WHERE portfolio_id = $1 AND revision = $2 ORDER BY id DESC LIMIT 1";
-    let found: Option<Json<_>> =
-        sqlx::query_scalar(query).bind(claim.id).bind(claim.revision).fetch_optional(db).await?;
-    Ok(found.map(|forecast| forecast.0))
+/// A forecast of the claimed revision, and whether it knew of the claimed holdings.
+pub struct Earlier {
+    pub forecast: Forecast,
+    pub same_holdings: bool,
+}
+
+/// The latest forecast, and then the latest of an earlier date.
+pub async fn previous(db: impl PgExecutor<'_>, claim: &Claim) -> Result<Vec<Earlier>> {
+    let query = "WITH own AS NOT MATERIALIZED (SELECT * FROM forecasts WHERE portfolio_id = $1 AND revision = $2),
+                      latest AS (SELECT * FROM own ORDER BY id DESC LIMIT 1)
+                 SELECT forecast, holdings_version = $3 FROM (
+                     TABLE latest UNION ALL
+                     (SELECT * FROM own WHERE as_of < (SELECT as_of FROM latest) ORDER BY id DESC LIMIT 1)
+                 ) two ORDER BY id DESC";
+    let rows =
+        sqlx::query_as(query).bind(claim.id).bind(claim.revision).bind(claim.holdings_version).fetch_all(db).await?;
+    Ok(rows.into_iter().map(|(Json(forecast), same_holdings)| Earlier { forecast, same_holdings }).collect())
 }
 
 pub async fn known_fits(db: impl PgExecutor<'_>, claim: &Claim) -> Result<Vec<KnownFit>> {
@@ -105,9 +116,26 @@ pub async fn issue(tx: &mut PgConnection, claim: &Claim, forecast: &Forecast, fi
     let query = "WITH fit AS (
                      INSERT INTO fits (portfolio_id, revision, dataset_version, as_of, digest, fit)
                      VALUES ($1, $2, $3, $4, $5, $6::json) ON CONFLICT DO NOTHING)
-                 INSERT INTO forecasts (portfolio_id, revision, dataset_version, dataset, as_of, forecast)
-                 VALUES ($1, $2, $3, $7, $8, $9::json)";
+                 INSERT INTO forecasts (portfolio_id, revision, dataset_version, dataset, as_of, forecast, holdings_version)
+                 VALUES ($1, $2, $3, $7, $8, $9::json, $10)";
     let query = sqlx::query(query).bind(claim.id).bind(claim.revision).bind(claim.dataset_version);
     let query = query.bind(forecast.fit.as_of).bind(fit_digest).bind(document(&forecast.fit)?);
-    query.bind(&claim.dataset).bind(forecast.as_of).bind(document(forecast)?).execute(tx).await.map(drop)
+    let query = query.bind(&claim.dataset).bind(forecast.as_of).bind(document(forecast)?);
+    query.bind(claim.holdings_version).execute(tx).await.map(drop)
+}
+
+/// The last forecast that was issued for a date.
+#[derive(FromRow)]
+pub struct Past {
+    pub as_of: NaiveDate,
+    #[sqlx(json)]
+    pub weights: std::collections::BTreeMap<String, f64>,
+    pub volatility: f64,
+}
+
+/// About the last two years', oldest first.
+pub async fn past(db: impl PgExecutor<'_>, portfolio_id: i64) -> Result<Vec<Past>> {
+    let query = "SELECT DISTINCT ON (as_of) as_of, forecast->'weights' AS weights, (forecast->>'volatility')::float8 AS volatility
+                 FROM (SELECT * FROM forecasts WHERE portfolio_id = $1 ORDER BY id DESC LIMIT 500) recent ORDER BY as_of, id DESC";
+    sqlx::query_as(query).bind(portfolio_id).fetch_all(db).await
 }

@@ -2,12 +2,13 @@
 
 use chrono::{DateTime, NaiveDate, Utc};
 use serde::Serialize;
+use sqlx::types::Json;
 use sqlx::{FromRow, PgConnection, PgExecutor};
 use utoipa::ToSchema;
 
 use super::{Result, Slice, document};
 use crate::error::Error;
-use crate::strategy::Strategy;
+use crate::strategy::{Holdings, Strategy};
 
 /// A strategy that follows a dataset.
 #[derive(FromRow, Serialize, ToSchema)]
@@ -81,6 +82,27 @@ pub async fn mark_due(tx: &mut PgConnection, dataset_id: i64) -> Result<Vec<i64>
     sqlx::query_scalar(query).bind(dataset_id).fetch_all(tx).await
 }
 
+pub async fn mark_one_due(tx: &mut PgConnection, id: i64) -> Result<()> {
+    sqlx::query("UPDATE portfolios SET due = due + 1 WHERE id = $1").bind(id).execute(tx).await.map(drop)
+}
+
+/// Stores or clears the holdings, and gives the portfolio's id and strategy.
+pub async fn put_holdings(
+    tx: &mut PgConnection,
+    name: &str,
+    holdings: Option<&Holdings>,
+) -> Result<Option<(i64, Strategy)>> {
+    let query = "UPDATE portfolios SET holdings = $2::json, holdings_version = holdings_version + 1
+                 WHERE name = $1 RETURNING id, strategy";
+    let found = sqlx::query_as(query).bind(name).bind(holdings.map(document).transpose()?).fetch_optional(tx).await?;
+    Ok(found.map(|(id, Json(strategy))| (id, strategy)))
+}
+
+pub async fn holdings(db: impl PgExecutor<'_>, id: i64) -> Result<Option<Holdings>> {
+    let query = sqlx::query_as("SELECT holdings FROM portfolios WHERE id = $1 AND holdings IS NOT NULL");
+    Ok(query.bind(id).fetch_optional(db).await?.map(|(Json(holdings),)| holdings))
+}
+
 /// Makes a new forecast due, from a new fit.
 pub async fn mark_refit(tx: &mut PgConnection, name: &str) -> Result<Option<i64>> {
     let query = "UPDATE portfolios SET due = due + 1, revision = revision + 1 WHERE name = $1 RETURNING id";
@@ -88,7 +110,7 @@ pub async fn mark_refit(tx: &mut PgConnection, name: &str) -> Result<Option<i64>
 }
 
 /// A portfolio as a worker found it.
-#[derive(FromRow)]
+#[derive(Clone, FromRow)]
 pub struct Claim {
     pub id: i64,
     pub revision: i32,
@@ -96,6 +118,10 @@ pub struct Claim {
     pub attempts: i32,
     #[sqlx(json)]
     pub strategy: Strategy,
+    pub start: NaiveDate,
+    #[sqlx(json(nullable))]
+    pub holdings: Option<Holdings>,
+    pub holdings_version: i32,
     pub dataset_id: i64,
     pub dataset: String,
     pub dataset_version: i32,
@@ -108,7 +134,8 @@ pub async fn claim(tx: &mut PgConnection, id: i64) -> Result<Option<Claim>> {
         .execute(&mut *tx)
         .await?;
     // A statement of its own: had the update waited for an upload, its join would show the old version.
-    let query = "SELECT p.id, p.revision, p.due, p.attempts, p.strategy, p.dataset_id, d.name AS dataset, d.version AS dataset_version
+    let query = "SELECT p.id, p.revision, p.due, p.attempts, p.strategy, p.start, p.holdings, p.holdings_version,
+                        p.dataset_id, d.name AS dataset, d.version AS dataset_version
                  FROM portfolios p JOIN datasets d ON d.id = p.dataset_id WHERE p.id = $1 AND p.done < p.due";
     sqlx::query_as(query).bind(id).fetch_optional(tx).await
 }

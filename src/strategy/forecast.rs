@@ -10,6 +10,7 @@ use utoipa::ToSchema;
 use super::universe::Universe;
 use super::walk::{Day, Walk};
 use super::{History, Resolved, Strategy};
+use crate::allocation::{Allocation, Binding};
 use crate::control::Control;
 use crate::error::{Result, list};
 use crate::market::Table;
@@ -29,6 +30,16 @@ pub struct Forecast {
     pub weights: BTreeMap<String, f64>,
     /// The forecast volatility of these weights, annualised.
     pub volatility: f64,
+    /// Each asset's share of the forecast variance; they sum to 1.
+    pub risk_shares: BTreeMap<String, f64>,
+    /// Annual, if the objective uses expected returns.
+    pub expected_return: Option<f64>,
+    /// The constraints that the weights lie on, on a rebalancing row.
+    pub binding: Vec<Binding>,
+    /// The weights before the trade, if the strategy took them into account.
+    pub held: Option<BTreeMap<String, f64>>,
+    /// Σ|Δw| from those.
+    pub turnover: Option<f64>,
     /// Whether there is newer data, or a newer strategy, that these weights do not reflect.
     pub stale: bool,
     /// `false` between rebalancing rows, where the weights are the drifted ones.
@@ -88,7 +99,7 @@ pub fn forecast(returns: &Table, strategy: &Strategy, control: &Control) -> Resu
     let history = History::new(returns);
     let strategy = strategy.resolve(history.frequency)?;
     let Readiness { row, awaited } = Readiness::of(&history, &strategy)?;
-    let walk = Walk::new(&history, &strategy, row..row + 1)?;
+    let walk = Walk::new(&history, &strategy, row..row + 1)?.checked()?;
     control.plan(1);
     let mut forecast = walk.run(&[], control, |day| Forecast::of(day, &strategy))?.remove(0);
     forecast.await_assets(awaited);
@@ -112,10 +123,22 @@ impl Forecast {
         if gross > EXTREME_GROSS {
             warnings.push(format!("the gross exposure is {gross:.1}; look for twin assets, or use more shrinkage"));
         }
-        let named = |column: usize| (history.table.assets[column].clone(), day.weights[column]);
+        let (members, exposure) = day.exposure()?;
+        let (columns, variance) = (day.universe.active_columns(day.row), members.dot(&exposure));
+        let name = |column: usize| history.table.assets[column].clone();
+        let share = |i: usize| (name(day.universe.members[i]), members[i] * exposure[i] / variance + 0.0);
+        let binding = |allocation: &Allocation| {
+            strategy.mandate.constraints.binding(&history.names(&columns), &allocation.weights, allocation.turnover)
+        };
+        let held = |held: &[f64]| (0..held.len()).filter(|&i| held[i] != 0.0).map(|i| (name(i), held[i])).collect();
         Ok(Self {
             as_of: history.date(day.row),
-            weights: day.universe.active_columns(day.row).into_iter().map(named).collect(),
+            weights: columns.iter().map(|&column| (name(column), day.weights[column])).collect(),
+            risk_shares: day.universe.active(day.row).into_iter().filter(|_| variance > 0.0).map(share).collect(),
+            expected_return: day.expected.map(|expected| expected.dot(&members)),
+            binding: day.allocation.map(binding).unwrap_or_default(),
+            held: day.held.map(held),
+            turnover: day.allocation.and_then(|allocation| allocation.turnover),
             stale: false,
             rebalanced: day.allocation.is_some(),
             excluded: day.universe.excluded(history, day.row),

@@ -66,6 +66,10 @@ impl History {
         self.table.dates[row]
     }
 
+    pub fn names(&self, columns: &[usize]) -> Vec<&str> {
+        columns.iter().map(|&column| self.table.assets[column].as_str()).collect()
+    }
+
     /// How many rows are dated before `date`.
     pub fn rows_before(&self, date: NaiveDate) -> usize {
         self.table.dates.partition_point(|&other| other < date)

@@ -2,6 +2,7 @@
 
 mod forecast;
 mod history;
+mod holdings;
 mod replay;
 mod schedule;
 mod settings;
@@ -11,6 +12,7 @@ mod walk;
 pub use forecast::{Exclusion, Fit, Forecast, forecast};
 pub(crate) use forecast::{KnownFit, Readiness};
 pub(crate) use history::History;
+pub(crate) use holdings::{Holdings, Opening};
 pub(crate) use replay::Replay;
 pub(crate) use settings::Resolved;
 pub use settings::Strategy;

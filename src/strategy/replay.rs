@@ -2,9 +2,11 @@
 
 use super::universe::Universe;
 use super::{Forecast, History};
+use crate::allocation::frontier::{self, Frontier, Outlook};
+use crate::allocation::{ExpectedReturns, Mandate, Signal};
 use crate::control::Control;
 use crate::error::{Result, ensure};
-use crate::models::Filter;
+use crate::models::{Filter, Sample};
 use crate::numeric::Matrix;
 use crate::numeric::linalg::submatrix;
 
@@ -13,6 +15,8 @@ pub struct Replay {
     filter: Box<dyn Filter>,
     /// Which of its assets the forecast may hold.
     active: Vec<usize>,
+    sample: Sample,
+    mandate: Mandate,
 }
 
 impl Replay {
@@ -27,10 +31,24 @@ impl Replay {
             FitFailed,
             "the forecast was made from other data; run the fit again"
         );
-        let known = Some(&forecast.fit.parameters);
-        let mut filter = strategy.model.fit_any(&universe.sample(history), known, &Control::default())?.filter;
+        let (sample, known) = (universe.sample(history), Some(&forecast.fit.parameters));
+        let mut filter = strategy.model.fit_any(&sample, known, &Control::default())?.filter;
         rows.clone().try_for_each(|row| universe.feed(history, row, filter.as_mut()))?;
-        Ok(Self { filter, active: universe.active(rows.end - 1) })
+        Ok(Self { filter, active: universe.active(rows.end - 1), sample, mandate: strategy.mandate })
+    }
+
+    /// With the expected returns of the `signal`, or else of the objective, or else the mean.
+    pub fn frontier(
+        mut self,
+        forecast: &Forecast,
+        signal: Option<Signal>,
+        points: usize,
+        risk_free: Option<f64>,
+    ) -> Result<Frontier> {
+        let source = signal.map(ExpectedReturns::Estimated).or(self.mandate.objective.expected_returns().cloned());
+        let expected = source.unwrap_or_default().of(&self.sample)?.select_rows(&self.active);
+        let outlook = Outlook { weights: &forecast.weights, covariance: self.covariance()?, expected };
+        frontier::trace(&self.mandate, outlook, points, risk_free)
     }
 
     pub fn covariance(&mut self) -> Result<Matrix> {

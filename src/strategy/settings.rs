@@ -5,7 +5,7 @@ use utoipa::ToSchema;
 
 use super::schedule::{Cadence, Period};
 use super::universe::Rules;
-use crate::allocation::{Mandate, Objective};
+use crate::allocation::{Constraints, Costs, Mandate, Objective};
 use crate::error::{Error, Result, ensure};
 use crate::json;
 use crate::market::Frequency;
@@ -28,6 +28,10 @@ pub struct Strategy {
     rebalance: Option<Cadence>,
     #[serde(default)]
     objective: Objective,
+    #[serde(default)]
+    constraints: Constraints,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    costs: Option<Costs>,
     #[serde(default)]
     universe: UniverseSettings,
 }
@@ -71,6 +75,15 @@ pub struct Resolved {
 }
 
 impl Strategy {
+    pub(crate) fn depends_on_holdings(&self) -> bool {
+        self.costs.is_some() || self.constraints.max_turnover.is_some()
+    }
+
+    fn mandate(&self, frequency: Frequency) -> Mandate {
+        let Self { objective, constraints, costs, .. } = self.clone();
+        Mandate { objective, constraints, costs, periods_per_year: frequency.periods_per_year() }
+    }
+
     pub(crate) fn resolve(&self, frequency: Frequency) -> Result<Resolved> {
         let (window, max_gap, max_flat) = match frequency {
             Frequency::Daily => (1250, 5, 10),
@@ -93,7 +106,9 @@ impl Strategy {
         let (model, least) = (written.model.clone(), written.model.min_rows(1));
         let tag = model.tag();
         ensure!(window >= least, InvalidStrategy, "window is {window}, and {tag} needs {least} rows or more; raise it");
-        let mandate = Mandate::new(&mut written.objective)?;
+        let mut mandate = self.mandate(frequency);
+        mandate.resolve()?;
+        (written.objective, written.costs) = (mandate.objective.clone(), mandate.costs.clone());
         Ok(Resolved { model, window, refit, rebalance, mandate, universe, written })
     }
 }

@@ -2,7 +2,8 @@
 //!
 //! The data alone decide the refits, the universes and the rows on which to trade. So a walk can
 //! begin at the last trade before the rows that are wanted, and wherever a refit meets a trade it
-//! splits into chains that run in parallel.
+//! splits into chains that run in parallel. Only a strategy that depends on what is held must walk
+//! in one chain, from an [`Opening`].
 
 use std::ops::Range;
 
@@ -10,13 +11,13 @@ use rayon::prelude::*;
 use xxhash_rust::xxh3::Xxh3;
 
 use super::universe::Universe;
-use super::{Fit, History, KnownFit, Resolved};
-use crate::allocation::{Allocation, Allocator, Situation};
+use super::{Fit, History, KnownFit, Opening, Resolved};
+use crate::allocation::{Allocation, Allocator, Held, Situation};
 use crate::control::Control;
 use crate::error::{Result, bail, ensure};
 use crate::models::{Filter, Sample};
 use crate::numeric::Vector;
-use crate::numeric::linalg::apply;
+use crate::numeric::linalg::{apply, column_mean};
 
 /// A walk that has been laid out and checked, but not yet run.
 pub struct Walk<'a> {
@@ -24,8 +25,8 @@ pub struct Walk<'a> {
     pub strategy: &'a Resolved,
     /// The rows as of which weights are wanted.
     wanted: Range<usize>,
-    /// The row on which the walk begins, at or before the first wanted one.
-    origin: usize,
+    /// At or before the first wanted row.
+    opening: Opening,
     stages: Vec<Stage>,
 }
 
@@ -42,6 +43,12 @@ pub struct Day<'a> {
     pub row: usize,
     /// For every column of the history.
     pub weights: &'a [f64],
+    /// The weights before the trade, if they bore on it.
+    pub held: Option<&'a [f64]>,
+    /// The members' mean returns in the window.
+    pub means: &'a Vector,
+    /// For the members, if the objective needs them.
+    pub expected: Option<&'a Vector>,
     /// `None` between rebalancing rows.
     pub allocation: Option<&'a Allocation>,
     pub fit: &'a KnownFit,
@@ -107,6 +114,16 @@ impl Resolved {
 impl<'a> Walk<'a> {
     /// Lays out the walk to the `wanted` rows, which must be rows of the history.
     pub fn new(history: &'a History, strategy: &'a Resolved, wanted: Range<usize>) -> Result<Self> {
+        Self::from(Opening::unhindered(wanted.start), history, strategy, wanted)
+    }
+
+    /// The same from an earlier opening, which matters only if the strategy depends on what is held.
+    pub fn from(
+        mut opening: Opening,
+        history: &'a History,
+        strategy: &'a Resolved,
+        wanted: Range<usize>,
+    ) -> Result<Self> {
         let first_fit = strategy.first_fit(history)?;
         ensure!(
             wanted.start >= first_fit,
@@ -117,7 +134,12 @@ impl<'a> Walk<'a> {
         );
         let (dates, window) = (&history.table.dates, strategy.window);
         let rebalances = |&row: &usize| strategy.rebalance.falls_on(row, dates, window);
-        let origin = (first_fit..=wanted.start).rfind(rebalances).unwrap_or(first_fit);
+        let hindered = strategy.written.depends_on_holdings();
+        if !hindered {
+            opening = Opening::unhindered((first_fit..=wanted.start).rfind(rebalances).unwrap_or(first_fit));
+        }
+        opening.row = opening.row.clamp(first_fit, wanted.start);
+        let origin = opening.row;
 
         let mut bounds = vec![strategy.fit_row(history, first_fit, origin)];
         bounds.extend((origin + 1..wanted.end).filter(|&row| strategy.refit.falls_on(row, dates, window)));
@@ -131,15 +153,24 @@ impl<'a> Walk<'a> {
             stages[next].loses_asset = before.iter().any(|column| members.binary_search(column).is_err());
         }
 
-        let mut walk = Self { history, strategy, wanted, origin, stages };
+        let mut walk = Self { history, strategy, wanted, opening, stages };
         let last_trade = |stage: &Stage| {
             let rows = &stage.universe.rows;
             (rows.start.max(origin)..rows.end.min(walk.wanted.start + 1)).rfind(|&row| walk.trades(stage, row))
         };
-        walk.origin = walk.stages.iter().rev().find_map(last_trade).unwrap_or(origin);
-        walk.stages.retain(|stage| stage.universe.rows.end > walk.origin);
+        if !hindered {
+            walk.opening.row = walk.stages.iter().rev().find_map(last_trade).unwrap_or(origin);
+        }
+        walk.stages.retain(|stage| stage.universe.rows.end > walk.opening.row);
         walk.stages.iter().try_for_each(|stage| stage.universe.check(history, strategy))?;
         Ok(walk)
+    }
+
+    /// Refuses a mandate that does not fit the assets. A live portfolio is checked when it is
+    /// defined and not again, since a later conflict must not stop its forecasts.
+    pub fn checked(self) -> Result<Self> {
+        let last = self.stages.last().map(|stage| self.history.names(&stage.universe.members));
+        self.strategy.mandate.check(&self.history.table.assets, &last.unwrap_or_default()).map(|()| self)
     }
 
     /// The rows that [`run`](Self::run) records. It reports one step for each.
@@ -148,10 +179,13 @@ impl<'a> Walk<'a> {
     }
 
     fn trades(&self, stage: &Stage, row: usize) -> bool {
-        row == self.origin
-            || self.strategy.rebalance.falls_on(row, &self.history.table.dates, self.strategy.window)
-            || stage.universe.drops_on(row)
-            || (stage.loses_asset && row == stage.universe.rows.start)
+        let due = self.strategy.rebalance.falls_on(row, &self.history.table.dates, self.strategy.window);
+        if row == self.opening.row {
+            let Some(held) = &self.opening.held else { return true };
+            let barred = forced_sales(held, &stage.universe.active_columns(row)) > 0.0;
+            return barred || (due && !self.opening.traded);
+        }
+        due || stage.universe.drops_on(row) || (stage.loses_asset && row == stage.universe.rows.start)
     }
 
     /// Records each wanted row, in order. A `known` fit of the same sample saves its search.
@@ -161,7 +195,9 @@ impl<'a> Walk<'a> {
         control: &Control,
         record: impl Fn(Day) -> Result<T> + Sync,
     ) -> Result<Vec<T>> {
-        let chains: Vec<_> = self.stages.chunk_by(|_, next| !self.trades(next, next.universe.rows.start)).collect();
+        let hindered = self.strategy.written.depends_on_holdings();
+        let chains: Vec<_> =
+            self.stages.chunk_by(|_, next| hindered || !self.trades(next, next.universe.rows.start)).collect();
         let runs = chains.into_par_iter().with_max_len(1).map(|chain| self.run_chain(chain, known, control, &record));
         // The earliest failure is reported, whichever thread came to its own first.
         let mut records = Vec::with_capacity(self.wanted.len());
@@ -179,21 +215,37 @@ impl<'a> Walk<'a> {
         record: &impl Fn(Day) -> Result<T>,
     ) -> Result<Vec<T>> {
         let history = self.history;
-        let mut state =
-            Chain { weights: vec![0.0; history.width()], allocator: Allocator::new(&self.strategy.mandate) };
+        let mut state = Chain {
+            weights: vec![0.0; history.width()],
+            held: None,
+            allocator: Allocator::new(&self.strategy.mandate),
+        };
         let mut records = Vec::new();
         // Fits do not depend on holdings, so even one long chain makes them in parallel.
         for batch in chain.chunks(if chain.len() > 1 { 2 * rayon::current_num_threads() } else { 1 }) {
             let fits: Vec<_> = batch.par_iter().map(|stage| self.fit(&stage.universe, known, control)).collect();
             for (stage, fitted) in batch.iter().zip(fits) {
-                let (universe, (fit, mut filter)) = (&stage.universe, fitted?);
+                let (universe, (fit, mut filter, means, expected)) = (&stage.universe, fitted?);
+                let expected = expected.as_ref();
                 for row in universe.rows.clone() {
                     control.check()?;
                     let dated = |error: crate::Error| error.at(format_args!("on {}", history.date(row)));
-                    let allocation = self.step(stage, row, filter.as_mut(), &mut state).map_err(dated)?;
+                    let allocation = self.step(stage, row, filter.as_mut(), expected, &mut state).map_err(dated)?;
                     if self.wanted.contains(&row) {
                         let (weights, allocation, filter) = (&state.weights, allocation.as_ref(), filter.as_mut());
-                        let day = Day { history, row, weights, allocation, fit: &fit, universe, filter };
+                        let held = state.held.as_deref();
+                        let day = Day {
+                            history,
+                            row,
+                            weights,
+                            held,
+                            means: &means,
+                            expected,
+                            allocation,
+                            fit: &fit,
+                            universe,
+                            filter,
+                        };
                         records.push(record(day).map_err(dated)?);
                         control.step()?;
                     }
@@ -209,29 +261,40 @@ impl<'a> Walk<'a> {
         stage: &Stage,
         row: usize,
         filter: &mut dyn Filter,
+        expected: Option<&Vector>,
         state: &mut Chain,
     ) -> Result<Option<Allocation>> {
         let (history, universe) = (self.history, &stage.universe);
         universe.feed(history, row, filter)?;
-        if row < self.origin {
+        if row < self.opening.row {
             return Ok(None);
         }
         let ruined = drift(&mut state.weights, history.table.row(row)) <= -1.0;
+        if let Some(held) = self.opening.held.as_ref().filter(|_| row == self.opening.row) {
+            state.weights.clone_from(held);
+        }
+        state.held = None;
         if !self.trades(stage, row) {
             ensure!(!ruined, FitFailed, "the portfolio lost everything between rebalancing rows; check the data");
             return Ok(None);
         }
         let active = universe.active(row);
         ensure!(!active.is_empty(), InsufficientHistory, "every asset is missing or flat; check the data feed");
-        let allocation = state.allocator.allocate(Situation { filter, active: &active })?;
+        let columns = universe.active_columns(row);
+        let hindered = self.strategy.written.depends_on_holdings() && state.weights.iter().any(|weight| *weight != 0.0);
+        state.held = hindered.then(|| state.weights.clone());
+        let held = state.held.as_ref().map(|held| Held {
+            active: Vector::from_fn(columns.len(), |i, _| held[columns[i]]),
+            forced: forced_sales(held, &columns),
+        });
+        let situation = Situation { filter, active: &active, names: &history.names(&columns), expected, held };
+        let allocation = state.allocator.allocate(situation)?;
         state.weights.fill(0.0);
-        for (&position, &weight) in active.iter().zip(&allocation.weights) {
-            state.weights[universe.members[position]] = weight;
-        }
+        columns.iter().zip(&allocation.weights).for_each(|(&column, &weight)| state.weights[column] = weight);
         Ok(Some(allocation))
     }
 
-    fn fit(&self, universe: &Universe, known: &[KnownFit], control: &Control) -> Result<(KnownFit, Box<dyn Filter>)> {
+    fn fit(&self, universe: &Universe, known: &[KnownFit], control: &Control) -> Result<Estimates> {
         control.check()?;
         let (as_of, sample) = (self.history.date(universe.rows.start), universe.sample(self.history));
         let digest = digest(&sample);
@@ -242,13 +305,29 @@ impl<'a> Walk<'a> {
         let (assets, rows) = sample.returns.shape();
         let (converged, parameters, warnings) = (fitted.converged, fitted.parameters, fitted.warnings);
         let fit = Fit { as_of, converged, parameters, rows, assets, warnings };
-        Ok((known.cloned().unwrap_or(KnownFit { digest, fit }), fitted.filter))
+        let expected = self.strategy.mandate.objective.expected_returns().map(|expected| expected.of(&sample));
+        Ok((
+            known.cloned().unwrap_or(KnownFit { digest, fit }),
+            fitted.filter,
+            column_mean(&sample.returns),
+            expected.transpose()?,
+        ))
     }
+}
+
+/// A fit, its filter, the mean returns, and the expected returns if the objective needs them.
+type Estimates = (KnownFit, Box<dyn Filter>, Vector, Option<Vector>);
+
+/// Σ|w| outside the given columns, which ascend.
+fn forced_sales(weights: &[f64], columns: &[usize]) -> f64 {
+    let outside = weights.iter().enumerate().filter(|(column, _)| columns.binary_search(column).is_err());
+    outside.map(|(_, weight)| weight.abs()).sum()
 }
 
 /// What a chain carries from row to row.
 struct Chain<'a> {
     weights: Vec<f64>,
+    held: Option<Vec<f64>>,
     allocator: Allocator<'a>,
 }
 

@@ -166,7 +166,7 @@ fn a_blend_averages_its_members_and_smooths_them() {
     let (fast, still) = (path(fast), path(still));
     let smoothed = (&blend * 4.0 - still) / 3.0;
     for row in 1..60 {
-        assert_near(&smoothed.row(row), &(smoothed.row(row - 1) * 0.7 + fast.row(row) * 0.3), 1e-12, row);
+        assert_near(smoothed.row(row), &(smoothed.row(row - 1) * 0.7 + fast.row(row) * 0.3), 1e-12, row);
     }
     assert!((smoothed.row(0) - fast.row(0)).amax() > 1e-3, "smoothing begins before the fit");
 }

@@ -1,6 +1,8 @@
 //! The library, through its public interface.
 
+mod allocation;
 mod backtests;
+mod comparisons;
 mod dynamics;
 mod garch;
 mod oracles;

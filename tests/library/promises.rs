@@ -43,7 +43,7 @@ fn what_is_backtested_is_what_is_served() {
             let path = panel.path(&strategy);
             for rows in [WINDOW, 127, 129, 130, 138, 140, 153, ROWS - 1] {
                 let served = by_column(&panel, &panel.head(rows).forecast(&strategy));
-                assert_near(&served, &path.row(rows - WINDOW), 1e-10, format!("{strategy} on {rows} rows"));
+                assert_near(&served, path.row(rows - WINDOW), 1e-10, format!("{strategy} on {rows} rows"));
             }
         }
     }
@@ -112,7 +112,7 @@ fn a_forecast_is_reproduced_from_what_it_records() {
 fn weights_are_sound_or_refused_on_hostile_data() {
     let clean = Panel::simulated(ROWS, 6, 3);
     let mut panels =
-        vec![panel(), Panel::simulated(ROWS, 2, 4), Panel::simulated(ROWS, 1, 5), clean.clone(), clean.clone()];
+        [panel(), Panel::simulated(ROWS, 2, 4), Panel::simulated(ROWS, 1, 5), clean.clone(), clean.clone()];
     panels[3].returns.set_column(1, &clean.returns.column(0));
     (panels[4].returns[(140, 2)], panels[4].returns[(150, 3)]) = (40.0, -1.0);
     for strategy in strategies() {
@@ -128,6 +128,21 @@ fn weights_are_sound_or_refused_on_hostile_data() {
                 // Only twins may defeat a model.
                 Err(error) => assert_eq!((case, error.code), (3, Code::FitFailed), "{strategy}: {error}"),
             }
+        }
+    }
+}
+
+#[test]
+fn every_model_obeys_a_mandate_live_and_in_a_backtest() {
+    let panel = panel();
+    for mut strategy in strategies() {
+        strategy["constraints"] = json!({"min_weight": -0.05, "max_weight": 0.3, "max_gross": 1.04});
+        let path = panel.path(&strategy);
+        assert!(path.min() >= -0.05 - 1e-9 && path.max() <= 0.3 + 1e-9, "{strategy}");
+        assert!(path.row_iter().all(|w| w.lp_norm(1) <= 1.04 + 1e-9 && (w.sum() - 1.0).abs() < 1e-9), "{strategy}");
+        for rows in [131, 150] {
+            let served = by_column(&panel, &panel.head(rows).forecast(&strategy));
+            assert_near(&served, path.row(rows - WINDOW), 1e-10, format!("{strategy} on {rows} rows"));
         }
     }
 }

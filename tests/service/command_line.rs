@@ -32,7 +32,7 @@ fn its_json_is_the_services() {
 #[test]
 fn it_prints_tables_and_plain_errors() {
     let table = run(&["forecast", EXAMPLE, "--values", "prices", "--model", "equal"]);
-    assert_eq!(table.matches("5.00%").count(), 20, "{table}");
+    assert_eq!(table.lines().filter(|line| line.split_whitespace().nth(1) == Some("5.00%")).count(), 20, "{table}");
     let output = weightcast().args(["forecast", EXAMPLE]).output().unwrap();
     assert_eq!(output.status.code(), Some(1));
     assert!(String::from_utf8_lossy(&output.stderr).contains("values=prices"));

@@ -1,6 +1,7 @@
 //! The real binary, with its real router and a real Postgres.
 
 mod backtests;
+mod browser;
 mod command_line;
 mod datasets;
 mod portfolios;
@@ -8,3 +9,4 @@ mod prices;
 mod process;
 mod spec;
 mod support;
+mod trading;

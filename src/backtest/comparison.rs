@@ -1,0 +1,196 @@
+//! Whether the differences between strategies are real, and survive costs.
+
+use chrono::NaiveDate;
+use indexmap::IndexMap;
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::bootstrap::Resampled;
+use super::pairs::{DieboldMariano, Difference, Fluctuation};
+use super::utility::{BreakEven, Stretch, Utility, envelope};
+use super::{Backtest, Measures, Track, verdict};
+use crate::error::{Result, check, ensure};
+use crate::numeric::{evenly, mean};
+
+/// With fewer periods, no test means anything.
+pub const MIN_PERIODS: usize = 30;
+/// The level of the confidence set.
+pub const CONFIDENCE: f64 = 0.9;
+const CUMULATIVE_POINTS: usize = 100;
+
+/// How to compare the strategies.
+#[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Method {
+    /// By default `realized-variance` on a dataset with realized covariances, and otherwise `squared-demeaned`.
+    #[schema(inline)]
+    pub loss: Option<Loss>,
+    /// The bootstrap's resamples; by default 10,000.
+    #[schema(minimum = 100, maximum = 100000)]
+    pub resamples: Option<u32>,
+    /// Its block length; by default the cube root of the periods, rounded down.
+    #[schema(minimum = 1)]
+    pub block: Option<u32>,
+    /// By default 0.
+    pub seed: Option<u32>,
+    /// For the certainty equivalents; by default 100, which is 1 for returns in percent.
+    pub risk_aversion: Option<f64>,
+}
+
+/// The loss of one period.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum Loss {
+    SquaredDemeaned,
+    Gmvp,
+    RealizedVariance,
+    NegativeNetReturn,
+}
+
+impl Method {
+    /// Checks the settings and fills in the defaults.
+    pub fn resolve(&mut self, periods: usize, has_returns: bool, has_realized: bool) -> Result<()> {
+        let loss = *self.loss.get_or_insert(if has_realized { Loss::RealizedVariance } else { Loss::SquaredDemeaned });
+        let (has, needs) = if loss == Loss::RealizedVariance {
+            (has_realized, "realized covariances")
+        } else {
+            (has_returns, "returns")
+        };
+        ensure!(has, InvalidStrategy, "this loss needs {needs} for the whole span; upload them, or leave loss out");
+        let resamples = f64::from(*self.resamples.get_or_insert(10_000));
+        check("resamples", Some(resamples), |x| (100.0..=1e5).contains(&x), "from 100 to 100000")?;
+        let block = f64::from(*self.block.get_or_insert((periods as f64 + 0.5).cbrt() as u32));
+        let longest = (periods / 4).max(3) as f64;
+        check("block", Some(block), |x| (1.0..=longest).contains(&x), "from 1 to a quarter of the periods")?;
+        self.seed.get_or_insert(0);
+        check("risk_aversion", Some(*self.risk_aversion.get_or_insert(100.0)), |x| x > 0.0 && x <= 1e6, "above 0")
+    }
+}
+
+/// The strategies against each other. With one strategy, or under 30 periods, the tests are empty.
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+pub struct Comparison {
+    /// The findings in plain words.
+    pub verdict: Vec<String>,
+    pub method: Method,
+    /// The strategy with the lowest mean loss.
+    pub best: String,
+    /// Each strategy's p-value in the model confidence set (Hansen, Lunde and Nason 2011). A low one rules it out.
+    pub mcs: IndexMap<String, f64>,
+    /// The strategies in the 90% set.
+    pub confidence_set: Vec<String>,
+    /// For each strategy as the benchmark, the p-value of "no other is better" (Hansen 2005).
+    pub spa: IndexMap<String, f64>,
+    pub pairs: Vec<Pair>,
+    /// Which strategy has the highest utility, as trading gets dearer.
+    pub utility_envelope: Vec<Stretch>,
+    pub cumulative_loss_differences: Cumulative,
+}
+
+/// The switch from one strategy to another.
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+pub struct Pair {
+    pub from: String,
+    pub to: String,
+    /// Whether their losses are the same, so that there is nothing to test.
+    pub identical: bool,
+    /// The mean loss of `from` less that of `to`.
+    pub loss_difference: f64,
+    pub diebold_mariano: Option<DieboldMariano>,
+    pub fluctuation: Option<Fluctuation>,
+    /// What the switch is worth, in basis points a period.
+    pub certainty_equivalent_bps: f64,
+    /// The same after costs.
+    pub net_certainty_equivalent_bps: f64,
+    pub break_even: BreakEven,
+}
+
+/// Each strategy's summed loss less the best one's, on up to 100 dates. The `losses` route has every date.
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+pub struct Cumulative {
+    pub dates: Vec<NaiveDate>,
+    pub values: IndexMap<String, Vec<f64>>,
+}
+
+impl Track {
+    pub fn losses(&self, loss: Loss, cost: f64) -> Vec<f64> {
+        let centre = mean(&self.returns);
+        match loss {
+            Loss::SquaredDemeaned => self.returns.iter().map(|earned| (earned - centre).powi(2)).collect(),
+            Loss::Gmvp => {
+                self.returns.iter().zip(&self.expected).map(|(earned, mean)| (earned - mean).powi(2)).collect()
+            }
+            Loss::RealizedVariance => self.realized.clone(),
+            Loss::NegativeNetReturn => self.net_returns(cost).iter().map(|earned| -earned).collect(),
+        }
+    }
+}
+
+/// The running sum of one series less another.
+pub fn cumulative_difference(series: &[f64], base: &[f64]) -> Vec<f64> {
+    let add = |sum: &mut f64, (a, b)| {
+        *sum += a - b;
+        Some(*sum)
+    };
+    series.iter().zip(base).scan(0.0, add).collect()
+}
+
+impl Comparison {
+    pub fn of(backtest: &Backtest, results: &IndexMap<String, Measures>) -> Self {
+        let (method, losses) = (backtest.settings.comparison.clone(), backtest.loss_series());
+        let names: Vec<String> = results.keys().cloned().collect();
+        let (count, periods, block) = (names.len(), losses[0].len(), method.block.unwrap_or(1) as usize);
+        let means: Vec<f64> = losses.iter().map(|series| mean(series)).collect();
+        let best = (0..count).min_by(|&a, &b| means[a].total_cmp(&means[b])).unwrap_or(0);
+        let (resamples, seed) = (method.resamples.unwrap_or(1) as usize, method.seed.unwrap_or(0).into());
+        let tests = (count > 1 && periods >= MIN_PERIODS).then(|| Resampled::new(&losses, block, resamples, seed));
+
+        let utility = |m: &Measures| {
+            let traded = m.day_trader_turnover.map_or(m.turnover, |exposure| 2.0 * exposure);
+            Utility::new(m.realized_variance.unwrap_or(m.variance), traded, method.risk_aversion.unwrap_or(1.0))
+        };
+        let lines: Vec<Utility> = results.values().map(utility).collect();
+        let pair = |(i, j): (usize, usize)| {
+            let identical = tests.as_ref().map_or(losses[i] == losses[j], |tests| tests.are_same(i, j));
+            let difference = (tests.is_some() && !identical).then(|| Difference::new(&losses[i], &losses[j], block));
+            Pair {
+                from: names[i].clone(),
+                to: names[j].clone(),
+                identical,
+                loss_difference: means[i] - means[j],
+                diebold_mariano: difference.as_ref().map(Difference::diebold_mariano),
+                fluctuation: difference.as_ref().map(Difference::fluctuation),
+                certainty_equivalent_bps: lines[i].gain(lines[j], 0.0),
+                net_certainty_equivalent_bps: lines[i].gain(lines[j], 1e4 * backtest.cost()),
+                break_even: lines[i].break_even(lines[j]),
+            }
+        };
+        // Each switch is from the worse of the two to the better.
+        let pairs = (0..count).flat_map(|i| (0..i).map(move |j| (i, j)));
+        let pairs = pairs.map(|(i, j)| if means[i] >= means[j] { (i, j) } else { (j, i) }).map(pair).collect();
+
+        let by_name = |values: Option<Vec<f64>>| names.iter().cloned().zip(values.unwrap_or_default()).collect();
+        let mcs: IndexMap<String, f64> = by_name(tests.as_ref().map(Resampled::confidence_set));
+        let shown = evenly(periods, CUMULATIVE_POINTS);
+        let against_best = |series: &Vec<f64>| {
+            let sums = cumulative_difference(series, &losses[best]);
+            shown.iter().map(|&t| sums[t]).collect()
+        };
+        let mut comparison = Self {
+            verdict: Vec::new(),
+            best: names[best].clone(),
+            confidence_set: mcs.iter().filter(|(_, p)| **p > 1.0 - CONFIDENCE).map(|(name, _)| name.clone()).collect(),
+            spa: by_name(tests.as_ref().map(Resampled::superior_ability)),
+            utility_envelope: envelope(&lines, &names),
+            cumulative_loss_differences: Cumulative {
+                dates: shown.iter().map(|&t| backtest.dates[t + 1]).collect(),
+                values: names.iter().cloned().zip(losses.iter().map(against_best)).collect(),
+            },
+            mcs,
+            pairs,
+            method,
+        };
+        comparison.verdict = verdict::of(&comparison, results, backtest);
+        comparison
+    }
+}
