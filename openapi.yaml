@@ -63,6 +63,7 @@ paths:
       - datasets
       summary: Create or extend a history
       description: |-
+        The body may be CSV, JSON or xlsx, in a wide or a long layout, packed or not.
         Sending the same rows again changes nothing, and filling a missing value is no conflict. New
         rows queue a forecast for each portfolio on the dataset.
       operationId: upload_returns
@@ -105,6 +106,61 @@ paths:
           enum:
           - reject
           - replace
+      - name: dry_run
+        in: query
+        description: Gives the answer, and stores nothing.
+        required: false
+        schema:
+          type: boolean
+      - name: asset
+        in: query
+        description: The name of a file's only asset, as in an open-high-low-close file.
+        required: false
+        schema:
+          type: string
+      - name: columns
+        in: query
+        description: 'The only columns to read, separated by commas: some assets, or a field such as `Close`.'
+        required: false
+        schema:
+          type: string
+      - name: table
+        in: query
+        description: One of several stacked tables or sheets, by its number or part of its title; by default the first.
+        required: false
+        schema:
+          type: string
+      - name: date_order
+        in: query
+        description: For dates such as 01/02/2024.
+        required: false
+        schema:
+          type: string
+          enum:
+          - day-first
+          - month-first
+          - year-first
+      - name: decimal
+        in: query
+        description: The decimal mark, for numbers such as 1,234.
+        required: false
+        schema:
+          type: string
+          enum:
+          - point
+          - comma
+      - name: encoding
+        in: query
+        description: A code page such as `windows-1251`, for text that is not Unicode.
+        required: false
+        schema:
+          type: string
+      - name: timezone
+        in: query
+        description: The market's zone, such as `Asia/Tokyo`. Timestamps with an offset or in UTC are moved into it.
+        required: false
+        schema:
+          type: string
       requestBody:
         content:
           application/json:
@@ -1289,7 +1345,7 @@ components:
               format: double
     AutoModel:
       type: object
-      description: 'The recommended model: for now, `rls-ref`.'
+      description: 'The recommended model: a blend of `rls-ref` with a slow and a fast `ewma`.'
       required:
       - type
       properties:
@@ -1488,6 +1544,11 @@ components:
                 - 'null'
                 format: double
                 description: The share of the way to its new weights that it moves on each row; by default 1, the whole way.
+              covariance:
+                type:
+                - boolean
+                - 'null'
+                description: Whether its covariance counts in the blend's; by default true.
             additionalProperties: false
       additionalProperties: false
     BreakEven:
@@ -1527,6 +1588,7 @@ components:
       - invalid-strategy
       - insufficient-history
       - fit-failed
+      - too-large
       - cancelled
     Comparison:
       type: object
@@ -1811,21 +1873,21 @@ components:
           - number
           - 'null'
           format: double
-          description: By default 80 daily, 26 weekly, and otherwise 18.
+          description: By default 80 for daily data.
           default: null
         correlation_half_life:
           type:
           - number
           - 'null'
           format: double
-          description: By default 250 daily, 104 weekly, and otherwise 60.
+          description: By default 250 for daily data.
           default: null
         scaling_half_life:
           type:
           - number
           - 'null'
           format: double
-          description: 'Of the volatility that scales the returns in the correlations: by default 20 daily, and otherwise 10.'
+          description: Of the volatility that scales the returns in the correlations; by default 20 for daily data.
           default: null
         shrinkage:
           type:
@@ -3210,6 +3272,76 @@ components:
           format: double
           description: The share by which each row counts less than the one before; by default 2% a year.
       additionalProperties: false
+    Reading:
+      type: object
+      description: How a file was read.
+      required:
+      - format
+      - date_column
+      - date_form
+      - layout
+      - rows
+      - missing_values
+      - skipped
+      properties:
+        format:
+          type: array
+          items:
+            type: string
+          description: From the outside in, such as `["gzip", "csv"]`.
+        encoding:
+          type:
+          - string
+          - 'null'
+        delimiter:
+          type:
+          - string
+          - 'null'
+        decimal:
+          oneOf:
+          - type: string
+            enum:
+            - point
+            - comma
+          - type: 'null'
+        date_column:
+          type: string
+        date_form:
+          type: string
+          description: Such as `iso`, `month name` or `serial number`.
+        date_order:
+          oneOf:
+          - type: string
+            enum:
+            - day-first
+            - month-first
+            - year-first
+          - type: 'null'
+        layout:
+          type: string
+          description: '`wide`, `long` or `fields`.'
+        value_column:
+          type:
+          - string
+          - 'null'
+          description: The field that was read, where an asset has several.
+        table:
+          type:
+          - string
+          - 'null'
+          description: The title of the table or sheet.
+        rows:
+          type: integer
+          description: The rows of data.
+          minimum: 0
+        missing_values:
+          type: integer
+          minimum: 0
+        skipped:
+          type: array
+          items:
+            type: string
+          description: The lines and columns that are not data.
     Receipt:
       allOf:
       - $ref: '#/components/schemas/Dataset'
@@ -3220,6 +3352,8 @@ components:
         - assets_added
         - values_filled
         - values_replaced
+        - dry_run
+        - read
         - warnings
         properties:
           changed:
@@ -3238,10 +3372,16 @@ components:
           values_replaced:
             type: integer
             minimum: 0
+          dry_run:
+            type: boolean
+            description: Whether nothing was stored. The rest of the answer is what storing would have given.
+          read:
+            $ref: '#/components/schemas/Reading'
           warnings:
             type: array
             items:
               type: string
+            description: What looks wrong. It is stored as it was sent.
       description: A dataset after an upload, and what the upload changed.
     RiskParityObjective:
       type: object

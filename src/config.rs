@@ -6,6 +6,8 @@ use std::path::{Path, PathBuf};
 use config::{Config, ConfigError, File, FileFormat};
 use serde::Deserialize;
 
+use crate::ingest::Limits;
+
 const BUILT_IN: &str = include_str!("../config/weightcast.toml");
 
 #[derive(Deserialize)]
@@ -21,10 +23,17 @@ pub struct Settings {
     pub backtest_slots: std::num::NonZeroUsize,
     pub sweep_seconds: std::num::NonZeroU64,
     pub max_body_mib: usize,
+    pub max_assets: usize,
+    pub max_rows: usize,
+    pub max_values: usize,
     pub log: String,
 }
 
 impl Settings {
+    pub fn limits(&self) -> Limits {
+        Limits { mib: self.max_body_mib, assets: self.max_assets, rows: self.max_rows, values: self.max_values }
+    }
+
     /// The built-in defaults, overridden by a file and then by the environment.
     pub fn load(file: Option<&Path>) -> Result<Self, ConfigError> {
         let defaults = Config::builder().add_source(File::from_str(BUILT_IN, FileFormat::Toml)).build()?;

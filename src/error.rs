@@ -25,6 +25,8 @@ pub enum Code {
     InsufficientHistory,
     /// A model or a solver could not give trustworthy weights.
     FitFailed,
+    /// A file, a dataset or a job beyond one of the stated limits.
+    TooLarge,
     /// The work was cancelled.
     Cancelled,
 }

@@ -13,7 +13,7 @@ use super::paging::{Page, Paging};
 use super::tables::{Format, TableResponse, TableSchema};
 use super::{Fault, Problem, Result, Routes, State, blocking};
 use crate::error::list;
-use crate::ingest::{OnConflict, ReadOptions};
+use crate::ingest::{Dialect, OnConflict, ReadOptions, Reading};
 use crate::market::Table;
 use crate::store::datasets::{self, DatasetInfo, Deletion};
 use crate::store::portfolios;
@@ -33,6 +33,10 @@ struct WriteOptions {
     #[serde(default)]
     #[param(inline, required = false)]
     on_conflict: OnConflict,
+    /// Gives the answer, and stores nothing.
+    #[serde(default)]
+    #[param(required = false)]
+    dry_run: bool,
 }
 
 /// A dataset after an upload, and what the upload changed.
@@ -47,15 +51,20 @@ struct Receipt {
     /// Values of stored rows that were missing.
     values_filled: usize,
     values_replaced: usize,
+    /// Whether nothing was stored. The rest of the answer is what storing would have given.
+    dry_run: bool,
+    read: Reading,
+    /// What looks wrong. It is stored as it was sent.
     warnings: Vec<String>,
 }
 
 /// Create or extend a history
 ///
+/// The body may be CSV, JSON or xlsx, in a wide or a long layout, packed or not.
 /// Sending the same rows again changes nothing, and filling a missing value is no conflict. New
 /// rows queue a forecast for each portfolio on the dataset.
 #[utoipa::path(
-    post, path = "/v1/datasets/{name}/returns", tag = "datasets", params(Named, ReadOptions, WriteOptions),
+    post, path = "/v1/datasets/{name}/returns", tag = "datasets", params(Named, ReadOptions, WriteOptions, Dialect),
     request_body(content(
         (TableSchema = "application/json"),
         (String = "text/csv", example = "date,AAPL,KO\n2022-12-27,-0.014,0.006\n2022-12-28,-0.031,\n"),
@@ -65,14 +74,15 @@ struct Receipt {
 async fn upload_returns(
     service: State,
     Path(Named { name }): Path<Named>,
-    Query(options): Query<ReadOptions>,
+    Query(mut options): Query<ReadOptions>,
     Query(write): Query<WriteOptions>,
     Body(file): Body,
 ) -> Result<(StatusCode, Json<Receipt>)> {
     check_name(&name)?;
+    options.dialect.limits = service.settings.limits();
     let mut tx = service.pool.begin().await?;
     let (locked, stored) = datasets::lock(&mut tx, &name).await?;
-    let merged = blocking(move || stored.ingest(&file, &options, write.on_conflict)).await?;
+    let (merged, read) = blocking(move || stored.ingest(&file, &options, write.on_conflict)).await?;
     let changed = datasets::write(&mut tx, &locked, &merged).await?;
     if changed {
         for portfolio in portfolios::mark_due(&mut tx, locked.id).await? {
@@ -80,7 +90,11 @@ async fn upload_returns(
         }
     }
     let dataset = datasets::find(&mut *tx, &name, None).await?.ok_or_else(|| Problem::missing("dataset", &name))?;
-    tx.commit().await?;
+    if write.dry_run {
+        tx.rollback().await?
+    } else {
+        tx.commit().await?
+    }
     let receipt = Receipt {
         dataset,
         changed,
@@ -88,9 +102,11 @@ async fn upload_returns(
         assets_added: merged.added_assets,
         values_filled: merged.filled,
         values_replaced: merged.replaced,
+        dry_run: write.dry_run,
+        read,
         warnings: merged.warnings,
     };
-    Ok((if locked.version == 0 { StatusCode::CREATED } else { StatusCode::OK }, Json(receipt)))
+    Ok((if locked.version == 0 && !write.dry_run { StatusCode::CREATED } else { StatusCode::OK }, Json(receipt)))
 }
 
 #[derive(Deserialize, IntoParams)]

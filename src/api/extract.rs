@@ -104,7 +104,7 @@ impl FromRequest<Arc<Service>> for Body {
         let check = |length: usize| match length <= mib << 20 {
             true => Ok(length),
             false => Err(Problem::new(
-                Fault::TooLarge,
+                Fault::Library(crate::Code::TooLarge),
                 format!("the body is over {mib} MiB (max_body_mib); send it in parts"),
             )),
         };

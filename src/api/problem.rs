@@ -16,7 +16,6 @@ pub enum Fault {
     MethodNotAllowed,
     InUse,
     NotReady,
-    TooLarge,
     DatabaseUnavailable,
     Internal,
     #[serde(untagged)]
@@ -29,7 +28,7 @@ impl Fault {
             Self::NotFound => StatusCode::NOT_FOUND,
             Self::MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,
             Self::InUse | Self::NotReady | Self::Library(Code::DataConflict | Code::Cancelled) => StatusCode::CONFLICT,
-            Self::TooLarge => StatusCode::PAYLOAD_TOO_LARGE,
+            Self::Library(Code::TooLarge) => StatusCode::PAYLOAD_TOO_LARGE,
             Self::DatabaseUnavailable => StatusCode::SERVICE_UNAVAILABLE,
             Self::Internal => StatusCode::INTERNAL_SERVER_ERROR,
             Self::Library(Code::InvalidRequest) => StatusCode::BAD_REQUEST,

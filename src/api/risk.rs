@@ -9,10 +9,11 @@ use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
 use super::extract::{Named, Path, Query, Wait};
-use super::tables::{Format, to_csv};
+use super::tables::Format;
 use super::{Fault, Problem, Result, Routes, Service, State, blocking, forecasts, portfolios};
 use crate::allocation::Signal;
 use crate::allocation::frontier::Frontier;
+use crate::market::to_csv;
 use crate::numeric::Matrix;
 use crate::store::datasets;
 use crate::strategy::{Forecast, History, Replay};

@@ -60,10 +60,7 @@ impl Format {
     pub async fn respond(self, table: Table) -> Result<Response> {
         let write = move || match self {
             Self::Json => serde_json::to_vec(&table).map_err(Problem::internal),
-            Self::Csv => {
-                let rows = table.dates.iter().enumerate().map(|(row, date)| (date.to_string(), table.row(row)));
-                to_csv("date", &table.assets, rows).map_err(Problem::internal)
-            }
+            Self::Csv => table.to_csv().map_err(Problem::internal),
         };
         Ok(self.label(tokio::task::spawn_blocking(write).await.map_err(Problem::internal)??))
     }
@@ -73,20 +70,4 @@ impl Format {
         let media = if self == Self::Csv { "text/csv; charset=utf-8" } else { "application/json" };
         ([(CONTENT_TYPE, media), (VARY, "accept")], body).into_response()
     }
-}
-
-pub fn to_csv<'a>(
-    corner: &str,
-    names: &[String],
-    rows: impl Iterator<Item = (String, &'a [f64])>,
-) -> csv::Result<Vec<u8>> {
-    // A spreadsheet runs a cell that begins with one of these as a formula.
-    let inert = |name: &String| if name.starts_with(['=', '+', '-', '@']) { format!("'{name}") } else { name.clone() };
-    let mut writer = csv::WriterBuilder::new().has_headers(false).from_writer(Vec::new());
-    writer.serialize((corner, names.iter().map(inert).collect::<Vec<_>>()))?;
-    for (label, values) in rows {
-        let cells: Vec<_> = values.iter().map(|value| (!value.is_nan()).then_some(value)).collect();
-        writer.serialize((inert(&label), cells))?;
-    }
-    writer.into_inner().map_err(|error| error.into_error().into())
 }

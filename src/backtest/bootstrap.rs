@@ -43,7 +43,11 @@ impl Blocks {
     /// Adds each series' deviations over some periods.
     fn add(&self, totals: &mut [f64], from: usize, to: usize) {
         let column = |t: usize| &self.sums.as_slice()[t * self.sums.nrows()..];
-        totals.iter_mut().zip(column(from)).zip(column(to)).for_each(|((total, before), after)| *total += after - before);
+        totals
+            .iter_mut()
+            .zip(column(from))
+            .zip(column(to))
+            .for_each(|((total, before), after)| *total += after - before);
     }
 
     /// Appends the error of each series' mean in a resample.
@@ -92,7 +96,8 @@ impl Resampled {
             (0..count).for_each(|k| sums[(k, t + 1)] = sums[(k, t)] + (losses[k][t % periods] - means[k]));
         }
         let blocks = Blocks { sums, periods, length, resamples, seed };
-        let errors = Matrix::from_vec(count, resamples, blocks.each(|starts, all| blocks.errors(starts, all))).transpose();
+        let errors =
+            Matrix::from_vec(count, resamples, blocks.each(|starts, all| blocks.errors(starts, all))).transpose();
         let size = |k: usize| losses[k].iter().map(|loss| loss.abs()).sum::<f64>() / periods as f64;
         let sizes: Vec<f64> = (0..count).map(size).collect();
         let spreads = Matrix::from_fn(count, count, |i, j| {
@@ -121,8 +126,6 @@ impl Resampled {
             *statistic = if value > *statistic { value } else { *statistic };
         }
     }
-
-    
 
     /// Each series' p-value for being in the model confidence set, by the range statistic of
     /// Hansen, Lunde and Nason (2011).
@@ -159,7 +162,9 @@ impl Resampled {
     /// lower loss". Each resample is studentised by its own standard errors (Götze and Künsch 1996).
     pub fn superior_ability(&self) -> Vec<f64> {
         let (count, hopeless) = (self.means.len(), -(2.0 * (self.blocks.periods as f64).ln().ln()).sqrt());
-        let best = |i: usize, lead: &dyn Fn(usize) -> f64| (0..count).filter(|&j| !self.are_same(i, j)).map(lead).reduce(f64::max);
+        let best = |i: usize, lead: &dyn Fn(usize) -> f64| {
+            (0..count).filter(|&j| !self.are_same(i, j)).map(lead).reduce(f64::max)
+        };
         let seen: Vec<Option<f64>> = (0..count).map(|i| best(i, &|j| self.excess(i, j))).collect();
         let beyond = self.blocks.each(|starts, beyond| {
             let (mut errors, c) = (Vec::new(), self.blocks.covariance(starts));
@@ -167,11 +172,14 @@ impl Resampled {
             let lead = |i: usize, j: usize| {
                 let centre = if self.excess(i, j) < hopeless { self.means[i] - self.means[j] } else { 0.0 };
                 let own = (c[(i, i)] + c[(j, j)] - 2.0 * c[(i, j)]).sqrt();
-                (errors[i] - errors[j] + centre) / if own > 1e-6 * self.spreads[(i, j)] { own } else { self.spreads[(i, j)] }
+                (errors[i] - errors[j] + centre)
+                    / if own > 1e-6 * self.spreads[(i, j)] { own } else { self.spreads[(i, j)] }
             };
             beyond.extend((0..count).map(|i| seen[i].is_none() || best(i, &|j| lead(i, j)) > seen[i]));
         });
-        let share = |i: usize| beyond[i..].iter().step_by(count).filter(|is| **is).count() as f64 / self.blocks.resamples as f64;
+        let share = |i: usize| {
+            beyond[i..].iter().step_by(count).filter(|is| **is).count() as f64 / self.blocks.resamples as f64
+        };
         (0..count).map(share).collect()
     }
 }

@@ -1,6 +1,7 @@
 //! The program: one binary, whose subcommands are its roles.
 
 mod demo;
+mod input;
 mod offline;
 mod print;
 mod serve;
@@ -25,6 +26,8 @@ enum Command {
     Forecast(offline::ForecastArgs),
     /// Test strategies out of sample on a file
     Backtest(offline::BacktestArgs),
+    /// Print the returns that a file is read as, in plain CSV
+    Read(input::Input),
     /// Run the HTTP service, with a worker
     Serve(serve::ServeArgs),
     /// Run a worker alone
@@ -36,6 +39,7 @@ pub fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Forecast(args) => offline::forecast(args),
         Command::Backtest(args) => offline::backtest(args),
+        Command::Read(input) => input.print(),
         Command::Serve(args) => serve::serve(args),
         Command::Worker(args) => serve::work(args),
     };

@@ -1,52 +1,18 @@
 //! The commands that need no database.
 
-use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use chrono::NaiveDate;
 use clap::Args;
 use indicatif::{ProgressBar, ProgressStyle};
-use serde::de::{DeserializeOwned, IntoDeserializer};
+use serde::de::DeserializeOwned;
 use serde_json::json;
 
+use super::input::{Input, read_file};
 use super::{Result, print};
 use crate::backtest::{BacktestSettings, named_model};
-use crate::ingest::{ReadOptions, Unit, Values, read_returns};
-use crate::{Control, Strategy, Table, json, report};
-
-#[derive(Args)]
-struct Input {
-    /// The history, or - for standard input
-    file: PathBuf,
-    /// What the numbers are: returns, log-returns or prices
-    #[arg(long, default_value = "returns", value_parser = word::<Values>)]
-    values: Values,
-    /// The unit of returns: decimal or percent
-    #[arg(long, default_value = "decimal", value_parser = word::<Unit>)]
-    unit: Unit,
-}
-
-/// Reads a flag's value as the service reads the query parameter.
-fn word<T: DeserializeOwned>(text: &str) -> std::result::Result<T, serde::de::value::Error> {
-    T::deserialize(text.into_deserializer())
-}
-
-impl Input {
-    fn read(&self) -> Result<Table> {
-        let options = ReadOptions { values: self.values, unit: self.unit };
-        let (returns, warnings) =
-            read_returns(&read_file(&self.file)?, &options).map_err(|e| e.at(self.file.display()))?;
-        warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
-        Ok(returns)
-    }
-}
-
-fn read_file(path: &Path) -> Result<Vec<u8>> {
-    let mut piped = Vec::new();
-    let bytes = if path == "-" { std::io::stdin().read_to_end(&mut piped).map(|_| piped) } else { std::fs::read(path) };
-    Ok(bytes.map_err(|error| format!("cannot read {}: {error}", path.display()))?)
-}
+use crate::{Control, Strategy, json, report};
 
 fn write_report(path: Option<&Path>, page: impl FnOnce() -> String) -> Result<()> {
     let Some(path) = path else { return Ok(()) };

@@ -7,7 +7,7 @@ use serde::Deserialize;
 use utoipa::ToSchema;
 
 use super::prices::{Anchor, Series};
-use super::{Upload, Values};
+use super::{ReadOptions, Upload, Values};
 use crate::error::{Result, bail, list};
 use crate::market::Table;
 
@@ -51,7 +51,8 @@ pub struct Conflict {
 }
 
 impl Dataset {
-    pub(super) fn merge(mut self, upload: &Upload, values: Values, on_conflict: OnConflict) -> Result<Merged> {
+    pub(super) fn merge(mut self, upload: &Upload, options: &ReadOptions, on_conflict: OnConflict) -> Result<Merged> {
+        let values = options.values;
         let (stored, sent) = (&self.returns, &upload.table);
         let mut dates: Vec<NaiveDate> = stored.dates.iter().chain(&sent.dates).copied().collect();
         dates.extend(self.anchors.values().flat_map(Anchor::dates));
@@ -72,6 +73,7 @@ impl Dataset {
         let columns: Vec<usize> =
             sent.assets.iter().map(|name| known.get(name).copied().unwrap_or_else(|| append(name))).collect();
         let width = assets.len();
+        options.dialect.limits.check_shape(dates.len(), width)?;
         let mut grid = Table { values: vec![f64::NAN; dates.len() * width], dates: dates.clone(), assets };
         for (row, &target) in stored_rows.iter().enumerate() {
             grid.values[target * width..][..stored.assets.len()].copy_from_slice(stored.row(row));

@@ -5,3 +5,4 @@ mod table;
 
 pub use frequency::Frequency;
 pub use table::Table;
+pub(crate) use table::to_csv;

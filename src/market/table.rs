@@ -61,9 +61,13 @@ impl Table {
 
     /// The rows dated from `from` to `to`, both included.
     pub(crate) fn between(&self, from: Option<NaiveDate>, to: Option<NaiveDate>) -> Self {
+        self.rows(self.span(from, to))
+    }
+
+    pub(crate) fn span(&self, from: Option<NaiveDate>, to: Option<NaiveDate>) -> Range<usize> {
         let start = from.map_or(0, |from| self.dates.partition_point(|&date| date < from));
         let end = to.map_or(self.dates.len(), |to| self.dates.partition_point(|&date| date <= to));
-        self.rows(start..end.max(start))
+        start..end.max(start)
     }
 
     pub(crate) fn rows(&self, rows: Range<usize>) -> Self {
@@ -73,6 +77,10 @@ impl Table {
             dates: self.dates[rows].to_vec(),
             assets: self.assets.clone(),
         }
+    }
+
+    pub(crate) fn to_csv(&self) -> csv::Result<Vec<u8>> {
+        to_csv("date", &self.assets, self.dates.iter().enumerate().map(|(row, date)| (date.to_string(), self.row(row))))
     }
 
     /// The given columns, in the given order.
@@ -95,4 +103,20 @@ impl Serialize for Table {
         table.serialize_field("values", &rows)?;
         table.end()
     }
+}
+
+pub fn to_csv<'a>(
+    corner: &str,
+    names: &[String],
+    rows: impl Iterator<Item = (String, &'a [f64])>,
+) -> csv::Result<Vec<u8>> {
+    // A spreadsheet runs a cell that begins with one of these as a formula.
+    let inert = |name: &String| if name.starts_with(['=', '+', '-', '@']) { format!("'{name}") } else { name.clone() };
+    let mut writer = csv::WriterBuilder::new().has_headers(false).from_writer(Vec::new());
+    writer.serialize((corner, names.iter().map(inert).collect::<Vec<_>>()))?;
+    for (label, values) in rows {
+        let cells: Vec<_> = values.iter().map(|value| (!value.is_nan()).then_some(value)).collect();
+        writer.serialize((inert(&label), cells))?;
+    }
+    writer.into_inner().map_err(|error| error.into_error().into())
 }

@@ -19,13 +19,19 @@ pub struct Auto {}
 
 /// The three err in different ways. RLS learns the weights themselves; the slow average has the
 /// lasting correlations; the fast one, which needs more shrinkage, sees what has just changed.
+/// That shrinkage understates risk, so the covariance is the slow one's alone.
 pub fn recipe(frequency: Frequency) -> Model {
-    let member = |model, weight| Member { model, weight: Some(weight), smoothing: None };
+    let member =
+        |(model, weight, risk)| Member { model, weight: Some(weight), smoothing: None, covariance: Some(risk) };
     let fast = Some(half_life(40.0, frequency));
     let fast = Ewma { variance_half_life: fast, correlation_half_life: fast, shrinkage: Some(0.75), ..Ewma::default() };
     let slow = Ewma { correlation_half_life: Some(half_life(500.0, frequency)), ..Ewma::default() };
-    let members = [(Model::RlsRef(RlsRef::default()), 0.4), (Model::Ewma(slow), 0.3), (Model::Ewma(fast), 0.3)];
-    Model::Blend(Blend { members: members.map(|(model, weight)| member(model, weight)).into() })
+    let members = [
+        (Model::RlsRef(RlsRef::default()), 0.4, false),
+        (Model::Ewma(slow), 0.3, true),
+        (Model::Ewma(fast), 0.3, false),
+    ];
+    Model::Blend(Blend { members: members.map(member).into() })
 }
 
 impl Estimator for Auto {

@@ -1,5 +1,5 @@
 //! A weighted average of other models' minimum-variance weights. Its covariance is the average of
-//! the members' own; a borrowed one counts only if no member has its own.
+//! the members' own. One that is borrowed, or turned off, counts only if there is no other.
 //!
 //! A member with `smoothing` s counts with weights that move the share s of the way to its new
 //! ones on each row. A member that fails is left out until the next refit, with a warning.
@@ -38,6 +38,8 @@ pub struct Member {
     pub weight: Option<f64>,
     /// The share of the way to its new weights that it moves on each row; by default 1, the whole way.
     pub smoothing: Option<f64>,
+    /// Whether its covariance counts in the blend's; by default true.
+    pub covariance: Option<bool>,
 }
 
 impl Blend {
@@ -57,6 +59,7 @@ impl Blend {
 impl Member {
     fn resolve(&mut self, frequency: Frequency) -> Result<()> {
         self.model = self.model.resolved(frequency)?;
+        self.covariance.get_or_insert(true);
         check("weight", Some(*self.weight.get_or_insert(1.0)), |x| x > 0.0 && x <= 1e9, "above 0")?;
         check("smoothing", Some(*self.smoothing.get_or_insert(1.0)), |x| x > 0.0 && x <= 1.0, "above 0 and at most 1")
     }
@@ -75,8 +78,9 @@ impl Member {
         let warm_up = ((FORGOTTEN.ln() / (1.0 - smoothing).ln()).ceil() as usize).min(seen / 2);
         let earlier = Sample { withheld: sample.withheld + warm_up, ..sample.clone() };
         let Fitted { filter, parameters, converged, warnings } = self.model.fit(&earlier, known, control)?;
+        let spare = filter.borrows_covariance() || self.covariance == Some(false);
         let mut part =
-            Part { label: label.into(), filter, weight: self.weight.unwrap_or(1.0), smoothing, weights: None };
+            Part { label: label.into(), filter, spare, weight: self.weight.unwrap_or(1.0), smoothing, weights: None };
         part.weights()?;
         (seen - warm_up..seen).try_for_each(|t| part.update(&sample.returns.column(t).into_owned()))?;
         Ok((part, Estimate { parameters, converged, warnings }))
@@ -136,6 +140,8 @@ fn left_out(label: &str, error: &Error) -> String {
 struct Part {
     label: String,
     filter: Box<dyn Filter>,
+    /// Whether its covariance counts only if there is no other.
+    spare: bool,
     weight: f64,
     smoothing: f64,
     weights: Option<Vector>,
@@ -183,7 +189,7 @@ impl Filter for Mixture {
     fn covariance(&mut self) -> Result<&Matrix> {
         if self.covariance.is_none() {
             let borrows = self.borrows_covariance();
-            let counts = |part: &&mut Part| borrows || !part.filter.borrows_covariance();
+            let counts = |part: &&mut Part| borrows || !part.spare;
             let total: f64 = self.parts.iter_mut().filter(counts).map(|part| part.weight).sum();
             for part in self.parts.iter_mut().filter(counts) {
                 let (share, own) = (part.weight / total, part.filter.covariance()?);
@@ -209,7 +215,7 @@ impl Filter for Mixture {
     }
 
     fn borrows_covariance(&self) -> bool {
-        self.parts.iter().all(|part| part.filter.borrows_covariance())
+        self.parts.iter().all(|part| part.spare)
     }
 
     fn warnings(&self) -> Vec<String> {

@@ -102,7 +102,7 @@ fn the_quadratic_cost_policy_matches_a_long_programme() {
             known[4 * t + 3] = 1.0;
         }
         known.rows_mut(0, 3).copy_from(&(&lambda * &held));
-        assert_near(&path.row(1), &system.lu().solve(&known).unwrap().rows(0, 3), 1e-10, &costs);
+        assert_near(path.row(1), system.lu().solve(&known).unwrap().rows(0, 3), 1e-10, &costs);
         assert!((path.row(1).transpose() - held).amax() > 0.005);
     }
 }
@@ -114,7 +114,7 @@ fn proportional_costs_trade_only_to_the_edge_of_the_band() {
     let s = covariance(&panel.head(WINDOW).returns);
     let path =
         panel.path(&fixed(json!({"costs": {"type": "proportional", "bps": 10, "horizon": 50, "risk_aversion": 4}})));
-    assert_near(&path.row(0), &min_variance(s.clone()), 1e-10, "the first trade is unhindered");
+    assert_near(path.row(0), &min_variance(s.clone()), 1e-10, "the first trade is unhindered");
     let mut trades = 0;
     for row in 1..40 {
         let gain = &s * path.row(row).transpose() * 4.0 * 50.0;

@@ -4,6 +4,7 @@ mod allocation;
 mod backtests;
 mod comparisons;
 mod dynamics;
+mod files;
 mod garch;
 mod oracles;
 mod promises;

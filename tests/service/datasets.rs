@@ -83,3 +83,19 @@ fn bad_input_is_refused_and_stores_nothing() {
     server.post("/v1/datasets/a%20b/returns", &decimal).refused(400, "invalid-request", &["letters, digits"]);
     assert_eq!(server.get("/v1/datasets").ok()["items"], json!([]));
 }
+
+#[test]
+fn single_asset_files_build_a_dataset_and_the_answer_says_how_they_were_read() {
+    let server = Server::new();
+    let file = "Daily quotes\nDate;Open;Close;Adj Close\n15.01.2024;1;2;1.000,0\n16.01.2024;1;2;1.010,0\n";
+    let tried = server.post(&format!("{RETURNS}?values=prices&asset=A&dry_run=true"), file).ok();
+    let read = ["delimiter", "decimal", "date_order", "value_column", "skipped"].map(|key| tried["read"][key].clone());
+    assert_eq!(json!(read), json!([";", "comma", "day-first", "Adj Close", ["line 1: \"Daily quotes\""]]));
+    assert_eq!((&tried["rows"], &server.get("/v1/datasets").ok()["items"]), (&json!(1), &json!([])));
+
+    server.post(&format!("{RETURNS}?values=prices&asset=A"), file).ok();
+    server.post(&format!("{RETURNS}?values=prices&asset=%3DB()&columns=Close"), file).ok();
+    let csv = server.send("GET", RETURNS, &[("accept", "text/csv")], "").text;
+    assert!(csv.starts_with("date,A,'=B()\n2024-01-16,0.01"), "{csv}");
+    assert_eq!(server.post(RETURNS, csv).ok()["changed"], false);
+}

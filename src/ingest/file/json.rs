@@ -1,0 +1,229 @@
+//! JSON tables: the service's own form, records, JSON lines, and each form of pandas' `to_json`.
+
+use std::borrow::Cow;
+
+use indexmap::IndexSet;
+use serde::de::{self, Deserialize, Deserializer, MapAccess, SeqAccess};
+use serde_json::value::RawValue;
+
+use super::sheet::{Builder, Sheet};
+use super::stamp::Stamp;
+use crate::error::{Code, Error, Result, bail, ensure, quote};
+use crate::ingest::Limits;
+
+const MAX_MEMBERS: usize = 3_000_000;
+
+/// An array's or an object's members, still unparsed, so that memory follows the text's size.
+#[derive(Default)]
+struct Members<'a> {
+    /// Empty for an array.
+    keys: Vec<String>,
+    values: Vec<&'a RawValue>,
+}
+
+impl<'de> Deserialize<'de> for Members<'de> {
+    fn deserialize<D: Deserializer<'de>>(reader: D) -> Result<Self, D::Error> {
+        reader.deserialize_any(Self::default())
+    }
+}
+
+impl<'de> de::Visitor<'de> for Members<'de> {
+    type Value = Self;
+
+    fn expecting(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        formatter.write_str("a row, as an array or an object")
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(mut self, mut items: A) -> Result<Self, A::Error> {
+        while let Some(value) = items.next_element()? {
+            self.add(value)?;
+        }
+        Ok(self)
+    }
+
+    fn visit_map<A: MapAccess<'de>>(mut self, mut entries: A) -> Result<Self, A::Error> {
+        while let Some((key, value)) = entries.next_entry()? {
+            self.keys.push(key);
+            self.add(value)?;
+        }
+        Ok(self)
+    }
+}
+
+fn malformed(error: serde_json::Error) -> Error {
+    Error::new(Code::InvalidRequest, format!("the JSON is malformed: {error}; check quotes and commas"))
+}
+
+impl<'a> Members<'a> {
+    fn add<E: de::Error>(&mut self, value: &'a RawValue) -> Result<(), E> {
+        self.values.push(value);
+        if self.values.len() > MAX_MEMBERS {
+            Err(E::custom("it has over 3 million members in one place; send CSV"))
+        } else {
+            Ok(())
+        }
+    }
+
+    /// A plain value is a row of one.
+    fn of(raw: &'a RawValue) -> Result<Self> {
+        match raw.get().starts_with(['[', '{']) {
+            true => serde_json::from_str(raw.get()).map_err(malformed),
+            false => Ok(Self { keys: Vec::new(), values: vec![raw] }),
+        }
+    }
+
+    fn get(&self, key: &str) -> Option<&'a RawValue> {
+        self.keys.iter().position(|other| other == key).map(|index| self.values[index])
+    }
+}
+
+pub fn is_json(text: &str) -> bool {
+    let mut marks = text.chars().filter(|c| !c.is_whitespace());
+    matches!((marks.next(), marks.next()), (Some('{'), _) | (Some('['), Some('[' | '{' | ']')))
+}
+
+/// Python writes a bare NaN, which is not JSON.
+fn without_nan(text: &str) -> Cow<'_, str> {
+    if !text.contains("NaN") {
+        return text.into();
+    }
+    let (mut inside, mut clean) = (false, String::with_capacity(text.len()));
+    for part in text.split_inclusive('"') {
+        clean += &if inside { Cow::from(part) } else { part.replace("NaN", "null").into() };
+        let backslashes = part.bytes().rev().skip(1).take_while(|&byte| byte == b'\\').count();
+        inside ^= backslashes % 2 == 0;
+    }
+    clean.into()
+}
+
+fn as_text(raw: &RawValue) -> String {
+    serde_json::from_str(raw.get()).unwrap_or_else(|_| raw.get().into())
+}
+
+fn write(sheet: &mut Builder, raw: Option<&RawValue>) {
+    match raw.filter(|raw| raw.get() != "null") {
+        None => sheet.text(""),
+        Some(raw) => match raw.get().parse() {
+            Ok(value) => sheet.number(value),
+            Err(_) => sheet.text(&as_text(raw)),
+        },
+    }
+}
+
+pub fn sheet(text: &str, limits: Limits) -> Result<Sheet<'static>> {
+    let text = without_nan(text);
+    let documents = serde_json::Deserializer::from_str(&text).into_iter::<&RawValue>().take(MAX_MEMBERS + 1);
+    let lines = documents.collect::<Result<Vec<_>, _>>().map_err(malformed)?;
+    ensure!(lines.len() <= MAX_MEMBERS, TooLarge, "the file has over 3 million records; send CSV");
+    let top =
+        if let [only] = lines[..] { Members::of(only)? } else { Members { keys: Vec::new(), values: lines.clone() } };
+    let texts = |key: &str| -> Result<Vec<String>> {
+        Ok(top.get(key).map(Members::of).transpose()?.unwrap_or_default().values.into_iter().map(as_text).collect())
+    };
+    let is_label = |key: &String| Stamp::parse(key).is_some() || key.parse::<u32>().is_ok();
+    let first = top.values.first().map(|raw| Members::of(raw)).transpose()?.unwrap_or_default();
+    let nested = top.values.first().is_some_and(|raw| raw.get().starts_with(['[', '{']));
+
+    let mut sheet = Builder::new(limits);
+    match (
+        top.get("values").filter(|_| top.get("dates").is_some()),
+        top.get("data").filter(|raw| raw.get().starts_with('[')),
+    ) {
+        (Some(values), _) => {
+            if let Some(key) = top.keys.iter().find(|key| !["dates", "assets", "values"].contains(&key.as_str())) {
+                bail!(
+                    InvalidRequest,
+                    "unknown field {}; a table has dates, assets and values, and options go in the URL",
+                    quote(key)
+                );
+            }
+            by_rows(&mut sheet, &texts("dates")?, texts("assets")?, &Members::of(values)?.values)?;
+        }
+        (_, Some(data)) => {
+            let names = if top.get("name").is_some() { texts("name")? } else { texts("columns")? };
+            by_rows(&mut sheet, &texts("index")?, names, &Members::of(data)?.values)?;
+        }
+        _ if top.keys.is_empty() => by_rows(&mut sheet, &[], Vec::new(), &top.values)?,
+        _ if is_label(&top.keys[0]) && (!nested || first.keys.first().is_some_and(|key| !is_label(key))) => {
+            by_rows(&mut sheet, &top.keys, Vec::new(), &top.values)?;
+        }
+        _ if !nested => by_rows(&mut sheet, &[], Vec::new(), &lines)?,
+        _ => by_columns(&mut sheet, &top, limits)?,
+    }
+    Ok(sheet.finish("json", String::new()))
+}
+
+/// Rows that are objects bring their own names.
+fn by_rows(sheet: &mut Builder, labels: &[String], mut names: Vec<String>, rows: &[&RawValue]) -> Result<()> {
+    let (count, labelled) = (labels.len(), !labels.is_empty());
+    ensure!(
+        !labelled || count == rows.len(),
+        InvalidData,
+        "there are {count} dates for {} rows; give one for each",
+        rows.len()
+    );
+    let mut keys = IndexSet::new();
+    for row in rows.iter().filter(|row| row.get().starts_with('{')) {
+        keys.extend(Members::of(row)?.keys);
+        ensure!(keys.len() <= MAX_MEMBERS, TooLarge, "the records have too many different keys; use the same in each");
+    }
+    if !keys.is_empty() {
+        names = keys.iter().cloned().collect();
+    }
+    labelled.then_some("").into_iter().chain(names.iter().map(String::as_str)).for_each(|name| sheet.text(name));
+    sheet.end_record(0)?;
+    for (index, row) in rows.iter().enumerate() {
+        let row = Members::of(row)?;
+        let mut cells: Vec<Option<&RawValue>> = row.values.iter().copied().map(Some).collect();
+        if !keys.is_empty() {
+            ensure!(
+                row.keys.len() == row.values.len(),
+                InvalidData,
+                "row {} is not an object like the others",
+                index + 1
+            );
+            cells = vec![None; keys.len()];
+            for (key, value) in row.keys.iter().zip(row.values) {
+                let repeated = keys.get_index_of(key).and_then(|slot| cells[slot].replace(value)).is_some();
+                ensure!(!repeated, InvalidData, "row {} has the key {} twice; remove one", index + 1, quote(key));
+            }
+        }
+        labels.get(index).into_iter().for_each(|label| sheet.text(label));
+        cells.into_iter().for_each(|cell| write(sheet, cell));
+        sheet.end_record(index + 1)?;
+    }
+    Ok(())
+}
+
+/// Each column is an array, or an object keyed by the rows' labels.
+fn by_columns(sheet: &mut Builder, top: &Members, limits: Limits) -> Result<()> {
+    let (mut labels, mut columns) = (IndexSet::new(), Vec::<Vec<Option<&RawValue>>>::new());
+    for (name, raw) in top.keys.iter().zip(&top.values) {
+        let Members { mut keys, values } = Members::of(raw)?;
+        if keys.is_empty() {
+            let even = columns.is_empty() || values.len() == labels.len();
+            ensure!(
+                even,
+                InvalidData,
+                "{} has {} values for {} rows; give one for each",
+                quote(name),
+                values.len(),
+                labels.len()
+            );
+            keys = (0..values.len()).map(|row| row.to_string()).collect();
+        }
+        let rows: Vec<usize> = keys.into_iter().map(|key| labels.insert_full(key).0).collect();
+        limits.check_values(2 * labels.len() * top.keys.len())?;
+        let mut column = vec![None; labels.len()];
+        rows.into_iter().zip(values).for_each(|(row, value)| column[row] = Some(value));
+        columns.push(column);
+    }
+    std::iter::once("").chain(top.keys.iter().map(String::as_str)).for_each(|name| sheet.text(name));
+    sheet.end_record(0)?;
+    for (row, label) in labels.iter().enumerate() {
+        sheet.text(label);
+        columns.iter().for_each(|column| write(sheet, column.get(row).copied().flatten()));
+        sheet.end_record(row + 1)?;
+    }
+    Ok(())
+}

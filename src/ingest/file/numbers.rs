@@ -1,0 +1,142 @@
+//! Numbers as people write them.
+
+use crate::error::{Result, bail, quote};
+use crate::ingest::options::Mark;
+use crate::ingest::{ReadOptions, Unit, Values};
+
+const MISSING: [&str; 17] =
+    ["", ".", "-", "--", "–", "—", "na", "n/a", "n.a.", "nan", "null", "none", "nd", "<na>", "#n/a", "#n/a n/a", "#na"];
+/// Kenneth French's marks of a missing value.
+const SENTINELS: [f64; 2] = [-99.99, -999.0];
+const CURRENCY_SIGNS: &str = "$€£¥￥₹₩₽₺₪¢";
+const CURRENCY_CODES: [&str; 18] = [
+    "USD", "EUR", "GBP", "JPY", "CHF", "CAD", "AUD", "CNY", "HKD", "SEK", "NOK", "DKK", "US$", "HK$", "R$", "C$", "kr",
+    "zł",
+];
+
+pub fn is_missing(cell: &str) -> bool {
+    MISSING.iter().any(|word| cell.eq_ignore_ascii_case(word))
+}
+
+/// Whether the cell is a number under either decimal mark.
+pub fn is_number(cell: &str) -> bool {
+    Written::of(cell).is_some_and(|written| written.value(Mark::Point).or(written.value(Mark::Comma)).is_some())
+}
+
+/// A number without its sign, currency and percent sign.
+struct Written<'a> {
+    digits: &'a str,
+    exponent: Option<i32>,
+    negative: bool,
+    percent: bool,
+}
+
+impl<'a> Written<'a> {
+    fn of(cell: &'a str) -> Option<Self> {
+        let inner = cell.find(|c: char| c.is_ascii_digit())?..cell.rfind(|c: char| c.is_ascii_digit())? + 1;
+        let start = inner.start - usize::from(cell[..inner.start].ends_with(['.', ',']));
+        let end = inner.end + usize::from(cell[inner.end..].starts_with('.'));
+        let (mut signs, mut brackets, mut percents) = (0, [0, 0], 0);
+        for mut affix in [&cell[..start], &cell[end..]] {
+            while let Some(next) = affix.chars().next() {
+                let code = CURRENCY_CODES.iter().find(|code| affix.starts_with(*code));
+                match next {
+                    '-' | '−' | '–' | '－' => signs += 1,
+                    '(' | ')' => brackets[usize::from(next == ')')] += 1,
+                    '%' | '％' => percents += 1,
+                    _ if code.is_some() || next == '+' || next.is_whitespace() || CURRENCY_SIGNS.contains(next) => {}
+                    _ => return None,
+                }
+                affix = &affix[code.map_or(next.len_utf8(), |code| code.len())..];
+            }
+        }
+        let (digits, exponent) = match cell[start..end].split_once(['e', 'E']) {
+            Some((digits, exponent)) => (digits, Some(exponent.replace('−', "-").parse().ok()?)),
+            None => (&cell[start..end], None),
+        };
+        let sound = brackets[0] == brackets[1] && signs + brackets[0] <= 1 && percents <= 1;
+        sound.then_some(Self { digits, exponent, negative: signs + brackets[0] == 1, percent: percents == 1 })
+    }
+
+    /// `None` unless its marks fit: one decimal mark at most, and groups of three before it.
+    fn value(&self, mark: Mark) -> Option<f64> {
+        // A number with an exponent has no groups, so either mark is its decimal one.
+        let decimal =
+            |c: char| if self.exponent.is_some() { c == '.' || c == ',' } else { c == ['.', ','][mark as usize] };
+        let (whole, fraction) = self.digits.split_once(decimal).unwrap_or((self.digits, ""));
+        let groups: Vec<&str> = whole.split(|c: char| ".,'’".contains(c) || c.is_whitespace()).collect();
+        let grouped = match groups[..] {
+            // India groups by two above the thousands.
+            [first, ref middle @ .., last] => {
+                (1..=3).contains(&first.len())
+                    && !first.starts_with('0')
+                    && last.len() == 3
+                    && [2, 3].iter().any(|&size| middle.iter().all(|group| group.len() == size))
+            }
+            _ => true,
+        };
+        let plain =
+            grouped && groups.iter().chain([&fraction]).all(|part| part.bytes().all(|byte| byte.is_ascii_digit()));
+        let value: f64 =
+            plain.then(|| format!("0{}.{fraction}e{}", groups.concat(), self.exponent.unwrap_or(0)))?.parse().ok()?;
+        Some(if self.negative { -value } else { value })
+    }
+}
+
+/// The form of a file's numbers.
+#[derive(Clone, Copy)]
+pub struct Numbers {
+    pub mark: Mark,
+    /// What a number with a percent sign is divided by, to be in the declared unit.
+    percent: f64,
+}
+
+impl Numbers {
+    /// Takes the decimal mark from the first number that can be read in only one way.
+    pub fn settle<'a>(cells: impl Iterator<Item = &'a str>, delimiter: u8, options: &ReadOptions) -> Result<Self> {
+        let with = |mark| Ok(Self { mark, percent: if options.unit == Unit::Percent { 1.0 } else { 100.0 } });
+        if let Some(mark) = options.dialect.decimal {
+            return with(mark);
+        }
+        let (mut doubtful, mut bare) = (None, false);
+        for (cell, written) in cells.filter_map(|cell| Some((cell, Written::of(cell)?))) {
+            match (written.value(Mark::Point), written.value(Mark::Comma)) {
+                (Some(_), None) => return with(Mark::Point),
+                (None, Some(_)) => return with(Mark::Comma),
+                (Some(a), Some(b)) if a != b => {
+                    doubtful = doubtful.filter(|seen: &&str| seen.contains(',')).or(Some(cell))
+                }
+                (value, _) => bare |= value.is_some_and(|value| value != 0.0),
+            }
+        }
+        match doubtful {
+            None => with(Mark::Point),
+            Some(cell) if !cell.contains(',') && (delimiter == b',' || !bare) => with(Mark::Point),
+            // Prices that all have the mark give the same returns either way.
+            Some(_) if !bare && options.values == Values::Prices => {
+                with(if delimiter == b';' { Mark::Comma } else { Mark::Point })
+            }
+            Some(cell) => bail!(
+                InvalidData,
+                "the mark in {} may set off decimals or thousands; send decimal=comma or decimal=point",
+                quote(cell)
+            ),
+        }
+    }
+
+    /// NaN for a missing value; `None` for what is no number.
+    #[inline]
+    pub fn parse(self, cell: &str) -> Option<f64> {
+        let plain = (self.mark == Mark::Point).then(|| fast_float2::parse::<f64, _>(cell).ok()).flatten();
+        let value = plain.or_else(|| self.parse_dressed(cell)).filter(|value| !value.is_infinite())?;
+        Some(if SENTINELS.contains(&value) { f64::NAN } else { value })
+    }
+
+    fn parse_dressed(self, cell: &str) -> Option<f64> {
+        if is_missing(cell) {
+            return Some(f64::NAN);
+        }
+        let written = Written::of(cell)?;
+        written.value(self.mark).map(|value| if written.percent { value / self.percent } else { value })
+    }
+}

@@ -1,0 +1,178 @@
+//! Finds the tables in a sheet: runs of dated records, with their headers, titles and footers.
+
+use super::fields::is_date_name;
+use super::numbers::{is_missing, is_number};
+use super::sheet::{PROBED_CELLS, Record, Sheet};
+use super::stamp::{Day, Stamp};
+use crate::error::{Result, bail, ensure, quote};
+
+const MAX_TABLES: usize = 1000;
+const MAX_NOTES: usize = 12;
+
+/// One table.
+pub struct Block<'a> {
+    pub sheet: &'a Sheet<'a>,
+    pub date_column: usize,
+    pub title: String,
+    /// The records since the table before: titles, and then the header.
+    pub above: Vec<Record>,
+    pub rows: Vec<Record>,
+    pub stamps: Vec<Stamp>,
+    /// Records without a date among the rows, or after the sheet's last.
+    asides: Vec<Record>,
+}
+
+/// The column with the most dates. One that is named for them comes first, then one of plain dates.
+fn date_column(sheet: &Sheet) -> Option<usize> {
+    #[derive(Clone, Default)]
+    struct Votes {
+        named: bool,
+        plain: usize,
+        whole: usize,
+        any: usize,
+    }
+    let mut votes: Vec<Votes> = Vec::new();
+    let head = &sheet.records[..sheet.records.len().min(30)];
+    for (k, record) in head.iter().chain(sheet.sample(&sheet.records[head.len()..], 30)).enumerate() {
+        for (column, cell) in sheet.cells(record).take(PROBED_CELLS).enumerate() {
+            votes.resize(votes.len().max(column + 1), Votes::default());
+            let (own, stamp) = (&mut votes[column], Stamp::parse(cell));
+            own.named |= k < head.len() && stamp.is_none() && is_date_name(cell);
+            own.plain += usize::from(stamp.is_some_and(|stamp| stamp.is_plain() && !is_number(cell)));
+            own.whole +=
+                usize::from(stamp.is_some_and(|stamp| !matches!(stamp.day, Day::Number(x) if x.fract() != 0.0)));
+            own.any += usize::from(stamp.is_some());
+        }
+    }
+    let count = |votes: &Votes| if votes.named { votes.any } else { votes.whole };
+    let least = votes.iter().map(count).max()?.div_ceil(2).max(1);
+    let fit = votes.iter().enumerate().rev().filter(|(_, votes)| count(votes) >= least);
+    fit.max_by_key(|(_, votes)| (votes.named, votes.plain >= least)).map(|(column, _)| column)
+}
+
+pub fn find<'a>(sheet: &'a Sheet<'a>) -> Result<Vec<Block<'a>>> {
+    let Some(first) = sheet.records.first() else { return Ok(Vec::new()) };
+    let column = date_column(sheet);
+    if let (None, [only]) = (column, &sheet.records[..]) {
+        let glued = sheet.text(only).bytes().filter(u8::is_ascii_digit).count() >= 8;
+        ensure!(
+            !glued,
+            InvalidData,
+            "the file is one line, as when curl -d strips the line ends; use curl --data-binary @FILE"
+        );
+        return Ok(Vec::new());
+    }
+    let Some(date_column) = column else {
+        let (record, start) = (sheet.records.last().unwrap_or(first), |record| quote(sheet.text(record)));
+        bail!(
+            InvalidData,
+            "no column holds dates ({} is {}); add one, written as YYYY-MM-DD",
+            sheet.place(record),
+            start(record)
+        );
+    };
+
+    let (mut blocks, mut gap) = (Vec::<Block>::new(), Vec::<Record>::new());
+    for record in &sheet.records {
+        let Some(stamp) = Stamp::parse(sheet.cell(record, date_column)) else {
+            gap.push(*record);
+            continue;
+        };
+        match blocks.last_mut() {
+            Some(block) if !block.is_ended_by(&gap) => block.asides.append(&mut gap),
+            _ => {
+                // A date alone, or with words, was part of a title.
+                if let Some(title) = blocks.pop_if(|block| !block.has_numbers()) {
+                    gap = [title.above, title.rows, title.asides, gap].concat();
+                }
+                ensure!(blocks.len() < MAX_TABLES, InvalidData, "the file has over {MAX_TABLES} tables; send one");
+                blocks.push(Block::new(sheet, date_column, std::mem::take(&mut gap)));
+            }
+        }
+        if let Some(block) = blocks.last_mut() {
+            block.rows.push(*record);
+            block.stamps.push(stamp);
+        }
+    }
+    if let Some(block) = blocks.last_mut() {
+        block.asides.append(&mut gap);
+    }
+    if blocks.len() > 1 || !sheet.name.is_empty() {
+        blocks.retain(Block::has_numbers);
+    }
+    Ok(blocks)
+}
+
+impl<'a> Block<'a> {
+    fn new(sheet: &'a Sheet<'a>, date_column: usize, above: Vec<Record>) -> Self {
+        let lone = |record: &&Record| sheet.cells(record).filter(|cell| !cell.is_empty()).nth(1).is_none();
+        let title =
+            above.iter().rev().skip(1).find(lone).and_then(|record| sheet.cells(record).find(|cell| !cell.is_empty()));
+        let title = [sheet.name.as_str(), title.unwrap_or_default()].join(" ").trim().chars().take(200).collect();
+        Self { sheet, date_column, title, above, rows: Vec::new(), stamps: Vec::new(), asides: Vec::new() }
+    }
+
+    /// A record's cells that are not in the date column.
+    fn others(&self, record: &Record) -> impl Iterator<Item = &'a str> + use<'a> {
+        let date_column = self.date_column;
+        self.sheet.cells(record).enumerate().filter(move |(column, _)| *column != date_column).map(|(_, cell)| cell)
+    }
+
+    fn has_numbers(&self) -> bool {
+        self.rows.iter().any(|row| self.others(row).any(is_number))
+    }
+
+    /// Whether these records end in a header. The same header again, with no title, only joins two files.
+    fn is_ended_by(&self, gap: &[Record]) -> bool {
+        let Some(last) = gap.last() else { return false };
+        let same = |header: &Record| self.sheet.cells(header).eq(self.sheet.cells(last));
+        if self.above.last().is_some_and(same) {
+            return !gap.iter().all(|record| {
+                self.above.iter().rev().take(4).any(|own| self.sheet.cells(own).eq(self.sheet.cells(record)))
+            });
+        }
+        let label = self.sheet.cell(last, self.date_column);
+        let named = self.others(last).any(|cell| !is_missing(cell)) && !self.others(last).any(is_number);
+        is_date_name(label) || (named && (label.is_empty() || gap.len() > 1 || !self.has_numbers()))
+    }
+
+    /// Refuses a record that has numbers but no date, unless it is a summary under the table.
+    pub fn check(&self) -> Result<()> {
+        let sheet = self.sheet;
+        let end = self.rows.last().map_or(0, |row| row.line);
+        let is_data = |record: &&Record, below: bool| {
+            let label = sheet.cell(record, self.date_column);
+            let wordy = match label {
+                "" => self.others(record).any(|cell| !is_number(cell) && !is_missing(cell)),
+                _ => label.matches(char::is_alphabetic).count() > label.matches(char::is_numeric).count(),
+            };
+            let summary = below && wordy;
+            let repeats_header = self.above.iter().rev().take(4).any(|own| sheet.text(own) == sheet.text(record));
+            !summary && !repeats_header && !label.starts_with('#') && self.others(record).any(is_number)
+        };
+        // A first row with a bad date must not pass for the header.
+        let fractions = |record: &&Record| self.others(record).any(|cell| is_number(cell) && cell.contains(['.', ',']));
+        let stray = self
+            .above
+            .last()
+            .filter(fractions)
+            .or(self.asides.iter().find(|record| is_data(record, record.line > end)));
+        let Some(record) = stray else { return Ok(()) };
+        let cell = quote(sheet.cell(record, self.date_column));
+        bail!(
+            InvalidData,
+            "{}: {cell} is not a date; write it as YYYY-MM-DD, or remove the {}",
+            sheet.place(record),
+            sheet.noun
+        )
+    }
+
+    /// The records that are neither the header nor data.
+    pub fn skipped(&self) -> Vec<String> {
+        let all = || self.above[..self.above.len().saturating_sub(1)].iter().chain(&self.asides);
+        let note = |record: &Record| format!("{}: {}", self.sheet.place(record), quote(self.sheet.text(record).trim()));
+        let rest =
+            all().count().checked_sub(MAX_NOTES + 1).map(|more| format!("{} more {}s", more + 1, self.sheet.noun));
+        all().take(MAX_NOTES).map(note).chain(rest).collect()
+    }
+}

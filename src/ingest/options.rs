@@ -1,0 +1,163 @@
+//! What a user can say about a file.
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use crate::error::{Result, ensure};
+
+/// What the numbers in a file are. It is never guessed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Values {
+    /// Simple returns.
+    #[default]
+    Returns,
+    /// Natural logarithms of gross returns.
+    LogReturns,
+    /// Prices, adjusted for splits and dividends.
+    Prices,
+}
+
+/// The unit of the returns in a file. It is never guessed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum Unit {
+    /// 0.01 is one percent.
+    #[default]
+    Decimal,
+    /// 1 is one percent.
+    Percent,
+}
+
+/// How to read a file. It parses from the service's query, such as `values=prices&asset=KO`.
+#[derive(Clone, Debug, Default, Deserialize, utoipa::IntoParams)]
+#[serde(default)]
+#[into_params(parameter_in = Query)]
+#[non_exhaustive]
+pub struct ReadOptions {
+    /// What the numbers are; by default simple returns.
+    #[param(inline)]
+    pub values: Values,
+    /// The unit of returns; by default decimal.
+    #[param(inline)]
+    pub unit: Unit,
+    #[serde(flatten)]
+    #[param(ignore)]
+    pub(crate) dialect: Dialect,
+}
+
+impl std::str::FromStr for ReadOptions {
+    type Err = crate::Error;
+
+    fn from_str(query: &str) -> Result<Self> {
+        let known = <Dialect as utoipa::IntoParams>::into_params(|| None);
+        let invalid =
+            |error: serde_urlencoded::de::Error| crate::Error::new(crate::Code::InvalidRequest, error.to_string());
+        for (name, _) in form_urlencoded::parse(query.as_bytes()) {
+            let is_known = ["values", "unit"].contains(&&*name) || known.iter().any(|known| known.name == *name);
+            ensure!(is_known, InvalidRequest, "there is no option {}", crate::error::quote(&name));
+        }
+        serde_urlencoded::from_str(query).map_err(invalid)
+    }
+}
+
+/// What settles a file that could be read in two ways. Most files need none of it.
+#[derive(Clone, Debug, Default, Deserialize, utoipa::IntoParams)]
+#[into_params(parameter_in = Query)]
+pub struct Dialect {
+    /// The name of a file's only asset, as in an open-high-low-close file.
+    pub asset: Option<String>,
+    /// The only columns to read, separated by commas: some assets, or a field such as `Close`.
+    pub columns: Option<String>,
+    /// One of several stacked tables or sheets, by its number or part of its title; by default the first.
+    pub table: Option<String>,
+    /// For dates such as 01/02/2024.
+    #[param(inline)]
+    pub date_order: Option<DateOrder>,
+    /// The decimal mark, for numbers such as 1,234.
+    #[param(inline)]
+    pub decimal: Option<Mark>,
+    /// A code page such as `windows-1251`, for text that is not Unicode.
+    pub encoding: Option<String>,
+    /// The market's zone, such as `Asia/Tokyo`. Timestamps with an offset or in UTC are moved into it.
+    pub timezone: Option<String>,
+    #[serde(skip)]
+    #[param(ignore)]
+    pub limits: Limits,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "kebab-case")]
+#[expect(clippy::enum_variant_names, reason = "they are the option's values")]
+pub enum DateOrder {
+    DayFirst,
+    MonthFirst,
+    YearFirst,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum Mark {
+    Point,
+    Comma,
+}
+
+/// The most that a file or a dataset may hold. Each is checked before the memory is taken.
+#[derive(Clone, Copy, Debug)]
+pub struct Limits {
+    /// After decompression.
+    pub mib: usize,
+    pub assets: usize,
+    pub rows: usize,
+    pub values: usize,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self { mib: 256, assets: 5000, rows: 100_000, values: 40_000_000 }
+    }
+}
+
+impl Limits {
+    pub fn bytes(self) -> usize {
+        self.mib.min(4000) << 20
+    }
+
+    /// The most lines, and the most cells on one line.
+    pub fn lines(self) -> usize {
+        self.bytes() / 24
+    }
+
+    pub fn check_bytes(self, bytes: usize) -> Result<()> {
+        let mib = self.mib;
+        ensure!(bytes <= self.bytes(), TooLarge, "the file unpacks to over {mib} MiB (max_body_mib); send it in parts");
+        Ok(())
+    }
+
+    pub fn check_values(self, values: usize) -> Result<()> {
+        let most = self.values;
+        ensure!(
+            values <= most,
+            TooLarge,
+            "there would be {values} values, over {most} (max_values); split the dataset"
+        );
+        Ok(())
+    }
+
+    pub fn check_shape(self, rows: usize, assets: usize) -> Result<()> {
+        let Self { assets: widest, rows: longest, .. } = self;
+        ensure!(
+            assets <= widest,
+            TooLarge,
+            "there would be {assets} assets, over {widest} (max_assets); split the dataset"
+        );
+        ensure!(
+            rows <= longest,
+            TooLarge,
+            "there would be {rows} rows, over {longest} (max_rows); leave out the oldest"
+        );
+        self.check_values(rows * assets)
+    }
+}

@@ -1,0 +1,64 @@
+//! A file's numbers by date and name, before they meet the stored ones.
+
+use super::ReadOptions;
+use super::file::{self, Reading, Scan};
+use crate::error::{Result, bail};
+use crate::market::Table;
+
+pub struct Upload {
+    pub table: Table,
+    /// What the file's rows are called.
+    noun: &'static str,
+    /// The line that each row came from; none if it came from several.
+    lines: Vec<u32>,
+}
+
+impl Upload {
+    /// Reads a file in any layout. A value that is given twice must be the same both times.
+    pub fn read(file: &[u8], options: &ReadOptions) -> Result<(Self, Reading)> {
+        let mut scan = file::scan(file, options)?;
+        let days = scan.trading_days();
+        let Scan { assets, lines, values, owners, noun, reading, .. } = scan;
+        if owners.is_empty() && days.is_sorted_by(|a, b| a < b) {
+            return Ok((Self { table: Table { dates: days, assets, values }, noun, lines }, reading));
+        }
+
+        let (mut dates, width) = (days.clone(), assets.len());
+        dates.sort_unstable();
+        dates.dedup();
+        options.dialect.limits.check_values(dates.len() * width)?;
+        let mut table = Table { values: vec![f64::NAN; dates.len() * width], dates, assets };
+        let mut first_lines = vec![0; if owners.is_empty() { table.dates.len() } else { 0 }];
+        let length = values.len() / days.len();
+        let start = |source: usize| owners.get(source).map_or(0, |&owner| owner as usize);
+        for (source, (day, sent)) in days.iter().zip(values.chunks(length)).enumerate() {
+            let row = table.dates.partition_point(|date| date < day);
+            first_lines.get_mut(row).filter(|line| **line == 0).into_iter().for_each(|line| *line = lines[source]);
+            for (k, &value) in sent.iter().enumerate().filter(|(_, value)| !value.is_nan()) {
+                let cell = &mut table.values[row * width + start(source) + k];
+                if !cell.is_nan() && *cell != value {
+                    let gave =
+                        |&i: &usize| days[i] == *day && start(i) == start(source) && values[i * length + k] == *cell;
+                    let (earlier, line) = (lines[(0..source).find(gave).unwrap_or(0)], lines[source]);
+                    bail!(
+                        InvalidData,
+                        "{noun}s {earlier} and {line} give different values for {} on {day}; remove one, or send prices \
+                         within a day as intraday data",
+                        table.assets[start(source) + k]
+                    );
+                }
+                *cell = value;
+            }
+        }
+        Ok((Self { table, noun, lines: first_lines }, reading))
+    }
+
+    /// Names a cell, for a message.
+    pub fn place(&self, row: usize, column: usize) -> String {
+        let (date, asset) = (self.table.dates[row], &self.table.assets[column]);
+        match self.lines.get(row) {
+            Some(line) => format!("{} {line} ({date}), asset {asset}", self.noun),
+            None => format!("{date}, asset {asset}"),
+        }
+    }
+}
