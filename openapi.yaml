@@ -63,9 +63,9 @@ paths:
       - datasets
       summary: Create or extend a history
       description: |-
-        The body may be CSV, JSON or xlsx, in a wide or a long layout, packed or not.
-        Sending the same rows again changes nothing, and filling a missing value is no conflict. New
-        rows queue a forecast for each portfolio on the dataset.
+        The body may be CSV, JSON or xlsx, in a wide or a long layout, packed or not. Sending the same
+        rows again changes nothing, and filling a missing value is no conflict. New rows queue a
+        forecast for each portfolio on the dataset.
       operationId: upload_returns
       parameters:
       - name: name
@@ -86,6 +86,8 @@ paths:
           - returns
           - log-returns
           - prices
+          - intraday
+          - realized-covariances
       - name: unit
         in: query
         description: The unit of returns; by default decimal.
@@ -173,6 +175,323 @@ paths:
               date,AAPL,KO
               2022-12-27,-0.014,0.006
               2022-12-28,-0.031,
+        required: true
+      responses:
+        '200':
+          description: Extended, or unchanged.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Receipt'
+        '201':
+          description: Created.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Receipt'
+        default:
+          $ref: '#/components/responses/Problem'
+  /v1/datasets/{name}/intraday:
+    post:
+      tags:
+      - datasets
+      summary: Add intraday prices
+      description: |-
+        Bars come with a column for each asset, and trades with a line for each. Only each day's realized
+        covariance and open-to-close returns are stored, so send whole days.
+      operationId: upload_intraday
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
+        example: example
+      - name: open
+        in: query
+        description: When the session opens, such as `09:30`, in the zone of `timezone`. Earlier prices are left out.
+        required: false
+        schema:
+          type: string
+      - name: close
+        in: query
+        description: When it closes. Later prices are left out.
+        required: false
+        schema:
+          type: string
+      - name: estimator
+        in: query
+        description: The realized kernel, which is the default, or the plain sum of outer products.
+        required: false
+        schema:
+          type: string
+          enum:
+          - kernel
+          - plain
+      - name: grid
+        in: query
+        description: The seconds between samples, or 0 for refresh times; by default 0 for the kernel and 300 otherwise.
+        required: false
+        schema:
+          type: integer
+          format: int32
+          maximum: 86400
+          minimum: 0
+      - name: clean
+        in: query
+        description: Whether to drop outliers; by default true.
+        required: false
+        schema:
+          type: boolean
+      - name: granularity
+        in: query
+        description: What a price may stray beyond three deviations; by default ten of the day's median changes.
+        required: false
+        schema:
+          type: number
+          format: double
+          minimum: 0
+      - name: on_conflict
+        in: query
+        description: What to do with a value that differs from the stored one; by default, refuse the upload.
+        required: false
+        schema:
+          type: string
+          description: What to do with a value that differs from the stored one.
+          enum:
+          - reject
+          - replace
+      - name: dry_run
+        in: query
+        description: Gives the answer, and stores nothing.
+        required: false
+        schema:
+          type: boolean
+      - name: asset
+        in: query
+        description: The name of a file's only asset, as in an open-high-low-close file.
+        required: false
+        schema:
+          type: string
+      - name: columns
+        in: query
+        description: 'The only columns to read, separated by commas: some assets, or a field such as `Close`.'
+        required: false
+        schema:
+          type: string
+      - name: table
+        in: query
+        description: One of several stacked tables or sheets, by its number or part of its title; by default the first.
+        required: false
+        schema:
+          type: string
+      - name: date_order
+        in: query
+        description: For dates such as 01/02/2024.
+        required: false
+        schema:
+          type: string
+          enum:
+          - day-first
+          - month-first
+          - year-first
+      - name: decimal
+        in: query
+        description: The decimal mark, for numbers such as 1,234.
+        required: false
+        schema:
+          type: string
+          enum:
+          - point
+          - comma
+      - name: encoding
+        in: query
+        description: A code page such as `windows-1251`, for text that is not Unicode.
+        required: false
+        schema:
+          type: string
+      - name: timezone
+        in: query
+        description: The market's zone, such as `Asia/Tokyo`. Timestamps with an offset or in UTC are moved into it.
+        required: false
+        schema:
+          type: string
+      requestBody:
+        content:
+          text/csv:
+            schema:
+              type: string
+            example: |
+              time,A,B
+              2024-01-02 09:30,100,50
+              2024-01-02 11:00,101,50.2
+              2024-01-02 13:00,100.5,50.3
+              2024-01-02 16:00,100.9,49.9
+        required: true
+      responses:
+        '200':
+          description: Extended, or unchanged.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Receipt'
+        '201':
+          description: Created.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Receipt'
+        default:
+          $ref: '#/components/responses/Problem'
+  /v1/datasets/{name}/realized-covariances:
+    get:
+      tags:
+      - datasets
+      summary: Read the realized covariances
+      operationId: get_covariances
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
+        example: example
+      - name: from
+        in: query
+        description: The first date to include.
+        required: false
+        schema:
+          type: string
+          format: date
+      - name: to
+        in: query
+        description: The last date to include.
+        required: false
+        schema:
+          type: string
+          format: date
+      - name: version
+        in: query
+        description: An earlier version; by default the latest.
+        required: false
+        schema:
+          type: integer
+          format: int32
+          minimum: 1
+      responses:
+        '200':
+          description: The matrices; as CSV, a `ROW:COL` column for each entry.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Covariances'
+            text/csv:
+              schema:
+                type: string
+        default:
+          $ref: '#/components/responses/Problem'
+    post:
+      tags:
+      - datasets
+      summary: Add ready-made realized covariances
+      description: As CSV they have a `ROW:COL` column for each entry of one triangle, or of the whole matrix.
+      operationId: upload_covariances
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
+        example: example
+      - name: unit
+        in: query
+        description: The unit of the returns whose covariances these are; by default decimal.
+        required: false
+        schema:
+          type: string
+          description: The unit of the returns in a file. It is never guessed.
+          enum:
+          - decimal
+          - percent
+      - name: on_conflict
+        in: query
+        description: What to do with a value that differs from the stored one; by default, refuse the upload.
+        required: false
+        schema:
+          type: string
+          description: What to do with a value that differs from the stored one.
+          enum:
+          - reject
+          - replace
+      - name: dry_run
+        in: query
+        description: Gives the answer, and stores nothing.
+        required: false
+        schema:
+          type: boolean
+      - name: asset
+        in: query
+        description: The name of a file's only asset, as in an open-high-low-close file.
+        required: false
+        schema:
+          type: string
+      - name: columns
+        in: query
+        description: 'The only columns to read, separated by commas: some assets, or a field such as `Close`.'
+        required: false
+        schema:
+          type: string
+      - name: table
+        in: query
+        description: One of several stacked tables or sheets, by its number or part of its title; by default the first.
+        required: false
+        schema:
+          type: string
+      - name: date_order
+        in: query
+        description: For dates such as 01/02/2024.
+        required: false
+        schema:
+          type: string
+          enum:
+          - day-first
+          - month-first
+          - year-first
+      - name: decimal
+        in: query
+        description: The decimal mark, for numbers such as 1,234.
+        required: false
+        schema:
+          type: string
+          enum:
+          - point
+          - comma
+      - name: encoding
+        in: query
+        description: A code page such as `windows-1251`, for text that is not Unicode.
+        required: false
+        schema:
+          type: string
+      - name: timezone
+        in: query
+        description: The market's zone, such as `Asia/Tokyo`. Timestamps with an offset or in UTC are moved into it.
+        required: false
+        schema:
+          type: string
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/Covariances'
+          text/csv:
+            schema:
+              type: string
+            example: |
+              date,A:A,B:A,B:B
+              2024-01-02,1e-4,4e-5,2e-4
         required: true
       responses:
         '200':
@@ -1691,6 +2010,47 @@ components:
       oneOf:
       - $ref: '#/components/schemas/ProportionalCosts'
       - $ref: '#/components/schemas/QuadraticCosts'
+    Covariances:
+      type: object
+      description: A matrix of decimal returns' covariances for each date, with `null` for missing.
+      required:
+      - dates
+      - assets
+      - values
+      properties:
+        dates:
+          type: array
+          items:
+            type: string
+            format: date
+        assets:
+          type: array
+          items:
+            type: string
+        values:
+          type: array
+          items:
+            type: array
+            items:
+              type: array
+              items:
+                type:
+                - number
+                - 'null'
+                format: double
+          description: Each whole, or as its lower triangle.
+      additionalProperties: false
+      example:
+        dates:
+        - 2024-01-02
+        assets:
+        - A
+        - B
+        values:
+        - - - 0.0001
+            - 0.00004
+          - - 0.00004
+            - 0.0002
     Cumulative:
       type: object
       description: Each strategy's summed loss less the best one's, on up to 100 dates. The `losses` route has every date.
@@ -1720,6 +2080,7 @@ components:
       - version
       - assets
       - rows
+      - realized_rows
       - frequency
       - updated_at
       properties:
@@ -1736,6 +2097,10 @@ components:
         rows:
           type: integer
           format: int32
+        realized_rows:
+          type: integer
+          format: int32
+          description: The rows that have a realized covariance.
         first_date:
           type:
           - string
@@ -1830,6 +2195,65 @@ components:
           - 'null'
           format: double
           description: The weight of the correlations before it. Estimated if left out.
+          default: null
+      additionalProperties: false
+    DcwModel:
+      type: object
+      description: Weights that follow the realized optimal ones (Cipollini, Gallo and Palandri 2020).
+      required:
+      - type
+      properties:
+        type:
+          type: string
+          enum:
+          - dcw
+        form:
+          allOf:
+          - type: string
+            enum:
+            - diagonal
+            - scalar
+          - type: object
+            description: Coefficients for each asset, or the same for all.
+            default: diagonal
+        p:
+          type:
+          - integer
+          - 'null'
+          description: The lags of the realized weights, from 1 to 10; by default 1.
+          default: null
+          minimum: 0
+        q:
+          type:
+          - integer
+          - 'null'
+          description: The lags of the forecast, from 0 to 10; by default 1.
+          default: null
+          minimum: 0
+        a:
+          type:
+          - array
+          - 'null'
+          items:
+            type: number
+            format: double
+          description: The p coefficients of the realized weights, for all assets. Estimated if left out.
+          default: null
+        b:
+          type:
+          - array
+          - 'null'
+          items:
+            type: number
+            format: double
+          description: The q coefficients of the forecast, for all assets. Estimated if left out.
+          default: null
+        risk_aversion:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: Turns on the quadratic-utility form, which also needs returns. The paper's 1, for percent, is 100.
           default: null
       additionalProperties: false
     DieboldMariano:
@@ -2633,6 +3057,10 @@ components:
       - $ref: '#/components/schemas/BekkModel'
       - $ref: '#/components/schemas/EwmaModel'
       - $ref: '#/components/schemas/BlendModel'
+      - $ref: '#/components/schemas/DcwModel'
+      - $ref: '#/components/schemas/RealizedDccModel'
+      - $ref: '#/components/schemas/RealizedRandomWalkModel'
+      - $ref: '#/components/schemas/VolatilityTimingModel'
     ModelEntry:
       type: object
       description: A model of the catalogue.
@@ -2763,6 +3191,7 @@ components:
             - version
             - assets
             - rows
+            - realized_rows
             - frequency
             - updated_at
             properties:
@@ -2779,6 +3208,10 @@ components:
               rows:
                 type: integer
                 format: int32
+              realized_rows:
+                type: integer
+                format: int32
+                description: The rows that have a realized covariance.
               first_date:
                 type:
                 - string
@@ -3342,6 +3775,40 @@ components:
           items:
             type: string
           description: The lines and columns that are not data.
+    RealizedDccModel:
+      type: object
+      description: HAR variances with dynamic correlations, both from realized covariances.
+      required:
+      - type
+      properties:
+        type:
+          type: string
+          enum:
+          - realized-dcc
+        a:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The weight of the latest realized correlations. Estimated if left out.
+        b:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The weight of the forecast before. Estimated if left out.
+      additionalProperties: false
+    RealizedRandomWalkModel:
+      type: object
+      description: Tomorrow's covariance is today's realized one.
+      required:
+      - type
+      properties:
+        type:
+          type: string
+          enum:
+          - realized-random-walk
+      additionalProperties: false
     Receipt:
       allOf:
       - $ref: '#/components/schemas/Dataset'
@@ -3367,7 +3834,7 @@ components:
             minimum: 0
           values_filled:
             type: integer
-            description: Values of stored rows that were missing.
+            description: Returns of stored rows that were missing.
             minimum: 0
           values_replaced:
             type: integer
@@ -3733,6 +4200,17 @@ components:
             This many zero returns in a row count as missing: by default 10 daily, 4 weekly, and
             otherwise 3. `null` turns the rule off.
           minimum: 1
+      additionalProperties: false
+    VolatilityTimingModel:
+      type: object
+      description: Weights in inverse proportion to HAR forecasts of the realized variances.
+      required:
+      - type
+      properties:
+        type:
+          type: string
+          enum:
+          - volatility-timing
       additionalProperties: false
     WishartModel:
       type: object

@@ -18,6 +18,7 @@ CREATE TABLE dataset_versions (
     -- How many of the dataset's assets this version has.
     width integer NOT NULL,
     row_count integer NOT NULL,
+    realized_rows integer NOT NULL,
     first_date date,
     last_date date,
     frequency json NOT NULL,
@@ -32,10 +33,12 @@ CREATE TABLE dataset_rows (
     version integer NOT NULL,
     -- Little-endian doubles in the order of the assets. NaN, or the end of the value, is missing.
     returns bytea NOT NULL,
+    -- The realized covariance's lower triangle, row after row, in the same form.
+    realized bytea NOT NULL,
     PRIMARY KEY (dataset_id, date, version)
 );
 -- Doubles do not compress.
-ALTER TABLE dataset_rows ALTER returns SET STORAGE EXTERNAL;
+ALTER TABLE dataset_rows ALTER returns SET STORAGE EXTERNAL, ALTER realized SET STORAGE EXTERNAL;
 
 CREATE TABLE portfolios (
     id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,

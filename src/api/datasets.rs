@@ -1,112 +1,28 @@
-//! Histories in and out.
+//! Histories out.
 
 use axum::Json;
 use axum::http::StatusCode;
 use axum::response::Response;
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 use sqlx::PgConnection;
-use utoipa::{IntoParams, ToSchema};
+use utoipa::IntoParams;
 use utoipa_axum::routes;
 
-use super::extract::{Body, Named, Path, Query, Span, check_name};
+use super::extract::{Named, Path, Query, Span};
 use super::paging::{Page, Paging};
-use super::tables::{Format, TableResponse, TableSchema};
-use super::{Fault, Problem, Result, Routes, State, blocking};
+use super::tables::{Format, TableResponse};
+use super::{Fault, Problem, Result, Routes, Service, State, blocking};
 use crate::error::list;
-use crate::ingest::{Dialect, OnConflict, ReadOptions, Reading};
+use crate::ingest::Covariances;
 use crate::market::Table;
 use crate::store::datasets::{self, DatasetInfo, Deletion};
-use crate::store::portfolios;
-use crate::store::runs::Kind;
 
 pub fn routes() -> Routes {
     Routes::new()
-        .routes(routes!(upload_returns, get_returns))
+        .routes(routes!(get_returns))
+        .routes(routes!(get_covariances))
         .routes(routes!(list_datasets))
         .routes(routes!(get_dataset, delete_dataset))
-}
-
-#[derive(Deserialize, IntoParams)]
-#[into_params(parameter_in = Query)]
-struct WriteOptions {
-    /// What to do with a value that differs from the stored one; by default, refuse the upload.
-    #[serde(default)]
-    #[param(inline, required = false)]
-    on_conflict: OnConflict,
-    /// Gives the answer, and stores nothing.
-    #[serde(default)]
-    #[param(required = false)]
-    dry_run: bool,
-}
-
-/// A dataset after an upload, and what the upload changed.
-#[derive(Serialize, ToSchema)]
-struct Receipt {
-    #[serde(flatten)]
-    dataset: DatasetInfo,
-    /// Whether there is a new version.
-    changed: bool,
-    rows_added: usize,
-    assets_added: usize,
-    /// Values of stored rows that were missing.
-    values_filled: usize,
-    values_replaced: usize,
-    /// Whether nothing was stored. The rest of the answer is what storing would have given.
-    dry_run: bool,
-    read: Reading,
-    /// What looks wrong. It is stored as it was sent.
-    warnings: Vec<String>,
-}
-
-/// Create or extend a history
-///
-/// The body may be CSV, JSON or xlsx, in a wide or a long layout, packed or not.
-/// Sending the same rows again changes nothing, and filling a missing value is no conflict. New
-/// rows queue a forecast for each portfolio on the dataset.
-#[utoipa::path(
-    post, path = "/v1/datasets/{name}/returns", tag = "datasets", params(Named, ReadOptions, WriteOptions, Dialect),
-    request_body(content(
-        (TableSchema = "application/json"),
-        (String = "text/csv", example = "date,AAPL,KO\n2022-12-27,-0.014,0.006\n2022-12-28,-0.031,\n"),
-    )),
-    responses((status = 201, description = "Created.", body = Receipt), (status = 200, description = "Extended, or unchanged.", body = Receipt)),
-)]
-async fn upload_returns(
-    service: State,
-    Path(Named { name }): Path<Named>,
-    Query(mut options): Query<ReadOptions>,
-    Query(write): Query<WriteOptions>,
-    Body(file): Body,
-) -> Result<(StatusCode, Json<Receipt>)> {
-    check_name(&name)?;
-    options.dialect.limits = service.settings.limits();
-    let mut tx = service.pool.begin().await?;
-    let (locked, stored) = datasets::lock(&mut tx, &name).await?;
-    let (merged, read) = blocking(move || stored.ingest(&file, &options, write.on_conflict)).await?;
-    let changed = datasets::write(&mut tx, &locked, &merged).await?;
-    if changed {
-        for portfolio in portfolios::mark_due(&mut tx, locked.id).await? {
-            service.queue.push(&mut tx, Kind::Forecast, portfolio).await?;
-        }
-    }
-    let dataset = datasets::find(&mut *tx, &name, None).await?.ok_or_else(|| Problem::missing("dataset", &name))?;
-    if write.dry_run {
-        tx.rollback().await?
-    } else {
-        tx.commit().await?
-    }
-    let receipt = Receipt {
-        dataset,
-        changed,
-        rows_added: merged.added_rows,
-        assets_added: merged.added_assets,
-        values_filled: merged.filled,
-        values_replaced: merged.replaced,
-        dry_run: write.dry_run,
-        read,
-        warnings: merged.warnings,
-    };
-    Ok((if locked.version == 0 && !write.dry_run { StatusCode::CREATED } else { StatusCode::OK }, Json(receipt)))
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -148,11 +64,42 @@ async fn get_returns(
     Query(version): Query<Version>,
     format: Format,
 ) -> Result<Response> {
+    format.respond(read(&service, &name, version, span).await?).await
+}
+
+async fn read(service: &Service, name: &str, version: Version, span: Span) -> Result<Table> {
     let mut db = service.pool.acquire().await?;
-    let info = find(&mut db, &name, version).await?;
-    let returns = datasets::returns(&mut db, info.id, info.version).await?;
-    drop(db);
-    format.respond(returns.ok_or_else(|| Problem::missing("dataset", name))?.between(span.from, span.to)).await
+    let info = find(&mut db, name, version).await?;
+    let table = datasets::returns(&mut db, info.id, info.version).await?;
+    Ok(table.ok_or_else(|| Problem::missing("dataset", name))?.between(span.from, span.to))
+}
+
+/// Read the realized covariances
+#[utoipa::path(
+    get, path = "/v1/datasets/{name}/realized-covariances", tag = "datasets", params(Named, Span, Version),
+    responses((status = 200, description = "The matrices; as CSV, a `ROW:COL` column for each entry.", content((Covariances = "application/json"), (String = "text/csv")))),
+)]
+async fn get_covariances(
+    service: State,
+    Path(Named { name }): Path<Named>,
+    Query(span): Query<Span>,
+    Query(version): Query<Version>,
+    format: Format,
+) -> Result<Response> {
+    let table = read(&service, &name, version, span).await?;
+    if table.realized.is_empty() && span.from.or(span.to).is_none() {
+        return Err(Problem::new(
+            Fault::NotFound,
+            format!("dataset {name} has no realized covariances; post them here, or intraday prices"),
+        ));
+    }
+    match format {
+        Format::Csv if !table.realized.is_empty() => format.respond(Covariances::flat(&table)).await,
+        Format::Csv => format.respond(Table::default()).await,
+        Format::Json => Ok(format.label(
+            blocking(move || Ok(serde_json::to_vec(&Covariances::of(&table)))).await?.map_err(Problem::internal)?,
+        )),
+    }
 }
 
 /// List the datasets

@@ -100,24 +100,28 @@ impl FromRequest<Arc<Service>> for Body {
     type Rejection = Problem;
 
     async fn from_request(request: Request, service: &Arc<Service>) -> Result<Self> {
-        let mib = service.settings.max_body_mib;
-        let check = |length: usize| match length <= mib << 20 {
-            true => Ok(length),
-            false => Err(Problem::new(
-                Fault::Library(crate::Code::TooLarge),
-                format!("the body is over {mib} MiB (max_body_mib); send it in parts"),
-            )),
+        let mut bytes = Vec::new();
+        let append = |chunk: &[u8]| {
+            bytes.extend_from_slice(chunk);
+            Ok(())
         };
-        let declared = request.headers().get(CONTENT_LENGTH).and_then(|length| length.to_str().ok()?.parse().ok());
-        let mut bytes = Vec::with_capacity(check(declared.unwrap_or(0))?);
-        let mut chunks = request.into_body().into_data_stream();
-        let broken = |error| Problem::invalid(format!("the body did not arrive whole ({error}); send it again"));
-        while let Some(chunk) = chunks.try_next().await.map_err(broken)? {
-            check(bytes.len() + chunk.len())?;
-            bytes.extend_from_slice(&chunk);
-        }
-        Ok(Self(bytes))
+        receive(request, service, append).await.map(|()| Self(bytes))
     }
+}
+
+/// Hands the body over as it arrives.
+pub async fn receive(request: Request, service: &Service, mut take: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
+    let limits = service.settings.limits();
+    let declared = request.headers().get(CONTENT_LENGTH).and_then(|length| length.to_str().ok()?.parse().ok());
+    limits.check_bytes(declared.unwrap_or(0))?;
+    let (mut chunks, mut length) = (request.into_body().into_data_stream(), 0);
+    let broken = |error| Problem::invalid(format!("the body did not arrive whole ({error}); send it again"));
+    while let Some(chunk) = chunks.try_next().await.map_err(broken)? {
+        length += chunk.len();
+        limits.check_bytes(length)?;
+        take(&chunk)?;
+    }
+    Ok(())
 }
 
 /// The body as strict JSON.

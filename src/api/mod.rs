@@ -16,6 +16,7 @@ mod risk;
 mod runs;
 mod spec;
 mod tables;
+mod uploads;
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -47,6 +48,7 @@ pub struct Service {
 
 pub fn router(service: Arc<Service>) -> Router {
     let (routes, spec) = Routes::with_openapi(spec::outline())
+        .merge(uploads::routes())
         .merge(datasets::routes())
         .merge(portfolios::routes())
         .merge(forecasts::routes())

@@ -7,6 +7,7 @@ use utoipa::ToSchema;
 
 use super::bootstrap::Resampled;
 use super::pairs::{DieboldMariano, Difference, Fluctuation};
+use super::realized::Coverage;
 use super::utility::{BreakEven, Stretch, Utility, envelope};
 use super::{Backtest, Measures, Track, verdict};
 use crate::error::{Result, check, ensure};
@@ -49,7 +50,8 @@ pub enum Loss {
 
 impl Method {
     /// Checks the settings and fills in the defaults.
-    pub fn resolve(&mut self, periods: usize, has_returns: bool, has_realized: bool) -> Result<()> {
+    pub fn resolve(&mut self, periods: usize, coverage: Coverage) -> Result<()> {
+        let Coverage { returns: has_returns, realized: has_realized } = coverage;
         let loss = *self.loss.get_or_insert(if has_realized { Loss::RealizedVariance } else { Loss::SquaredDemeaned });
         let (has, needs) = if loss == Loss::RealizedVariance {
             (has_realized, "realized covariances")

@@ -5,6 +5,7 @@ mod comparison;
 mod measures;
 mod outline;
 mod pairs;
+mod realized;
 mod track;
 mod utility;
 mod verdict;
@@ -18,6 +19,7 @@ pub(crate) use self::comparison::{Comparison, Method, Pair, cumulative_differenc
 pub use self::measures::Measures;
 pub(crate) use self::measures::drawdowns;
 pub(crate) use self::outline::Outline;
+use self::realized::Coverage;
 pub(crate) use self::track::{Track, numbers};
 pub(crate) use self::utility::Range;
 use crate::control::Control;
@@ -89,7 +91,9 @@ pub fn backtest(returns: &Table, settings: &BacktestSettings, control: &Control)
     let layout = Layout::new(&history, settings)?;
     let walks = layout.walks()?;
     control.plan(walks.len() * layout.scored.len());
-    let run = |(walk, name): (&Walk, &String)| Track::of(walk, control).map_err(|error| error.at(place(name)));
+    let run = |(walk, name): (&Walk, &String)| {
+        Track::of(walk, layout.coverage, control).map_err(|error| error.at(place(name)))
+    };
     let tracks = walks.iter().zip(layout.settings.strategies.keys()).map(run).collect::<Result<_>>()?;
     let dates = history.table.dates[layout.scored.start - 1..layout.scored.end].to_vec();
     Ok(Backtest {
@@ -118,6 +122,7 @@ struct Layout<'a> {
     settings: BacktestSettings,
     strategies: Vec<Resolved>,
     scored: std::ops::Range<usize>,
+    coverage: Coverage,
 }
 
 impl<'a> Layout<'a> {
@@ -126,8 +131,9 @@ impl<'a> Layout<'a> {
         let cost = *settings.cost_bps.get_or_insert(DEFAULT_COST_BPS);
         ensure!((0.0..=1e4).contains(&cost), InvalidStrategy, "cost_bps is {cost}; give a number from 0 to 10000");
         if settings.strategies.is_empty() {
-            settings.strategies =
-                ["auto", "ledoit-wolf", "equal"].into_iter().map(named_model).collect::<Result<_>>()?;
+            let has_returns = Coverage::of(&history.table, 0..history.len()).returns;
+            let tags = if has_returns { ["auto", "ledoit-wolf", "equal"] } else { ["realized-dcc", "dcw", "equal"] };
+            settings.strategies = tags.into_iter().map(named_model).collect::<Result<_>>()?;
         }
         let mut strategies = Vec::new();
         for (name, strategy) in &mut settings.strategies {
@@ -153,8 +159,9 @@ impl<'a> Layout<'a> {
             ),
         }
         (settings.start, settings.end) = (Some(history.date(start)), Some(history.date(end - 1)));
-        settings.comparison.resolve(end - start, true, false).map_err(|error| error.at("comparison"))?;
-        Ok(Self { history, settings, strategies, scored: start..end })
+        let coverage = Coverage::of(&history.table, start..end);
+        settings.comparison.resolve(end - start, coverage).map_err(|error| error.at("comparison"))?;
+        Ok(Self { history, settings, strategies, scored: start..end, coverage })
     }
 
     fn walks(&self) -> Result<Vec<Walk<'_>>> {
@@ -214,7 +221,7 @@ impl Backtest {
         let values = (0..dates.len())
             .flat_map(|row| columns.iter().map(move |column| column.get(row).copied().unwrap_or(f64::NAN)))
             .collect();
-        Table { dates, assets: self.settings.strategies.keys().cloned().collect(), values }
+        Table::new(dates, self.settings.strategies.keys().cloned().collect(), values)
     }
 
     /// One strategy's weights. A row is dated by the last row that it used.
@@ -225,6 +232,6 @@ impl Backtest {
 
     pub(crate) fn weights_of(&self, index: usize) -> Table {
         let dates = self.dates[..self.dates.len() - 1].to_vec();
-        Table { dates, assets: self.assets.clone(), values: self.tracks[index].weights.clone() }
+        Table::new(dates, self.assets.clone(), self.tracks[index].weights.clone())
     }
 }

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::Outline;
+use super::realized::{Coverage, Score, r_squared};
 use crate::control::Control;
 use crate::error::Result;
 use crate::market::Table;
@@ -44,7 +45,7 @@ pub struct Track {
 }
 
 impl Track {
-    pub fn of(walk: &Walk, control: &Control) -> Result<Self> {
+    pub fn of(walk: &Walk, coverage: Coverage, control: &Control) -> Result<Self> {
         let first = walk.wanted().start;
         let days = walk.run(&[], control, |mut day| {
             let fit = (day.row == first || day.row == day.universe.rows.start).then_some(&day.fit.fit);
@@ -57,13 +58,16 @@ impl Track {
             let fit = fit.map(|fit| (fit.as_of, numbers(&fit.parameters, "")));
             let expected: f64 =
                 day.universe.members.iter().zip(day.means).map(|(&column, mean)| day.weights[column] * mean).sum();
-            Ok((day.weights.to_vec(), day.volatility()?, expected, fit, warnings))
+            let score =
+                || Score::of(day.history.table.matrix(day.row + 1), day.weights, day.universe.active_columns(day.row));
+            let score = coverage.realized.then(score);
+            Ok((day.weights.to_vec(), day.volatility()?, expected, score, fit, warnings))
         })?;
 
         let history = walk.history;
-        let (mut track, mut held) = (Self::default(), Vec::<f64>::new());
+        let (mut track, mut held, mut scores) = (Self::default(), Vec::<f64>::new(), Vec::new());
         let mut seen = IndexMap::<String, (NaiveDate, usize)>::new();
-        for (row, (weights, predicted, expected, fit, mut warnings)) in walk.wanted().zip(days) {
+        for (row, (weights, predicted, expected, score, fit, mut warnings)) in walk.wanted().zip(days) {
             let count = |is: fn(&&f64) -> bool| weights.iter().filter(is).count() as f64;
             track.turnover.push(weights.iter().zip(&held).map(|(new, old)| (new - old).abs()).fold(0.0, |a, b| a + b));
             track.gross.push(weights.iter().map(|weight| weight.abs()).sum());
@@ -75,12 +79,15 @@ impl Track {
             track.weights.extend_from_slice(&weights);
             held = weights;
             let earned = drift(&mut held, history.table.row(row + 1));
-            track.returns.push(earned);
+            track.returns.extend(coverage.returns.then_some(earned));
+            scores.extend(score);
             warnings.extend((earned <= -1.0).then(|| "the next row lost the whole portfolio; check the data".into()));
             for warning in warnings {
                 seen.entry(warning).or_insert((history.date(row), 0)).1 += 1;
             }
         }
+        track.realized = scores.iter().map(|score| score.variance).collect();
+        track.weights_r_squared = r_squared(&scores, history.width());
         let told = |(warning, (date, times)): (&String, &(NaiveDate, usize))| match times {
             1 => format!("{warning} (on {date})"),
             _ => format!("{warning} ({times} times, first on {date})"),
@@ -90,7 +97,7 @@ impl Track {
             track.warnings.push(format!("and {} other warnings", seen.len() - MAX_WARNINGS));
         }
         let (dates, assets) = (history.table.dates[walk.wanted()].to_vec(), history.table.assets.clone());
-        let weights = Table { dates, assets, values: track.weights };
+        let weights = Table::new(dates, assets, track.weights);
         (track.outline, track.weights) = (Outline::of(&weights), weights.values);
         Ok(track)
     }

@@ -7,7 +7,7 @@ use clap::Args;
 use serde::Serialize;
 
 use super::{Result, print};
-use crate::ingest::{ReadOptions, read_returns};
+use crate::ingest::{Covariances, ReadOptions, read_returns};
 use crate::market::Table;
 
 /// The flags are the service's query parameters, and are parsed as those.
@@ -17,7 +17,7 @@ pub struct Input {
     #[serde(skip)]
     pub file: PathBuf,
     /// What the numbers are
-    #[arg(long, default_value = "returns", value_parser = ["returns", "log-returns", "prices"])]
+    #[arg(long, default_value = "returns", value_parser = ["returns", "log-returns", "prices", "intraday", "realized-covariances"])]
     values: String,
     /// The unit of returns
     #[arg(long, default_value = "decimal", value_parser = ["decimal", "percent"])]
@@ -43,8 +43,27 @@ pub struct Input {
     /// The market's zone, such as Asia/Tokyo
     #[arg(long, value_name = "ZONE", help_heading = UNCLEAR)]
     timezone: Option<String>,
+    /// When the session opens, such as 09:30
+    #[arg(long, value_name = "TIME", help_heading = INTRADAY)]
+    open: Option<String>,
+    /// When it closes
+    #[arg(long, value_name = "TIME", help_heading = INTRADAY)]
+    close: Option<String>,
+    /// How to measure each day's covariance [default: kernel]
+    #[arg(long, value_parser = ["kernel", "plain"], help_heading = INTRADAY)]
+    estimator: Option<String>,
+    /// The seconds between samples, or 0 for refresh times
+    #[arg(long, value_name = "SECONDS", help_heading = INTRADAY)]
+    grid: Option<u32>,
+    /// Whether to drop outliers [default: true]
+    #[arg(long, help_heading = INTRADAY)]
+    clean: Option<bool>,
+    /// What a price may stray beyond three deviations
+    #[arg(long, value_name = "PRICE", help_heading = INTRADAY)]
+    granularity: Option<f64>,
 }
 
+const INTRADAY: &str = "For intraday prices";
 const UNCLEAR: &str = "For a file that could be read in two ways";
 
 impl Input {
@@ -57,7 +76,9 @@ impl Input {
     }
 
     pub fn print(&self) -> Result<()> {
-        print::emit(String::from_utf8(self.read()?.to_csv()?)?)
+        let table = self.read()?;
+        let table = if self.values == "realized-covariances" { Covariances::flat(&table) } else { table };
+        print::emit(String::from_utf8(table.to_csv()?)?)
     }
 }
 

@@ -74,7 +74,7 @@ impl Dataset {
             sent.assets.iter().map(|name| known.get(name).copied().unwrap_or_else(|| append(name))).collect();
         let width = assets.len();
         options.dialect.limits.check_shape(dates.len(), width)?;
-        let mut grid = Table { values: vec![f64::NAN; dates.len() * width], dates: dates.clone(), assets };
+        let mut grid = Table::new(dates.clone(), assets, vec![f64::NAN; dates.len() * width]);
         for (row, &target) in stored_rows.iter().enumerate() {
             grid.values[target * width..][..stored.assets.len()].copy_from_slice(stored.row(row));
         }
@@ -144,6 +144,10 @@ impl Dataset {
         }
         let mut merged = compare(stored, grid, |row, values| wanted[row] || !empty(values));
         (merged.dataset.anchors, merged.warnings) = (self.anchors, warnings);
+        if !stored.realized.is_empty() || !sent.realized.is_empty() {
+            options.dialect.limits.check_realized(dates.len(), width)?;
+            merged.add_matrices(stored, sent, on_conflict)?;
+        }
         Ok(merged)
     }
 }

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::Session;
 use crate::error::{Result, ensure};
 
 /// What the numbers in a file are. It is never guessed.
@@ -17,6 +18,10 @@ pub enum Values {
     LogReturns,
     /// Prices, adjusted for splits and dividends.
     Prices,
+    /// Prices within days, of which each day's realized covariance and open-to-close returns are kept.
+    Intraday,
+    /// A matrix for each date.
+    RealizedCovariances,
 }
 
 /// The unit of the returns in a file. It is never guessed.
@@ -46,13 +51,20 @@ pub struct ReadOptions {
     #[serde(flatten)]
     #[param(ignore)]
     pub(crate) dialect: Dialect,
+    #[serde(flatten)]
+    #[param(ignore)]
+    pub(crate) session: Session,
 }
 
 impl std::str::FromStr for ReadOptions {
     type Err = crate::Error;
 
     fn from_str(query: &str) -> Result<Self> {
-        let known = <Dialect as utoipa::IntoParams>::into_params(|| None);
+        let known = [
+            <Dialect as utoipa::IntoParams>::into_params(|| None),
+            <Session as utoipa::IntoParams>::into_params(|| None),
+        ]
+        .concat();
         let invalid =
             |error: serde_urlencoded::de::Error| crate::Error::new(crate::Code::InvalidRequest, error.to_string());
         for (name, _) in form_urlencoded::parse(query.as_bytes()) {
@@ -86,6 +98,10 @@ pub struct Dialect {
     #[serde(skip)]
     #[param(ignore)]
     pub limits: Limits,
+    /// For a later piece of a file: the lines of data before it.
+    #[serde(skip)]
+    #[param(ignore)]
+    pub lines_before: u32,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -132,7 +148,11 @@ impl Limits {
 
     pub fn check_bytes(self, bytes: usize) -> Result<()> {
         let mib = self.mib;
-        ensure!(bytes <= self.bytes(), TooLarge, "the file unpacks to over {mib} MiB (max_body_mib); send it in parts");
+        ensure!(
+            bytes <= self.bytes(),
+            TooLarge,
+            "the file, unpacked, is over {mib} MiB (max_body_mib); send it in parts"
+        );
         Ok(())
     }
 
@@ -144,6 +164,11 @@ impl Limits {
             "there would be {values} values, over {most} (max_values); split the dataset"
         );
         Ok(())
+    }
+
+    pub fn check_realized(self, rows: usize, assets: usize) -> Result<()> {
+        self.check_shape(rows, assets)?;
+        self.check_values(rows * crate::market::realized::packed_len(assets))
     }
 
     pub fn check_shape(self, rows: usize, assets: usize) -> Result<()> {

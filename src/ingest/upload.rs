@@ -20,14 +20,14 @@ impl Upload {
         let days = scan.trading_days();
         let Scan { assets, lines, values, owners, noun, reading, .. } = scan;
         if owners.is_empty() && days.is_sorted_by(|a, b| a < b) {
-            return Ok((Self { table: Table { dates: days, assets, values }, noun, lines }, reading));
+            return Ok((Self { table: Table::new(days, assets, values), noun, lines }, reading));
         }
 
         let (mut dates, width) = (days.clone(), assets.len());
         dates.sort_unstable();
         dates.dedup();
         options.dialect.limits.check_values(dates.len() * width)?;
-        let mut table = Table { values: vec![f64::NAN; dates.len() * width], dates, assets };
+        let mut table = Table::new(dates.clone(), assets, vec![f64::NAN; dates.len() * width]);
         let mut first_lines = vec![0; if owners.is_empty() { table.dates.len() } else { 0 }];
         let length = values.len() / days.len();
         let start = |source: usize| owners.get(source).map_or(0, |&owner| owner as usize);
@@ -51,6 +51,11 @@ impl Upload {
             }
         }
         Ok((Self { table, noun, lines: first_lines }, reading))
+    }
+
+    /// A table that was computed from the file.
+    pub fn of(table: Table) -> Self {
+        Self { table, noun: "row", lines: Vec::new() }
     }
 
     /// Names a cell, for a message.

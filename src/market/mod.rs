@@ -1,7 +1,9 @@
 //! Market data as the rest of the library sees it.
 
 mod frequency;
+pub mod realized;
 mod table;
+pub mod ticks;
 
 pub use frequency::Frequency;
 pub use table::Table;

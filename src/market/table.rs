@@ -6,6 +6,7 @@ use chrono::NaiveDate;
 use serde::ser::{Serialize, SerializeStruct, Serializer};
 
 use super::Frequency;
+use super::realized::{entries, packed_len, position, select};
 use crate::error::{Result, bail, ensure};
 
 /// Numbers by date and column: returns, prices or weights. Dates ascend, names are unique, and
@@ -16,9 +17,15 @@ pub struct Table {
     pub(crate) assets: Vec<String>,
     /// Row after row.
     pub(crate) values: Vec<f64>,
+    /// Each row's realized covariance, as in [`super::realized`]; empty if there are none.
+    pub(crate) realized: Vec<f64>,
 }
 
 impl Table {
+    pub(crate) fn new(dates: Vec<NaiveDate>, assets: Vec<String>, values: Vec<f64>) -> Self {
+        Self { dates, assets, values, realized: Vec::new() }
+    }
+
     /// A table of decimal simple returns, from values given row after row.
     pub fn of_returns(dates: Vec<NaiveDate>, assets: Vec<String>, values: Vec<f64>) -> Result<Self> {
         ensure!(values.len() == dates.len() * assets.len(), InvalidData, "give one value for each date and asset");
@@ -29,7 +36,15 @@ impl Table {
             let (asset, date) = (&assets[cell % assets.len()], dates[cell / assets.len()]);
             bail!(InvalidData, "{asset} on {date}: {} is not a return; correct it, or give NaN", values[cell]);
         }
-        Ok(Self { dates, assets, values })
+        Ok(Self::new(dates, assets, values))
+    }
+
+    /// Adds a realized covariance for each row, from the entry that `of(row, asset, other)` gives; NaN is missing.
+    /// The matrices are not checked, so this is no part of the public interface.
+    #[doc(hidden)]
+    pub fn with_realized(self, of: impl Fn(usize, usize, usize) -> f64) -> Self {
+        let cells = (0..self.dates.len()).flat_map(|row| entries(self.assets.len()).map(move |(i, j)| (row, i, j)));
+        Self { realized: cells.map(|(row, i, j)| of(row, i, j)).collect(), ..self }
     }
 
     /// The date of each row.
@@ -48,6 +63,23 @@ impl Table {
     /// If there is no such row.
     pub fn row(&self, row: usize) -> &[f64] {
         &self.values[row * self.assets.len()..][..self.assets.len()]
+    }
+
+    /// The realized covariance of two assets on a row; NaN if there is none.
+    pub fn realized_covariance(&self, row: usize, asset: usize, other: usize) -> f64 {
+        self.matrix(row).get(position(asset, other)).copied().unwrap_or(f64::NAN)
+    }
+
+    /// A row's realized covariance; empty if the table has none.
+    pub(crate) fn matrix(&self, row: usize) -> &[f64] {
+        let length = packed_len(self.assets.len());
+        self.realized.get(row * length..(row + 1) * length).unwrap_or_default()
+    }
+
+    /// The rows that have a realized covariance.
+    pub(crate) fn realized_rows(&self) -> impl Iterator<Item = (NaiveDate, &[f64])> {
+        let all = self.dates.iter().enumerate().map(|(row, date)| (*date, self.matrix(row)));
+        all.filter(|(_, packed)| packed.iter().any(|value| !value.is_nan()))
     }
 
     /// The spacing of the rows.
@@ -74,6 +106,7 @@ impl Table {
         let width = self.assets.len();
         Self {
             values: self.values[rows.start * width..rows.end * width].to_vec(),
+            realized: rows.clone().flat_map(|row| self.matrix(row)).copied().collect(),
             dates: self.dates[rows].to_vec(),
             assets: self.assets.clone(),
         }
@@ -90,7 +123,13 @@ impl Table {
             values.extend(columns.iter().map(|&column| row[column]));
         }
         let assets = columns.iter().map(|&column| self.assets[column].clone()).collect();
-        Self { dates: self.dates.clone(), assets, values }
+        let matrices = self.realized.chunks(packed_len(self.assets.len()).max(1));
+        Self {
+            dates: self.dates.clone(),
+            assets,
+            values,
+            realized: matrices.flat_map(|packed| select(packed, columns)).collect(),
+        }
     }
 }
 

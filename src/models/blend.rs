@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use super::{Estimate, Estimator, Filter, Fitted, Model, Sample, check};
+use super::{Estimate, Estimator, Filter, Fitted, Model, Needs, Sample, check};
 use crate::control::Control;
 use crate::error::{Code, Error, Result, ensure};
 use crate::market::Frequency;
@@ -82,7 +82,10 @@ impl Member {
         let mut part =
             Part { label: label.into(), filter, spare, weight: self.weight.unwrap_or(1.0), smoothing, weights: None };
         part.weights()?;
-        (seen - warm_up..seen).try_for_each(|t| part.update(&sample.returns.column(t).into_owned()))?;
+        (seen - warm_up..seen).try_for_each(|t| {
+            part.filter.observe(sample.realized.column(t).as_slice());
+            part.update(&sample.returns.column(t).into_owned())
+        })?;
         Ok((part, Estimate { parameters, converged, warnings }))
     }
 }
@@ -103,6 +106,11 @@ impl Estimator for Blend {
 
     fn min_rows(&self, assets: usize) -> usize {
         self.members.iter().map(|member| member.model.min_rows(assets)).min().unwrap_or(0)
+    }
+
+    fn needs(&self) -> Needs {
+        let mut all = self.members.iter().map(|member| member.model.needs()).filter(|needs| *needs != Needs::Either);
+        all.next().map_or(Needs::Either, |first| if all.all(|needs| needs == first) { first } else { Needs::Both })
     }
 
     fn measures_risk(&self) -> bool {
@@ -181,6 +189,10 @@ impl Mixture {
 }
 
 impl Filter for Mixture {
+    fn observe(&mut self, realized: &[f64]) {
+        self.parts.iter_mut().for_each(|part| part.filter.observe(realized));
+    }
+
     fn update(&mut self, returns: &Vector) -> Result<()> {
         self.covariance = None;
         self.each(|part| part.update(returns))

@@ -5,7 +5,7 @@ use serde_json::Value;
 use utoipa::ToSchema;
 
 use super::filter::{Direct, WeightFilter};
-use super::{Estimate, Estimator, Fitted, NoParameters, Sample};
+use super::{Estimate, Estimator, Fitted, Needs, NoParameters, Sample};
 use crate::control::Control;
 use crate::error::Result;
 use crate::numeric::Vector;
@@ -18,6 +18,10 @@ pub struct Equal {}
 impl Estimator for Equal {
     fn min_rows(&self, _: usize) -> usize {
         2
+    }
+
+    fn needs(&self) -> Needs {
+        Needs::Either
     }
 
     fn measures_risk(&self) -> bool {

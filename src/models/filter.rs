@@ -10,6 +10,9 @@ use crate::numeric::{Matrix, Vector};
 
 /// A fitted model's state. It gets one row at a time, so it cannot look ahead.
 pub trait Filter: Send {
+    /// Shows a row's realized covariance, just before its returns.
+    fn observe(&mut self, _realized: &[f64]) {}
+
     /// Takes in one more row of returns, with the parameters fixed.
     fn update(&mut self, returns: &Vector) -> Result<()>;
 
@@ -116,7 +119,8 @@ pub trait WeightFilter: Send {
     fn weights(&self) -> Vector;
 }
 
-/// Gives such a model a covariance: nonlinear shrinkage on the sample's last year.
+/// Gives such a model a covariance: nonlinear shrinkage on the sample's last year or, where it
+/// works on realized covariances, their running mean.
 pub struct Direct<W> {
     state: W,
     last_year: Matrix,
@@ -130,7 +134,9 @@ impl<W> Direct<W> {
     pub fn new(state: W, sample: &Sample) -> Self {
         let available = sample.returns.ncols();
         let rows = (sample.frequency.periods_per_year() as usize).max(Self::MIN_ROWS).min(available);
-        Self { state, last_year: sample.returns.columns(available - rows, rows).into(), covariance: None }
+        let covariance =
+            (!sample.realized.is_empty()).then(|| super::realized::recent_mean(sample)).and_then(Result::ok);
+        Self { state, last_year: sample.returns.columns(available - rows, rows).into(), covariance }
     }
 }
 

@@ -5,6 +5,7 @@ mod auto;
 mod bekk;
 mod blend;
 mod dcc;
+mod dcw;
 mod equal;
 mod ewma;
 mod filter;
@@ -13,6 +14,8 @@ mod garch_likelihood;
 mod gas;
 mod ledoit_wolf;
 mod nonlinear_shrinkage;
+mod realized;
+mod realized_dcc;
 mod regression;
 mod rls;
 mod rls_blocks;
@@ -47,6 +50,10 @@ tagged! {
         "bekk" => Bekk(bekk::Bekk),
         "ewma" => Ewma(ewma::Ewma),
         "blend" => Blend(blend::Blend),
+        "dcw" => Dcw(dcw::Dcw),
+        "realized-dcc" => RealizedDcc(realized_dcc::RealizedDcc),
+        "realized-random-walk" => RealizedRandomWalk(realized::RandomWalk),
+        "volatility-timing" => VolatilityTiming(realized_dcc::VolatilityTiming),
     }
 }
 
@@ -83,6 +90,10 @@ pub trait Estimator: Send + Sync {
         Ok(())
     }
 
+    fn needs(&self) -> Needs {
+        Needs::Returns
+    }
+
     /// The fewest rows that it can be fitted on.
     fn min_rows(&self, assets: usize) -> usize;
 
@@ -101,11 +112,22 @@ pub trait Estimator: Send + Sync {
     fn fit(&self, sample: &Sample, known: Option<&Value>, control: &Control) -> Result<Fitted>;
 }
 
+/// The data that a model works on. Where an asset lacks it, the asset is missing.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Needs {
+    Returns,
+    Realized,
+    Both,
+    Either,
+}
+
 /// The window that a model is fitted on: no gaps, no holidays, assets in order of name.
 #[derive(Clone)]
 pub struct Sample {
     /// Decimal simple returns; a row for each asset and a column for each period.
     pub returns: Matrix,
+    /// For a model that needs them, each period's realized covariance in its stored form, with gaps.
+    pub realized: Matrix,
     pub assets: Vec<String>,
     pub frequency: Frequency,
     /// The last rows that the estimate uses but the filter leaves for the caller to feed it.
@@ -113,6 +135,12 @@ pub struct Sample {
 }
 
 impl Sample {
+    /// Gives one period to a filter.
+    fn feed(&self, period: usize, filter: &mut dyn Filter) -> Result<()> {
+        filter.observe(self.realized.column(period).as_slice());
+        filter.update(&self.returns.column(period).into_owned())
+    }
+
     /// The periods that a fit filters through.
     fn filtered(&self) -> faer::MatRef<'_, f64> {
         self.returns.faer().subcols(0, self.returns.ncols() - self.withheld)

@@ -50,7 +50,7 @@ fn history(past: &[Past]) -> Markup {
     let assets: std::collections::BTreeSet<&String> = past.iter().flat_map(|day| day.weights.keys()).collect();
     let values = past.iter().flat_map(|day| assets.iter().map(|asset| day.weights.get(*asset).copied().unwrap_or(0.0)));
     let dates = past.iter().map(|day| day.as_of).collect();
-    let weights = Table { dates, values: values.collect(), assets: assets.into_iter().cloned().collect() };
+    let weights = Table::new(dates, assets.iter().copied().cloned().collect(), values.collect());
     let risk = past.iter().map(|past| (day(past.as_of), past.volatility)).collect();
     let risk = Chart::new("Forecast volatility", "Annualised", Scale::Date, Scale::Percent).line("", 0, risk);
     html! {

@@ -9,6 +9,7 @@ use utoipa::ToSchema;
 
 use super::{Result, Slice, document, pack, unpack};
 use crate::ingest::{Dataset, Merged};
+use crate::market::realized::packed_len;
 use crate::market::{Frequency, Table};
 
 /// The values sent to Postgres in one statement.
@@ -25,6 +26,8 @@ pub struct DatasetInfo {
     pub version: i32,
     pub assets: Vec<String>,
     pub rows: i32,
+    /// The rows that have a realized covariance.
+    pub realized_rows: i32,
     pub first_date: Option<NaiveDate>,
     pub last_date: Option<NaiveDate>,
     #[sqlx(json)]
@@ -35,8 +38,8 @@ pub struct DatasetInfo {
 macro_rules! select {
     ($rest:literal) => {
         concat!(
-            "SELECT d.id, d.name, v.version, d.assets[:v.width] AS assets, v.row_count AS rows, v.first_date,
-                    v.last_date, v.frequency, v.created_at AS updated_at
+            "SELECT d.id, d.name, v.version, d.assets[:v.width] AS assets, v.row_count AS rows, v.realized_rows,
+                    v.first_date, v.last_date, v.frequency, v.created_at AS updated_at
              FROM datasets d JOIN dataset_versions v ON v.dataset_id = d.id ",
             $rest
         )
@@ -64,19 +67,23 @@ pub async fn hold(tx: &mut PgConnection, name: &str) -> Result<Option<DatasetInf
 pub async fn returns(db: &mut PgConnection, id: i64, version: i32) -> Result<Option<Table>> {
     let query = select!("WHERE d.id = $1 AND v.version = $2");
     let info: Option<DatasetInfo> = sqlx::query_as(query).bind(id).bind(version).fetch_optional(&mut *db).await?;
-    let Some(DatasetInfo { assets, rows, .. }) = info else { return Ok(None) };
-    let mut table = Table { values: Vec::with_capacity(rows as usize * assets.len()), dates: Vec::new(), assets };
+    let Some(DatasetInfo { assets, rows, realized_rows, .. }) = info else { return Ok(None) };
+    let (width, packed) = (assets.len(), if realized_rows > 0 { packed_len(assets.len()) } else { 0 });
+    let mut table = Table::new(Vec::new(), assets, Vec::with_capacity(rows as usize * width));
     // Versions ascend within a date, so the last one read stands.
-    let query = "SELECT date, returns FROM dataset_rows WHERE dataset_id = $1 AND version <= $2 ORDER BY date, version";
+    let query = "SELECT date, returns, realized FROM dataset_rows
+                 WHERE dataset_id = $1 AND version <= $2 ORDER BY date, version";
     let mut stream = sqlx::query(query).bind(id).bind(version).fetch(db);
     while let Some(row) = stream.try_next().await? {
         let date = row.try_get(0)?;
         if table.dates.last() != Some(&date) {
             table.dates.push(date);
         }
-        table.values.truncate((table.dates.len() - 1) * table.assets.len());
-        table.values.extend(unpack(row.try_get(1)?));
-        table.values.resize(table.dates.len() * table.assets.len(), f64::NAN);
+        for (values, length, column) in [(&mut table.values, width, 1), (&mut table.realized, packed, 2)] {
+            values.truncate((table.dates.len() - 1) * length);
+            values.extend(unpack(row.try_get(column)?));
+            values.resize(table.dates.len() * length, f64::NAN);
+        }
     }
     Ok((table.dates.len() == rows as usize).then_some(table))
 }
@@ -111,8 +118,9 @@ pub async fn write(tx: &mut PgConnection, locked: &Locked, merged: &Merged) -> R
     if !changed {
         return Ok(false);
     }
-    let query = "INSERT INTO dataset_versions (dataset_id, version, width, row_count, first_date, last_date, frequency)
-                 VALUES ($1, $2, $3, $4, $5, $6, $7::json)";
+    let query = "INSERT INTO dataset_versions
+                     (dataset_id, version, width, row_count, first_date, last_date, frequency, realized_rows)
+                 VALUES ($1, $2, $3, $4, $5, $6, $7::json, $8)";
     sqlx::query(query)
         .bind(locked.id)
         .bind(version)
@@ -121,16 +129,18 @@ pub async fn write(tx: &mut PgConnection, locked: &Locked, merged: &Merged) -> R
         .bind(table.dates.first())
         .bind(table.dates.last())
         .bind(document(&table.frequency())?)
+        .bind(table.realized_rows().count() as i32)
         .execute(&mut *tx)
         .await?;
-    for rows in merged.changed.chunks(BATCH_VALUES / table.assets.len() + 1) {
-        let query = "INSERT INTO dataset_rows (dataset_id, version, date, returns)
-                     SELECT $1, $2, * FROM unnest($3::date[], $4::bytea[])";
+    for rows in merged.changed.chunks(BATCH_VALUES / (table.assets.len() + table.matrix(0).len()) + 1) {
+        let query = "INSERT INTO dataset_rows (dataset_id, version, date, returns, realized)
+                     SELECT $1, $2, * FROM unnest($3::date[], $4::bytea[], $5::bytea[])";
         sqlx::query(query)
             .bind(locked.id)
             .bind(version)
             .bind(rows.iter().map(|&row| table.dates[row]).collect::<Vec<_>>())
             .bind(rows.iter().map(|&row| pack(table.row(row))).collect::<Vec<_>>())
+            .bind(rows.iter().map(|&row| pack(table.matrix(row))).collect::<Vec<_>>())
             .execute(&mut *tx)
             .await?;
     }

@@ -172,11 +172,12 @@ impl Readiness {
     /// A row is incomplete if it lacks a quarter of the portfolio's assets, and at least two.
     /// Those are the assets of some rows back: by the last row they may all have been dropped.
     pub fn of(history: &History, strategy: &Resolved) -> Result<Self> {
+        let history = history.seen_by(&strategy.model)?;
         let (first_fit, last) = (strategy.first_fit(history)?, history.len() - 1);
         let settled = last.saturating_sub(PATIENCE_GAPS * usize::from(strategy.universe.max_gap)).max(first_fit);
         let rows = strategy.fit_row(history, first_fit, settled)..settled + 1;
         let held = Universe::new(history, strategy, rows).active_columns(settled);
-        let lacking = |row: usize| held.iter().filter(move |&&column| history.table.row(row)[column].is_nan());
+        let lacking = |row: usize| held.iter().filter(move |&&column| history.signs(row)[column].is_nan());
         let complete = |&row: &usize| lacking(row).count() < held.len().div_ceil(4).max(2);
         let row = (settled..=last).rfind(complete).unwrap_or(last);
         let awaited = lacking(last).filter(|_| row < last).map(|&column| history.table.assets[column].clone());

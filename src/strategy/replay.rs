@@ -22,6 +22,7 @@ pub struct Replay {
 impl Replay {
     pub fn of(history: &History, forecast: &Forecast) -> Result<Self> {
         let strategy = forecast.strategy.resolve(history.frequency)?;
+        let history = history.seen_by(&strategy.model)?;
         let rows = history.rows_before(forecast.fit.as_of)..history.rows_through(forecast.as_of);
         ensure!(!rows.is_empty(), FitFailed, "the forecast was made from other data; run the fit again");
         let universe = Universe::new(history, &strategy, rows.clone());

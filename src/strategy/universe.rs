@@ -89,7 +89,7 @@ impl Universe {
         let mut tallies = vec![blank; history.width()];
         // Backwards, so that a flat run is known to be long before its first rows are reached.
         for &past in open.iter().rev() {
-            for ((tally, &runs), &value) in tallies.iter_mut().zip(history.runs(past)).zip(history.table.row(past)) {
+            for ((tally, &runs), &value) in tallies.iter_mut().zip(history.runs(past)).zip(history.signs(past)) {
                 tally.frozen = runs.flat > 0 && (tally.frozen || rules.is_flat(runs));
                 tally.covered += usize::from(runs.missing == 0 && !tally.frozen);
                 tally.lowest = if value < tally.lowest { value } else { tally.lowest };
@@ -100,7 +100,8 @@ impl Universe {
         let (mut members, mut gaps, mut refused) = (Vec::new(), Vec::new(), Vec::new());
         for (column, (tally, &runs)) in tallies.iter().zip(history.runs(row)).enumerate() {
             let sparse = (tally.covered as f64) < rules.min_coverage * open.len() as f64 - 1e-9;
-            let constant = strategy.model.measures_risk() && tally.highest - tally.lowest < 1e-12;
+            let constant =
+                strategy.model.measures_risk() && !history.is_realized() && tally.highest - tally.lowest < 1e-12;
             let unfit = sparse.then_some(Reason::Coverage(tally.covered)).or(constant.then_some(Reason::Constant));
             match rules.halt(runs).or(unfit) {
                 Some(reason) => refused.push(Exit { column, row, reason }),
@@ -126,7 +127,9 @@ impl Universe {
         let rows = self.sample_rows(history);
         let mut values = Vec::with_capacity(rows.len() * self.members.len());
         rows.iter().for_each(|&row| values.extend(history.moves(row, &self.members)));
+        let realized: Vec<f64> = rows.iter().flat_map(|&row| history.realized(row, &self.members)).collect();
         Sample {
+            realized: Matrix::from_vec(realized.len() / rows.len().max(1), rows.len(), realized),
             returns: Matrix::from_vec(self.members.len(), rows.len(), values),
             assets: self.members.iter().map(|&column| history.table.assets[column].clone()).collect(),
             frequency: history.frequency,
@@ -139,6 +142,7 @@ impl Universe {
         if row == self.rows.start || history.is_holiday(row) {
             return Ok(());
         }
+        filter.observe(&history.realized(row, &self.members).collect::<Vec<_>>());
         filter.update(&Vector::from_iterator(self.members.len(), history.moves(row, &self.members)))
     }
 
@@ -200,15 +204,16 @@ impl Universe {
     pub fn warnings(&self, history: &History, row: usize) -> Vec<String> {
         let name = |column: usize| &history.table.assets[column];
         let (active, mut warnings) = (self.active_columns(row), Vec::new());
+        let rule = if history.is_realized() { "were filled in" } else { "count as rows without a move" };
         if !self.gaps.is_empty() {
             let gaps = list(self.gaps.iter().map(|&(column, count)| format!("{} ({count})", name(column))));
-            warnings.push(format!("gaps in the window count as rows without a move: {gaps}"));
+            warnings.push(format!("gaps in the window {rule}: {gaps}"));
         }
         let since = history.open_rows(self.rows.start + 1..row + 1);
         let gapped = |column: &&usize| since.iter().any(|&row| history.runs(row)[**column].missing > 0);
         let gapped = list(active.iter().filter(gapped).map(|&column| name(column)));
         if !gapped.is_empty() {
-            warnings.push(format!("gaps since the fit count as rows without a move: {gapped}"));
+            warnings.push(format!("gaps since the fit {rule}: {gapped}"));
         }
         if 4 * active.len() <= 3 * self.members.len() {
             let (dropped, all) = (self.members.len() - active.len(), self.members.len());

@@ -124,6 +124,7 @@ impl<'a> Walk<'a> {
         strategy: &'a Resolved,
         wanted: Range<usize>,
     ) -> Result<Self> {
+        let history = history.seen_by(&strategy.model)?;
         let first_fit = strategy.first_fit(history)?;
         ensure!(
             wanted.start >= first_fit,

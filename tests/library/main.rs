@@ -8,6 +8,7 @@ mod files;
 mod garch;
 mod oracles;
 mod promises;
+mod realized;
 mod simulate;
 mod support;
 mod universe;

@@ -10,7 +10,7 @@ const ROWS: usize = 170;
 
 /// With a late listing, a gap, a holiday and a delisting.
 fn panel() -> Panel {
-    let mut panel = Panel::simulated(ROWS, 6, 1);
+    let mut panel = Panel::simulated(ROWS, 6, 1).with_realized();
     panel.fill(1, 0..30, f64::NAN);
     panel.fill(2, 100..102, f64::NAN);
     panel.fill(4, 135..ROWS, f64::NAN);
@@ -89,6 +89,7 @@ fn results_do_not_depend_on_the_unit() {
     let mut options = ReadOptions::default();
     options.unit = Unit::Percent;
     let percent = weightcast::read_returns(file.as_bytes(), &options).unwrap().0;
+    let percent = percent.with_realized(|row, i, j| panel.realized(row)[(i, j)] * 1e4 / 1e4);
     for strategy in strategies() {
         let found =
             weightcast::forecast(&percent, &strategy.to_string().parse().unwrap(), &Control::default()).unwrap();
@@ -117,7 +118,7 @@ fn weights_are_sound_or_refused_on_hostile_data() {
     (panels[4].returns[(140, 2)], panels[4].returns[(150, 3)]) = (40.0, -1.0);
     for strategy in strategies() {
         for (case, panel) in panels.iter().enumerate() {
-            match panel.try_forecast(&strategy) {
+            match panel.clone().with_realized().try_forecast(&strategy) {
                 Ok(forecast) => {
                     assert!((weights(&forecast).sum() - 1.0).abs() < 1e-9, "{strategy}, case {case}");
                     assert!(forecast.volatility > 0.0 && forecast.volatility.is_finite(), "{strategy}, case {case}");

@@ -12,6 +12,7 @@ pub struct Panel {
     pub dates: Vec<NaiveDate>,
     pub assets: Vec<String>,
     pub returns: DMatrix<f64>,
+    pub has_realized: bool,
 }
 
 pub fn normal(random: &mut StdRng) -> f64 {
@@ -23,7 +24,7 @@ impl Panel {
     pub fn of(returns: DMatrix<f64>) -> Self {
         let days = NaiveDate::from_ymd_opt(2015, 1, 1).unwrap().iter_days();
         let dates = days.filter(|day| day.weekday().num_days_from_monday() < 5).take(returns.nrows()).collect();
-        Self { dates, assets: (0..returns.ncols()).map(|i| format!("A{i:03}")).collect(), returns }
+        Self { dates, assets: (0..returns.ncols()).map(|i| format!("A{i:03}")).collect(), returns, has_realized: false }
     }
 
     /// One factor with clustered volatility, and unequal loadings and noise.
@@ -45,7 +46,12 @@ impl Panel {
         let mut options = ReadOptions::default();
         options.values = Values::Prices;
         let table = weightcast::read_returns(include_bytes!("../../examples/prices.csv"), &options).unwrap().0;
-        Self { dates: table.dates().into(), assets: table.assets().into(), returns: matrix(&table) }
+        Self {
+            dates: table.dates().into(),
+            assets: table.assets().into(),
+            returns: matrix(&table),
+            has_realized: false,
+        }
     }
 
     pub fn head(&self, rows: usize) -> Self {
@@ -53,6 +59,7 @@ impl Panel {
             dates: self.dates[..rows].into(),
             assets: self.assets.clone(),
             returns: self.returns.rows(0, rows).into(),
+            has_realized: self.has_realized,
         }
     }
 
@@ -61,7 +68,25 @@ impl Panel {
     }
 
     pub fn table(&self) -> Table {
-        Table::of_returns(self.dates.clone(), self.assets.clone(), self.returns.transpose().as_slice().into()).unwrap()
+        let table =
+            Table::of_returns(self.dates.clone(), self.assets.clone(), self.returns.transpose().as_slice().into())
+                .unwrap();
+        if self.has_realized { table.with_realized(|row, i, j| self.realized_entry(row, i, j)) } else { table }
+    }
+
+    pub fn with_realized(self) -> Self {
+        Self { has_realized: true, ..self }
+    }
+
+    /// A stand-in for a day's realized covariance, made of the last twelve returns.
+    fn realized_entry(&self, row: usize, i: usize, j: usize) -> f64 {
+        let own =
+            |t: usize, i: usize| if t < row && self.returns[(t, i)].is_nan() { 0.0 } else { self.returns[(t, i)] };
+        (row.saturating_sub(11)..=row).map(|t| own(t, i) * own(t, j) / 12.0).sum::<f64>() + 2e-5 * f64::from(i == j)
+    }
+
+    pub fn realized(&self, row: usize) -> DMatrix<f64> {
+        DMatrix::from_fn(self.assets.len(), self.assets.len(), |i, j| self.realized_entry(row, i, j))
     }
 
     pub fn try_forecast(&self, strategy: &Value) -> Result<Forecast, Error> {

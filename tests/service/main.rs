@@ -7,6 +7,7 @@ mod datasets;
 mod portfolios;
 mod prices;
 mod process;
+mod realized;
 mod spec;
 mod support;
 mod trading;

@@ -45,6 +45,12 @@ pub fn unpack<'a>(file: &'a [u8], limits: Limits, reading: &mut Reading) -> Resu
     bail!(InvalidData, "the file is packed {MAX_LAYERS} times over; unpack it")
 }
 
+/// Whether a file that begins so is delimited text in which a line feed is one byte.
+pub fn is_plain_text(head: &[u8]) -> bool {
+    let marks = [ZIP, GZIP, b"--", b"{", b"["];
+    !head.contains(&0) && !marks.iter().any(|mark| head.trim_ascii_start().starts_with(mark))
+}
+
 fn inflate(packed: impl Read, limits: Limits) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
     let mut packed = packed.take(limits.bytes() as u64);

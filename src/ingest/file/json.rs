@@ -77,9 +77,15 @@ impl<'a> Members<'a> {
     }
 }
 
-pub fn is_json(text: &str) -> bool {
+/// The JSON in the text, if that is what it is. Comment lines above it and a code fence around it are left out.
+pub fn find(text: &str) -> Option<&str> {
+    let mut text = text.trim();
+    while text.starts_with("//") || text.starts_with("```") {
+        text = text.split_once(['\n', '\r'])?.1.trim_start();
+    }
     let mut marks = text.chars().filter(|c| !c.is_whitespace());
-    matches!((marks.next(), marks.next()), (Some('{'), _) | (Some('['), Some('[' | '{' | ']')))
+    let opens = matches!((marks.next(), marks.next()), (Some('{'), _) | (Some('['), Some('[' | '{' | ']')));
+    opens.then(|| text.trim_end_matches('`'))
 }
 
 /// Python writes a bare NaN, which is not JSON.

@@ -21,7 +21,9 @@ use rayon::prelude::*;
 use serde::Serialize;
 use utoipa::ToSchema;
 
+pub use self::container::{GZIP, is_plain_text, unpack};
 pub use self::dates::Moment;
+pub use self::fields::check_names;
 use self::layout::Layout;
 use self::numbers::Numbers;
 use self::sheet::{Record, Sheet};
@@ -83,10 +85,9 @@ pub fn scan(file: &[u8], options: &ReadOptions) -> Result<Scan> {
         true => xlsx::sheets(&bytes, dialect.limits)?,
         false => {
             let text = container::decode(&bytes, dialect, &mut reading)?;
-            vec![if json::is_json(&text) {
-                json::sheet(&text, dialect.limits)?
-            } else {
-                Sheet::of_text(text, dialect.limits)?
+            vec![match json::find(&text) {
+                Some(json) => json::sheet(json, dialect.limits)?,
+                None => Sheet::of_text(text, dialect)?,
             }]
         }
     };

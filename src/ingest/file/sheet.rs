@@ -8,7 +8,7 @@ use memchr::{memchr, memchr2, memchr3};
 use super::numbers::is_number;
 use super::stamp::Stamp;
 use crate::error::{Result, bail, ensure};
-use crate::ingest::Limits;
+use crate::ingest::{Dialect, Limits};
 use crate::numeric::evenly;
 
 /// In order of preference. A space stands for any run of them.
@@ -35,8 +35,8 @@ pub struct Sheet<'a> {
 }
 
 impl<'a> Sheet<'a> {
-    pub fn of_text(text: Cow<'a, str>, limits: Limits) -> Result<Self> {
-        let records = split(text.as_bytes(), limits)?;
+    pub fn of_text(text: Cow<'a, str>, dialect: &Dialect) -> Result<Self> {
+        let records = split(text.as_bytes(), 1 + dialect.lines_before, dialect.limits)?;
         let mut sheet = Self { text, delimiter: b',', records, format: "csv", noun: "line", name: String::new() };
         // The delimiter is the one that most often sets a date beside a number.
         let mut best = (0, b',');
@@ -119,8 +119,8 @@ fn closing_quote(bytes: &[u8], mut at: usize) -> Option<usize> {
 }
 
 /// Splits at any line end that is not inside a quoted cell.
-fn split(bytes: &[u8], limits: Limits) -> Result<Vec<Record>> {
-    let (mut records, mut start, mut at, mut line, mut inner) = (Vec::new(), 0, 0, 1, 0);
+fn split(bytes: &[u8], mut line: u32, limits: Limits) -> Result<Vec<Record>> {
+    let (mut records, mut start, mut at, mut inner) = (Vec::new(), 0, 0, 0);
     while start < bytes.len() {
         at = memchr3(b'\n', b'\r', b'"', &bytes[at..]).map_or(bytes.len(), |found| at + found);
         if bytes.get(at) == Some(&b'"') {

@@ -1,0 +1,170 @@
+//! Histories in.
+
+use std::io::{Seek, Write};
+
+use axum::Json;
+use axum::extract::Request;
+use axum::http::StatusCode;
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
+use utoipa_axum::routes;
+
+use super::extract::{Body, Named, Path, Query, check_name, receive};
+use super::tables::TableSchema;
+use super::{Problem, Result, Routes, Service, State, blocking};
+use crate::ingest::{Covariances, Dialect, OnConflict, Parsed, ReadOptions, Reading, Session, Unit, Values};
+use crate::store::datasets::{self, DatasetInfo};
+use crate::store::portfolios;
+use crate::store::runs::Kind;
+
+pub fn routes() -> Routes {
+    Routes::new().routes(routes!(upload_returns)).routes(routes!(upload_intraday)).routes(routes!(upload_covariances))
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+struct WriteOptions {
+    /// What to do with a value that differs from the stored one; by default, refuse the upload.
+    #[serde(default)]
+    #[param(inline, required = false)]
+    on_conflict: OnConflict,
+    /// Gives the answer, and stores nothing.
+    #[serde(default)]
+    #[param(required = false)]
+    dry_run: bool,
+}
+
+/// A dataset after an upload, and what the upload changed.
+#[derive(Serialize, ToSchema)]
+struct Receipt {
+    #[serde(flatten)]
+    dataset: DatasetInfo,
+    /// Whether there is a new version.
+    changed: bool,
+    rows_added: usize,
+    assets_added: usize,
+    /// Returns of stored rows that were missing.
+    values_filled: usize,
+    values_replaced: usize,
+    /// Whether nothing was stored. The rest of the answer is what storing would have given.
+    dry_run: bool,
+    read: Reading,
+    /// What looks wrong. It is stored as it was sent.
+    warnings: Vec<String>,
+}
+
+type Answer = Result<(StatusCode, Json<Receipt>)>;
+
+/// Parses outside the dataset's lock, and merges inside it.
+async fn store(
+    service: &Service,
+    name: &str,
+    (mut options, write): (ReadOptions, WriteOptions),
+    parse: impl FnOnce(&ReadOptions) -> crate::Result<Parsed> + Send + 'static,
+) -> Answer {
+    check_name(name)?;
+    options.dialect.limits = service.settings.limits();
+    let (parsed, options) = blocking(move || Ok((parse(&options)?, options))).await?;
+    let mut tx = service.pool.begin().await?;
+    let (locked, stored) = datasets::lock(&mut tx, name).await?;
+    let (merged, read) = blocking(move || stored.ingest(parsed, &options, write.on_conflict)).await?;
+    let changed = datasets::write(&mut tx, &locked, &merged).await?;
+    if changed {
+        for portfolio in portfolios::mark_due(&mut tx, locked.id).await? {
+            service.queue.push(&mut tx, Kind::Forecast, portfolio).await?;
+        }
+    }
+    let dataset = datasets::find(&mut *tx, name, None).await?.ok_or_else(|| Problem::missing("dataset", name))?;
+    if write.dry_run {
+        tx.rollback().await?
+    } else {
+        tx.commit().await?
+    }
+    let receipt = Receipt {
+        dataset,
+        changed,
+        rows_added: merged.added_rows,
+        assets_added: merged.added_assets,
+        values_filled: merged.filled,
+        values_replaced: merged.replaced,
+        dry_run: write.dry_run,
+        read,
+        warnings: merged.warnings,
+    };
+    Ok((if locked.version == 0 && !write.dry_run { StatusCode::CREATED } else { StatusCode::OK }, Json(receipt)))
+}
+
+/// Create or extend a history
+///
+/// The body may be CSV, JSON or xlsx, in a wide or a long layout, packed or not. Sending the same
+/// rows again changes nothing, and filling a missing value is no conflict. New rows queue a
+/// forecast for each portfolio on the dataset.
+#[utoipa::path(
+    post, path = "/v1/datasets/{name}/returns", tag = "datasets", params(Named, ReadOptions, WriteOptions, Dialect),
+    request_body(content(
+        (TableSchema = "application/json"),
+        (String = "text/csv", example = "date,AAPL,KO\n2022-12-27,-0.014,0.006\n2022-12-28,-0.031,\n"),
+    )),
+    responses((status = 201, description = "Created.", body = Receipt), (status = 200, description = "Extended, or unchanged.", body = Receipt)),
+)]
+async fn upload_returns(
+    service: State,
+    Path(Named { name }): Path<Named>,
+    Query(options): Query<ReadOptions>,
+    Query(write): Query<WriteOptions>,
+    Body(file): Body,
+) -> Answer {
+    store(&service, &name, (options, write), move |options| Parsed::of(&file, options)).await
+}
+
+/// Add intraday prices
+///
+/// Bars come with a column for each asset, and trades with a line for each. Only each day's realized
+/// covariance and open-to-close returns are stored, so send whole days.
+#[utoipa::path(
+    post, path = "/v1/datasets/{name}/intraday", tag = "datasets", params(Named, Session, WriteOptions, Dialect),
+    request_body(content((String = "text/csv", example = "time,A,B\n2024-01-02 09:30,100,50\n2024-01-02 11:00,101,50.2\n2024-01-02 13:00,100.5,50.3\n2024-01-02 16:00,100.9,49.9\n"))),
+    responses((status = 201, description = "Created.", body = Receipt), (status = 200, description = "Extended, or unchanged.", body = Receipt)),
+)]
+async fn upload_intraday(
+    service: State,
+    Path(Named { name }): Path<Named>,
+    Query(options): Query<ReadOptions>,
+    Query(write): Query<WriteOptions>,
+    request: Request,
+) -> Answer {
+    // The body goes to disk, so that a year takes no more memory than a day.
+    let mut file = tempfile::tempfile().map_err(Problem::internal)?;
+    receive(request, &service, |chunk| file.write_all(chunk).map_err(Problem::internal)).await?;
+    file.rewind().map_err(Problem::internal)?;
+    let options = ReadOptions { values: Values::Intraday, ..options };
+    store(&service, &name, (options, write), move |options| Parsed::of_intraday(file, options)).await
+}
+
+#[derive(IntoParams)]
+#[into_params(parameter_in = Query)]
+#[expect(dead_code, reason = "describes the part of `ReadOptions` that applies")]
+struct UnitOption {
+    /// The unit of the returns whose covariances these are; by default decimal.
+    #[param(inline)]
+    unit: Option<Unit>,
+}
+
+/// Add ready-made realized covariances
+///
+/// As CSV they have a `ROW:COL` column for each entry of one triangle, or of the whole matrix.
+#[utoipa::path(
+    post, path = "/v1/datasets/{name}/realized-covariances", tag = "datasets", params(Named, UnitOption, WriteOptions, Dialect),
+    request_body(content((Covariances = "application/json"), (String = "text/csv", example = "date,A:A,B:A,B:B\n2024-01-02,1e-4,4e-5,2e-4\n"))),
+    responses((status = 201, description = "Created.", body = Receipt), (status = 200, description = "Extended, or unchanged.", body = Receipt)),
+)]
+async fn upload_covariances(
+    service: State,
+    Path(Named { name }): Path<Named>,
+    Query(options): Query<ReadOptions>,
+    Query(write): Query<WriteOptions>,
+    Body(file): Body,
+) -> Answer {
+    let options = ReadOptions { values: Values::RealizedCovariances, ..options };
+    store(&service, &name, (options, write), move |options| Parsed::of(&file, options)).await
+}
