@@ -40,6 +40,15 @@ CREATE TABLE dataset_rows (
 -- Doubles do not compress.
 ALTER TABLE dataset_rows ALTER returns SET STORAGE EXTERNAL, ALTER realized SET STORAGE EXTERNAL;
 
+-- State variables, for plans. They need no versions, since a plan stores the VAR that it fitted.
+CREATE TABLE dataset_states (
+    dataset_id bigint PRIMARY KEY REFERENCES datasets ON DELETE CASCADE,
+    dates date[] NOT NULL,
+    variables text[] NOT NULL,
+    -- Little-endian doubles, row after row.
+    levels bytea NOT NULL
+);
+
 CREATE TABLE portfolios (
     id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
     name text NOT NULL UNIQUE,
@@ -100,12 +109,16 @@ CREATE TABLE runs (
     status text NOT NULL DEFAULT 'queued' CHECK (status IN ('queued', 'running', 'succeeded', 'failed', 'cancelled')),
     progress double precision NOT NULL DEFAULT 0,
     attempts integer NOT NULL DEFAULT 0,
+    -- The client's Idempotency-Key, and a hash of the request that came with it.
+    idempotency_key text,
+    request_hash bytea,
     summary json,
     -- What the series and the report are made from.
     details json,
     failure json,
     created_at timestamptz NOT NULL DEFAULT now(),
-    finished_at timestamptz
+    finished_at timestamptz,
+    UNIQUE (kind, idempotency_key)
 );
 CREATE INDEX ON runs (dataset_id);
 CREATE INDEX ON runs (id) WHERE status IN ('queued', 'running');

@@ -7,6 +7,7 @@ use config::{Config, ConfigError, File, FileFormat};
 use serde::Deserialize;
 
 use crate::ingest::Limits;
+use crate::strategy::Budget;
 
 const BUILT_IN: &str = include_str!("../config/weightcast.toml");
 
@@ -26,10 +27,17 @@ pub struct Settings {
     pub max_assets: usize,
     pub max_rows: usize,
     pub max_values: usize,
+    pub max_strategies: usize,
+    pub max_job_mib: usize,
+    pub max_queued_runs: i64,
     pub log: String,
 }
 
 impl Settings {
+    pub fn budget(&self) -> Budget {
+        Budget { mib: self.max_job_mib, threads: self.threads }
+    }
+
     pub fn limits(&self) -> Limits {
         Limits { mib: self.max_body_mib, assets: self.max_assets, rows: self.max_rows, values: self.max_values }
     }

@@ -4,12 +4,17 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 use crate::error::{Result, ensure};
 
+/// A step, in the units that progress is counted in.
+const STEP: u64 = 1 << 30;
+
 /// Shared between a computation and the thread that watches it.
 #[derive(Debug, Default)]
 pub struct Control {
     cancelled: AtomicBool,
     done: AtomicU64,
     planned: AtomicU64,
+    /// The most that was ever done, so that progress never goes back.
+    reached: AtomicU64,
 }
 
 impl Control {
@@ -20,7 +25,8 @@ impl Control {
 
     /// The share of the work that is done, from 0 to 1.
     pub fn progress(&self) -> f64 {
-        (self.done.load(Relaxed) as f64 / self.planned.load(Relaxed).max(1) as f64).min(1.0)
+        let done = self.done.load(Relaxed);
+        (self.reached.fetch_max(done, Relaxed).max(done) as f64 / self.planned.load(Relaxed).max(1) as f64).min(1.0)
     }
 
     pub(crate) fn check(&self) -> Result<()> {
@@ -29,11 +35,36 @@ impl Control {
     }
 
     pub(crate) fn plan(&self, steps: usize) {
-        self.planned.fetch_add(steps as u64, Relaxed);
+        self.planned.fetch_add(STEP * steps as u64, Relaxed);
     }
 
     pub(crate) fn step(&self) -> Result<()> {
-        self.done.fetch_add(1, Relaxed);
+        self.done.fetch_add(STEP, Relaxed);
         self.check()
+    }
+
+    /// Long work within a step, such as a sampler's sweeps. It counts as most of a step while it lasts.
+    pub(crate) fn part(&self, steps: usize) -> Part<'_> {
+        Part { control: self, each: 9 * STEP / 10 / steps.max(1) as u64, done: AtomicU64::new(0) }
+    }
+}
+
+pub struct Part<'a> {
+    control: &'a Control,
+    each: u64,
+    done: AtomicU64,
+}
+
+impl Part<'_> {
+    pub fn step(&self) -> Result<()> {
+        [&self.done, &self.control.done].into_iter().for_each(|done| _ = done.fetch_add(self.each, Relaxed));
+        self.control.check()
+    }
+}
+
+impl Drop for Part<'_> {
+    fn drop(&mut self) {
+        self.control.progress();
+        self.control.done.fetch_sub(*self.done.get_mut(), Relaxed);
     }
 }

@@ -4,24 +4,43 @@ use crate::control::Control;
 use crate::error::Result;
 use crate::json;
 use crate::market::Frequency;
-use crate::models::{Model, Sample};
+use crate::models::atvgl::{Admm, Penalties};
+use crate::models::{Context, Fitted, Model, Sample, tvp};
 use crate::numeric::{Matrix, Vector};
 
 /// Fits a model on daily returns, one period a column, and gives its in-sample weights for each period.
 pub fn in_sample_weights(returns: &Matrix, model: &str) -> Result<Vec<Vector>> {
-    let (frequency, assets) = (Frequency::Daily, (0..returns.nrows()).map(|i| i.to_string()).collect());
-    let sample = Sample {
-        returns: returns.clone(),
-        realized: Matrix::zeros(0, returns.ncols()),
-        assets,
-        frequency,
-        withheld: returns.ncols(),
-    };
-    let model = json::parse::<Model>(model.as_bytes())?.resolved(frequency)?;
-    let mut filter = model.fit(&sample, None, &Control::default())?.filter;
+    let mut filter = fit(returns, model, returns.ncols())?.filter;
     let step = |day: nalgebra::DVectorView<f64>| {
         let weights = filter.weights()?;
         filter.update(&day.into_owned()).map(|()| weights)
     };
     returns.column_iter().map(step).collect()
+}
+
+fn fit(returns: &Matrix, model: &str, withheld: usize) -> Result<Fitted> {
+    let ((n, rows), frequency) = (returns.shape(), Frequency::Daily);
+    let sample = Sample {
+        returns: returns.clone(),
+        realized: Matrix::zeros(0, rows),
+        assets: (0..n).map(|i| i.to_string()).collect(),
+        dates: chrono::NaiveDate::default().iter_days().take(rows).collect(),
+        frequency,
+        context: Context::new(rows, Default::default(), [].into_iter()).into(),
+        withheld,
+    };
+    json::parse::<Model>(model.as_bytes())?.resolved(frequency)?.fit(&sample, None, &Control::default())
+}
+
+/// The precisions of slices with these rows and covariances under λ₁, λ₂ and β₁, and the iterations that they took.
+pub fn graphical_lasso(slices: &[(f64, Matrix)], penalties: [f64; 3], tolerance: f64) -> Result<(Vec<Matrix>, usize)> {
+    let (mut admm, [sparsity, balance, smoothness]) = (Admm::new(slices), penalties);
+    Ok((admm.solve(Penalties { sparsity, balance, smoothness }, tolerance, &Control::default())?.0, admm.iterations))
+}
+
+/// What runs one sweep of the `tvp` sampler on these regressors each time that it is called.
+pub fn sweeper(x: &Matrix, y: Vector) -> impl FnMut() -> bool {
+    let mut random = rand::SeedableRng::seed_from_u64(0);
+    let mut sampler = tvp::Sampler::new(x, y, tvp::Prior::default(), tvp::Kind::default());
+    move || sampler.sweep(&mut random).is_some()
 }

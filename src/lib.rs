@@ -33,6 +33,7 @@ mod json;
 mod market;
 mod models;
 mod numeric;
+mod planning;
 mod report;
 mod store;
 mod strategy;
@@ -45,6 +46,8 @@ pub use control::Control;
 pub use error::{Code, Error, Result};
 pub use ingest::{ReadOptions, Unit, Values, read_returns};
 pub use market::{Frequency, Table};
+pub use models::Wealth;
+pub use planning::{FrontierPoint, Outcome, Plan, PlanSettings, Stage, plan};
 pub use strategy::{Exclusion, Fit, Forecast, Strategy, forecast};
 
 /// The `type` of every model in the catalogue.

@@ -9,9 +9,9 @@ use super::problem::{Limits, Sum, TOLERANCE, Terms};
 use super::selection::select;
 use super::{Constraints, Mandate, Objective, steering};
 use crate::error::{Code, Error, Result, ensure};
-use crate::models::{Filter, min_variance};
-use crate::numeric::Vector;
+use crate::models::{Constant, Filter, min_variance};
 use crate::numeric::linalg::submatrix;
+use crate::numeric::{Matrix, Vector};
 
 /// What is known on a rebalancing row.
 pub struct Situation<'a> {
@@ -136,6 +136,23 @@ impl<'a> Allocator<'a> {
             warnings.push("max_turnover was exceeded, to sell a dropped asset or to meet the other constraints".into());
         }
         Ok(Allocation { weights, warnings, turnover })
+    }
+}
+
+impl Constraints {
+    /// The minimum-variance weights of a first trade, for a model that scores its candidates.
+    pub fn least_variance(&self, covariance: Matrix, assets: &[String]) -> Option<Vector> {
+        let mandate =
+            Mandate { objective: Objective::default(), constraints: self.clone(), costs: None, periods_per_year: 1.0 };
+        let (active, names): (Vec<usize>, Vec<&str>) = assets.iter().map(String::as_str).enumerate().unzip();
+        let situation = Situation {
+            filter: &mut Constant::new(covariance),
+            active: &active,
+            names: &names,
+            expected: None,
+            held: None,
+        };
+        Allocator::new(&mandate).allocate(situation).ok().map(|allocation| allocation.weights)
     }
 }
 

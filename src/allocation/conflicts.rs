@@ -4,6 +4,7 @@ use super::constraints::Constraints;
 use super::problem::{Limits, TOLERANCE};
 use super::selection::select;
 use crate::error::{list, quote};
+use crate::numeric::Vector;
 
 /// Bounds are widened by a whole number of these.
 const WIDENING_STEP: f64 = 1e-6;
@@ -49,6 +50,13 @@ impl Limits {
 }
 
 impl Constraints {
+    /// Each asset's least and most weight in a long-only portfolio, widened if need be.
+    pub fn long_bounds(&self, assets: &[String]) -> Option<(Vector, Vector)> {
+        let bounds = Self { long_only: true, groups: Vec::new(), ..self.clone() };
+        let (limits, _) = bounds.limits(&assets.iter().map(String::as_str).collect::<Vec<_>>()).loosened()?;
+        Some((limits.lower, limits.upper))
+    }
+
     /// Why no weights on these assets can obey the constraints, if none can.
     pub fn conflict(&self, names: &[&str]) -> Option<String> {
         let (limits, n) = (self.limits(names), names.len());

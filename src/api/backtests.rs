@@ -2,8 +2,7 @@
 
 use axum::Json;
 use axum::http::StatusCode;
-use axum::http::header::LOCATION;
-use axum::response::{IntoResponse, Response};
+use axum::response::Response;
 use chrono::NaiveDate;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
@@ -11,16 +10,19 @@ use serde_json::Value;
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
-use super::extract::{JsonBody, Numbered, Path, Query, Span, Wait};
+use super::extract::{Body, Numbered, Path, Query, Span, Wait};
 use super::paging::{Page, Paging};
+use super::runs::{Order, Submission};
 use super::tables::{Format, TableResponse};
-use super::{Fault, Problem, Result, Routes, State, blocking, datasets, pages, runs};
+use super::{Fault, Problem, Result, Routes, Service, State, blocking, datasets, pages, runs};
 use crate::backtest::{self, Backtest, BacktestSettings, Comparison, Measures, Method};
 use crate::error::list;
 use crate::report;
 use crate::store;
+use crate::store::datasets::DatasetInfo;
 use crate::store::runs::{Kind, Run};
 use crate::strategy::Strategy;
+use sqlx::PgConnection;
 
 pub fn routes() -> Routes {
     Routes::new()
@@ -92,26 +94,36 @@ impl From<Run> for BacktestView {
 
 /// Start a backtest
 #[utoipa::path(
-    post, path = "/v1/backtests", tag = "backtests", params(Wait), request_body = BacktestRequest,
+    post, path = "/v1/backtests", tag = "backtests", params(Wait, Submission), request_body = BacktestRequest,
     responses((status = 202, description = "Accepted.", body = BacktestView, headers(("Location" = String, description = "Where to read it.")))),
 )]
 async fn create_backtest(
     service: State,
+    submission: Submission,
     Query(wait): Query<Wait>,
-    JsonBody(request): JsonBody<BacktestRequest>,
+    body: Body,
 ) -> Result<Response> {
-    wait.duration()?;
-    let BacktestRequest { dataset, strategies, start, end, cost_bps, comparison } = request;
-    let mut tx = service.pool.begin().await?;
-    let (dataset, returns) = datasets::hold(&mut tx, &dataset).await?;
-    let settings =
-        blocking(move || backtest::check(&returns, &BacktestSettings { strategies, start, end, cost_bps, comparison }))
-            .await?;
-    let id = store::runs::insert(&mut tx, Kind::Backtest, Some(&dataset), &settings).await?;
-    service.queue.push(&mut tx, Kind::Backtest, id).await?;
-    tx.commit().await?;
-    let view = BacktestView::from(runs::find(&service, Kind::Backtest, id, wait).await?);
-    Ok((StatusCode::ACCEPTED, [(LOCATION, format!("/v1/backtests/{id}"))], Json(view)).into_response())
+    submission.accept::<BacktestRequest>(&service, wait, body).await
+}
+
+impl Order for BacktestRequest {
+    type View = BacktestView;
+    type Settings = BacktestSettings;
+    const KIND: Kind = Kind::Backtest;
+
+    async fn check(self, tx: &mut PgConnection, service: &Service) -> Result<(Option<DatasetInfo>, BacktestSettings)> {
+        let Self { dataset, strategies, start, end, cost_bps, comparison } = self;
+        let (count, most) = (strategies.len(), service.settings.max_strategies);
+        if count > most {
+            return Err(Problem::too_large(format!(
+                "there are {count} strategies, over {most} (max_strategies); split the backtest"
+            )));
+        }
+        let (settings, (dataset, returns)) =
+            (BacktestSettings { strategies, start, end, cost_bps, comparison }, datasets::hold(tx, &dataset).await?);
+        let budget = service.settings.budget();
+        Ok((Some(dataset), blocking(move || backtest::check(&returns, &settings, budget)).await?))
+    }
 }
 
 /// List the backtests

@@ -9,6 +9,7 @@ mod holdings;
 mod jobs;
 mod pages;
 mod paging;
+mod plans;
 mod portfolios;
 mod probes;
 mod problem;
@@ -55,6 +56,7 @@ pub fn router(service: Arc<Service>) -> Router {
         .merge(risk::routes())
         .merge(holdings::routes())
         .merge(backtests::routes())
+        .merge(plans::routes())
         .merge(catalogue::routes())
         .merge(jobs::routes())
         .merge(pages::routes())

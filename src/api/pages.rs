@@ -30,7 +30,10 @@ async fn overview(service: State, headers: HeaderMap) -> Result<Response> {
         host: headers.get(HOST).and_then(|host| host.to_str().ok()).unwrap_or("localhost:8080").into(),
         datasets: store::datasets::list(db, newest).await?,
         portfolios: store::portfolios::list(db, newest).await?,
-        runs: vec![(Kind::Backtest, store::runs::list(db, Kind::Backtest, newest).await?)],
+        runs: vec![
+            (Kind::Backtest, store::runs::list(db, Kind::Backtest, newest).await?),
+            (Kind::Plan, store::runs::list(db, Kind::Plan, newest).await?),
+        ],
         jobs: store::queue::list(db).await?,
     };
     Ok(html(overview.render()))

@@ -55,11 +55,12 @@ async fn put_portfolio(
     wait.duration()?;
     let mut tx = service.pool.begin().await?;
     let (dataset, returns) = datasets::hold(&mut tx, &request.dataset).await?;
+    let budget = service.settings.budget();
     let (strategy, as_of) = blocking(move || {
         let history = History::new(&returns);
         let strategy = request.strategy.resolve(history.frequency).map_err(|error| error.at("strategy"))?;
         let row = Readiness::of(&history, &strategy)?.row;
-        Walk::new(&history, &strategy, row..row + 1)?.checked()?;
+        budget.check(&[Walk::new(&history, &strategy, row..row + 1)?.checked()?])?;
         Ok((strategy.written, history.date(row)))
     })
     .await?;

@@ -16,6 +16,8 @@ pub enum Fault {
     MethodNotAllowed,
     InUse,
     NotReady,
+    KeyReused,
+    QueueFull,
     DatabaseUnavailable,
     Internal,
     #[serde(untagged)]
@@ -32,7 +34,8 @@ impl Fault {
             Self::DatabaseUnavailable => StatusCode::SERVICE_UNAVAILABLE,
             Self::Internal => StatusCode::INTERNAL_SERVER_ERROR,
             Self::Library(Code::InvalidRequest) => StatusCode::BAD_REQUEST,
-            Self::Library(_) => StatusCode::UNPROCESSABLE_ENTITY,
+            Self::QueueFull => StatusCode::TOO_MANY_REQUESTS,
+            Self::KeyReused | Self::Library(_) => StatusCode::UNPROCESSABLE_ENTITY,
         }
     }
 }
@@ -68,6 +71,10 @@ impl Problem {
 
     pub fn invalid(detail: impl Into<String>) -> Self {
         Self::new(Fault::Library(Code::InvalidRequest), detail)
+    }
+
+    pub fn too_large(detail: String) -> Self {
+        Self::new(Fault::Library(Code::TooLarge), detail)
     }
 
     /// There is no such member of the collection `/v1/{noun}s`.
@@ -113,7 +120,7 @@ impl IntoResponse for Problem {
     fn into_response(self) -> Response {
         let mut response =
             (self.code.status(), [(header::CONTENT_TYPE, "application/problem+json")], Json(&self)).into_response();
-        if matches!(self.code, Fault::NotReady | Fault::DatabaseUnavailable) {
+        if matches!(self.code, Fault::NotReady | Fault::QueueFull | Fault::DatabaseUnavailable) {
             response.headers_mut().insert(header::RETRY_AFTER, HeaderValue::from_static("1"));
         }
         response

@@ -19,7 +19,7 @@ use crate::store::datasets;
 use crate::strategy::{Forecast, History, Replay};
 
 pub fn routes() -> Routes {
-    Routes::new().routes(routes!(get_covariance)).routes(routes!(get_frontier))
+    Routes::new().routes(routes!(get_covariance)).routes(routes!(get_frontier)).routes(routes!(get_network))
 }
 
 async fn replay<T: Send + 'static>(
@@ -130,4 +130,22 @@ async fn get_frontier(
         Ok(Json(DatedFrontier { as_of: forecast.as_of, stale: forecast.stale, frontier }))
     };
     replay(&service, &name, wait, view).await
+}
+
+/// The partial correlations of the next period's returns
+///
+/// Each is the correlation of two assets given all the others. Those of `atvgl` are sparse: a zero is a missing link.
+#[utoipa::path(
+    get, path = "/v1/portfolios/{name}/network", tag = "forecasts", params(Named, Wait),
+    responses((status = 200, description = "The matrix.", content((AssetMatrix = "application/json"), (String = "text/csv")))),
+)]
+async fn get_network(
+    service: State,
+    Path(Named { name }): Path<Named>,
+    Query(wait): Query<Wait>,
+    format: Format,
+) -> Result<Response> {
+    let view =
+        |mut replay: Replay, forecast: &Forecast| Ok(AssetMatrix::new(forecast, &replay.partial_correlations()?));
+    replay(&service, &name, wait, view).await?.respond(format)
 }

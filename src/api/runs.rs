@@ -1,15 +1,94 @@
-//! What backtests share with any other work that is asked for once.
+//! What backtests and plans share: work that is asked for once.
 
-use axum::http::StatusCode;
+use axum::Json;
+use axum::extract::FromRequestParts;
+use axum::http::header::LOCATION;
+use axum::http::{StatusCode, request::Parts};
+use axum::response::{IntoResponse, Response};
+use serde::Serialize;
 use serde::de::DeserializeOwned;
+use sha2::{Digest, Sha256};
+use sqlx::PgConnection;
+use utoipa::IntoParams;
 
-use super::extract::Wait;
-use super::{Fault, Problem, Result, Service};
-use crate::store::runs::{self, Kind, Run, Status};
+use super::extract::{Body, Wait};
+use super::{Fault, Problem, Result, Service, blocking};
+use crate::store::datasets::DatasetInfo;
+use crate::store::runs::{self, Idempotency, Kind, Run, Status};
+
+#[derive(IntoParams)]
+#[into_params(parameter_in = Header)]
+pub struct Submission {
+    /// Makes a retry safe: the same key and body give the same run, for as long as that is kept.
+    #[param(rename = "Idempotency-Key", pattern = "^[!-~]{1,200}$")]
+    key: Option<String>,
+}
+
+impl<S: Sync> FromRequestParts<S> for Submission {
+    type Rejection = Problem;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> Result<Self> {
+        let Some(key) = parts.headers.get("idempotency-key") else { return Ok(Self { key: None }) };
+        let key = key.to_str().ok().filter(|key| (1..=200).contains(&key.len()));
+        let key =
+            key.ok_or_else(|| Problem::invalid("Idempotency-Key must have 1 to 200 plain characters, such as a UUID"))?;
+        Ok(Self { key: Some(key.into()) })
+    }
+}
+
+/// A request for a run.
+pub trait Order: DeserializeOwned + Send + 'static {
+    type View: From<Run> + Serialize;
+    type Settings: Serialize + Send + Sync;
+    const KIND: Kind;
+
+    /// Its dataset, held until the transaction ends, and its settings with the defaults filled in.
+    fn check(
+        self,
+        tx: &mut PgConnection,
+        service: &Service,
+    ) -> impl Future<Output = Result<(Option<DatasetInfo>, Self::Settings)>> + Send;
+}
+
+impl Submission {
+    /// Stores and queues the run, unless this is a retry.
+    pub async fn accept<T: Order>(self, service: &Service, wait: Wait, Body(body): Body) -> Result<Response> {
+        let (kind, sent) = (T::KIND, self.key.map(|key| Idempotency { key, hash: Sha256::digest(&body).to_vec() }));
+        wait.duration()?;
+        let order: T = blocking(move || crate::json::parse(&body)).await?;
+        let mut tx = service.pool.begin().await?;
+        let earlier = match &sent {
+            Some(sent) => runs::find_keyed(&mut tx, kind, sent).await?,
+            None => None,
+        };
+        let id = match earlier {
+            Some((id, true)) => id,
+            Some((id, false)) => {
+                let detail = format!("this Idempotency-Key made {} {id} from another body; use a new key", kind.noun());
+                return Err(Problem::new(Fault::KeyReused, detail));
+            }
+            None => {
+                let most = service.settings.max_queued_runs;
+                if runs::count_pending(&mut *tx).await? >= most {
+                    return Err(Problem::new(
+                        Fault::QueueFull,
+                        format!("{most} runs are unfinished (max_queued_runs); try again later"),
+                    ));
+                }
+                let (dataset, settings) = order.check(&mut tx, service).await?;
+                let id = runs::insert(&mut tx, kind, dataset.as_ref(), &settings, sent.as_ref()).await?;
+                service.queue.push(&mut tx, kind, id).await.map(|()| id)?
+            }
+        };
+        tx.commit().await?;
+        let view = T::View::from(find(service, kind, id, wait).await?);
+        Ok((StatusCode::ACCEPTED, [(LOCATION, format!("/v1/{}s/{id}", kind.noun()))], Json(view)).into_response())
+    }
+}
 
 pub async fn find(service: &Service, kind: Kind, id: i64, wait: Wait) -> Result<Run> {
-    let read = async || runs::find(&service.pool, kind, id).await?.ok_or_else(|| Problem::missing(kind.noun(), id));
-    service.poll(wait, read, |run| !run.status.is_pending()).await
+    service.poll(wait, async || Ok(runs::is_pending(&service.pool, kind, id).await?), |pending| !pending).await?;
+    runs::find(&service.pool, kind, id).await?.ok_or_else(|| Problem::missing(kind.noun(), id))
 }
 
 /// What a run that succeeded has left.

@@ -26,7 +26,7 @@ use crate::control::Control;
 use crate::error::{Error, Result, bail, ensure, quote};
 use crate::json;
 use crate::market::{Frequency, Table};
-use crate::strategy::{History, Resolved, Strategy, Walk};
+use crate::strategy::{Budget, History, Resolved, Strategy, Walk};
 
 const DEFAULT_COST_BPS: f64 = 10.0;
 const MAX_NAME_CHARS: usize = 100;
@@ -106,10 +106,10 @@ pub fn backtest(returns: &Table, settings: &BacktestSettings, control: &Control)
 }
 
 /// Finds every error that needs no fit, and fills in the defaults.
-pub(crate) fn check(returns: &Table, settings: &BacktestSettings) -> Result<BacktestSettings> {
+pub(crate) fn check(returns: &Table, settings: &BacktestSettings, budget: Budget) -> Result<BacktestSettings> {
     let history = History::new(returns);
     let layout = Layout::new(&history, settings)?;
-    layout.walks()?;
+    budget.check(&layout.walks()?)?;
     Ok(layout.settings)
 }
 

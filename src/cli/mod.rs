@@ -26,6 +26,8 @@ enum Command {
     Forecast(offline::ForecastArgs),
     /// Test strategies out of sample on a file
     Backtest(offline::BacktestArgs),
+    /// Plan an investment over many periods
+    Plan(offline::PlanArgs),
     /// Print the returns that a file is read as, in plain CSV
     Read(input::Input),
     /// Run the HTTP service, with a worker
@@ -39,6 +41,7 @@ pub fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Forecast(args) => offline::forecast(args),
         Command::Backtest(args) => offline::backtest(args),
+        Command::Plan(args) => offline::plan(args),
         Command::Read(input) => input.print(),
         Command::Serve(args) => serve::serve(args),
         Command::Worker(args) => serve::work(args),

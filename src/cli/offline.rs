@@ -122,3 +122,40 @@ pub fn backtest(args: BacktestArgs) -> Result<()> {
         false => print::backtest(&done.settings, &summary),
     })
 }
+
+#[derive(Args)]
+pub struct PlanArgs {
+    /// The plan. If its scenarios are fitted to a dataset, that is a file
+    #[arg(value_name = "JSON_OR_FILE")]
+    plan: String,
+    /// How to read that file, as the service's query, such as values=prices&columns=A,B
+    #[arg(long, value_name = "QUERY", default_value = "")]
+    read: String,
+    /// A file of state variables for it
+    #[arg(long, value_name = "FILE")]
+    states: Option<PathBuf>,
+    /// Also write an HTML report
+    #[arg(long, value_name = "OUT.html")]
+    report: Option<PathBuf>,
+    /// Print the service's JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub fn plan(args: PlanArgs) -> Result<()> {
+    let settings: crate::PlanSettings = json_or_file(&args.plan)?;
+    let (mut returns, mut states) = Default::default();
+    if let Some(file) = settings.dataset() {
+        returns =
+            crate::read_returns(&read_file(file.as_ref())?, &args.read.parse()?).map_err(|error| error.at(file))?.0;
+    }
+    if let Some(file) = &args.states {
+        states = crate::ingest::read_levels(&read_file(file)?, Default::default())
+            .map_err(|error| error.at(file.display()))?
+            .0;
+    }
+    let settings = settings.checked(Some((&returns, &states)))?;
+    let done = with_progress(|control| crate::plan(&settings, control))?;
+    write_report(args.report.as_deref(), || report::plan::render(&settings, &done, false))?;
+    print::emit(if args.json { print::succeeded(&json!({"settings": settings}), &done) } else { print::plan(&done) })
+}

@@ -94,3 +94,24 @@ pub fn backtest(settings: &BacktestSettings, summary: &Summary) -> String {
     }
     text
 }
+
+pub fn plan(plan: &crate::Plan) -> String {
+    let cash = ("cash".to_string(), 1.0 - plan.allocation.values().sum::<f64>());
+    let mut text = table(
+        ["today", "weight"],
+        plan.allocation.clone().into_iter().chain([cash]).map(|(asset, w)| [asset, percent(w)]),
+    );
+    let frontier = plan.frontier.iter().map(|point| (format!("aversion {}", point.risk_aversion), &point.outcome));
+    let rows =
+        plan.strategies.iter().map(|(name, outcome)| (name.clone(), outcome)).chain(frontier).map(|(name, o)| {
+            let [mean, deviation, var, cvar, sure] =
+                [o.mean, o.deviation, o.var, o.cvar, o.certainty_equivalent].map(|x| ratio(Some(x)));
+            [name, mean, deviation, percent(o.shortfall_probability), var, cvar, sure]
+        });
+    text += &format!(
+        "\n{}",
+        table(["final wealth", "mean", "deviation", "shortfall", "VaR", "cVaR", "certainty equivalent"], rows)
+    );
+    text.extend(plan.warnings.iter().map(|warning| format!("warning: {warning}\n")));
+    text
+}

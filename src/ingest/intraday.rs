@@ -47,7 +47,8 @@ pub struct Session {
     /// Whether to drop outliers; by default true.
     #[serde(default, deserialize_with = "parsed")]
     clean: Option<bool>,
-    /// What a price may stray beyond three deviations; by default ten of the day's median changes.
+    /// What a price may stray beyond three deviations; by default ten of the day's median changes, or
+    /// forty on a day with under 1,000 prices.
     #[serde(default, deserialize_with = "parsed")]
     #[param(minimum = 0)]
     granularity: Option<f64>,

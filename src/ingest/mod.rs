@@ -68,3 +68,10 @@ pub fn read_returns(file: &[u8], options: &ReadOptions) -> Result<(Table, Vec<St
     let (merged, _) = Dataset::default().ingest(Parsed::of(file, options)?, options, OnConflict::Reject)?;
     Ok((merged.dataset.returns, merged.warnings))
 }
+
+/// Reads a file's numbers as they are, such as the levels of state variables.
+pub(crate) fn read_levels(file: &[u8], dialect: Dialect) -> Result<(Table, Reading)> {
+    let limits = dialect.limits;
+    let (Upload { table, .. }, reading) = Upload::read(file, &ReadOptions { dialect, ..ReadOptions::default() })?;
+    limits.check_shape(table.dates.len(), table.assets.len()).map(|()| (table, reading))
+}

@@ -1,4 +1,4 @@
-//! Carries out a backtest.
+//! Carries out a backtest or a plan.
 
 use serde::Serialize;
 use serde_json::Value;
@@ -45,6 +45,10 @@ fn compute(kind: Kind, settings: &Value, returns: Option<&Table>, control: &Cont
             let done = backtest(returns, &json::parse(settings.as_bytes())?, control)?;
             let (summary, details) = documents(&done.summary(), &done)?;
             Ok(Outcome { summary, details, weights: done.tracks.into_iter().map(|track| track.weights).collect() })
+        }
+        (Kind::Plan, _) => {
+            let done = crate::planning::plan(&settings.parse()?, control)?;
+            documents(&done, &done).map(|(summary, details)| Outcome { summary, details, weights: Vec::new() })
         }
         _ => bail!(Cancelled, "the dataset was deleted"),
     }

@@ -40,6 +40,11 @@ impl Frequency {
         }
     }
 
+    /// What brings decimal returns to the size of daily ones in percent, which the papers' priors and penalties assume.
+    pub(crate) fn to_daily_percent(self) -> f64 {
+        100.0 * (self.periods_per_year() / Self::Daily.periods_per_year()).sqrt()
+    }
+
     /// The number of rows by which figures are annualised.
     pub fn periods_per_year(self) -> f64 {
         match self {

@@ -5,8 +5,10 @@ use crate::numeric::{Matrix, mean, quantile, variance};
 
 /// The bins whose variance sets the kernel's bandwidth, in seconds.
 const SLOW_GRID: f64 = 900.0;
-/// Without a granularity, it is this many of the day's median price changes.
+/// Without a granularity, it is this many of the day's median price changes; four times as many on
+/// a day with few prices, where one real move can dwarf the others.
 const GRANULAR_CHANGES: f64 = 10.0;
+const FEW_PRICES: usize = 1000;
 
 /// Seconds since midnight, and the price.
 pub type Tick = (f64, f64);
@@ -23,8 +25,8 @@ pub fn order(mut ticks: Vec<Tick>) -> Vec<Tick> {
 pub fn clean(ticks: &[Tick], granularity: Option<f64>) -> Vec<Tick> {
     let mut changes: Vec<f64> =
         ticks.windows(2).map(|pair| (pair[1].1 - pair[0].1).abs()).filter(|x| *x > 0.0).collect();
-    let granularity =
-        granularity.or(quantile(&mut changes, 0.5).map(|median| GRANULAR_CHANGES * median)).unwrap_or(0.0);
+    let multiple = GRANULAR_CHANGES * if ticks.len() < FEW_PRICES { 4.0 } else { 1.0 };
+    let granularity = granularity.or(quantile(&mut changes, 0.5).map(|median| multiple * median)).unwrap_or(0.0);
     let (count, mut near) = ((ticks.len() / 100).clamp(10, 60), Vec::new());
     if ticks.len() <= count {
         return ticks.into();

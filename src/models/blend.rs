@@ -71,13 +71,14 @@ impl Member {
         known: Option<&Value>,
         control: &Control,
     ) -> Result<(Part, Estimate<Value>)> {
+        let sample = sample.tail(sample.context.window + self.model.look_back(sample.frequency));
         let ((assets, rows), smoothing) = (sample.returns.shape(), self.smoothing.unwrap_or(1.0));
         let least = self.model.min_rows(assets);
         ensure!(rows >= least, InsufficientHistory, "it needs {least} rows, and the window has {rows}");
         let seen = rows - sample.withheld;
         let warm_up = ((FORGOTTEN.ln() / (1.0 - smoothing).ln()).ceil() as usize).min(seen / 2);
-        let earlier = Sample { withheld: sample.withheld + warm_up, ..sample.clone() };
-        let Fitted { filter, parameters, converged, warnings } = self.model.fit(&earlier, known, control)?;
+        let sample = Sample { withheld: sample.withheld + warm_up, ..sample };
+        let Fitted { filter, parameters, converged, warnings } = self.model.fit(&sample, known, control)?;
         let spare = filter.borrows_covariance() || self.covariance == Some(false);
         let mut part =
             Part { label: label.into(), filter, spare, weight: self.weight.unwrap_or(1.0), smoothing, weights: None };
@@ -111,6 +112,10 @@ impl Estimator for Blend {
     fn needs(&self) -> Needs {
         let mut all = self.members.iter().map(|member| member.model.needs()).filter(|needs| *needs != Needs::Either);
         all.next().map_or(Needs::Either, |first| if all.all(|needs| needs == first) { first } else { Needs::Both })
+    }
+
+    fn look_back(&self, frequency: Frequency) -> usize {
+        self.members.iter().map(|member| member.model.look_back(frequency)).max().unwrap_or(0)
     }
 
     fn measures_risk(&self) -> bool {

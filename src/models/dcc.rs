@@ -113,7 +113,7 @@ impl Dcc {
     ) -> Result<(IndexMap<String, Garch>, Vec<String>)> {
         let fit = |(asset, name): (usize, &String)| {
             let series: Vec<f64> = residuals.row(asset).iter().copied().collect();
-            garch_likelihood::fit(&series, self.garch, self.distribution, control).map_err(|error| error.at(name))
+            garch_likelihood::fit(&series, self.garch, self.distribution, true, control).map_err(|error| error.at(name))
         };
         let (mut assets, mut unconverged) = (IndexMap::new(), Vec::new());
         for (name, fitted) in names.iter().zip(names.par_iter().enumerate().map(fit).collect::<Vec<_>>()) {

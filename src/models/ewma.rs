@@ -49,7 +49,7 @@ pub struct Ewma {
 /// A daily half-life, for rows of any length. A longer row tells no more than a daily one, but the
 /// market moves on further in it, so the best memory shrinks with the root of its length.
 pub fn half_life(daily: f64, frequency: Frequency) -> f64 {
-    (daily * (frequency.periods_per_year() / Frequency::Daily.periods_per_year()).sqrt()).round().max(8.0)
+    (daily * frequency.to_daily_percent() / 100.0).round().max(8.0)
 }
 
 impl Estimator for Ewma {

@@ -34,10 +34,22 @@ pub trait Filter: Send {
         false
     }
 
+    fn details(&self) -> Details {
+        Details::default()
+    }
+
     /// What has gone wrong since the fit.
     fn warnings(&self) -> Vec<String> {
         Vec::new()
     }
+}
+
+/// What only some models can say.
+#[derive(Default)]
+pub struct Details {
+    /// A 90% credible interval for each weight.
+    pub intervals: Option<Vec<[f64; 2]>>,
+    pub wealth: Option<super::Wealth>,
 }
 
 /// Σ⁻¹1 / 1′Σ⁻¹1
@@ -117,6 +129,10 @@ impl<R: Recursion> Filter for Dynamic<R> {
 pub trait WeightFilter: Send {
     fn update(&mut self, returns: &Vector) -> Result<()>;
     fn weights(&self) -> Vector;
+
+    fn details(&self) -> Details {
+        Details::default()
+    }
 }
 
 /// Gives such a model a covariance: nonlinear shrinkage on the sample's last year or, where it
@@ -151,6 +167,10 @@ impl<W: WeightFilter> Filter for Direct<W> {
 
     fn weights(&mut self) -> Result<Vector> {
         Ok(self.state.weights())
+    }
+
+    fn details(&self) -> Details {
+        self.state.details()
     }
 
     fn forecasts_weights(&self) -> bool {

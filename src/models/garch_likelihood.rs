@@ -39,7 +39,13 @@ struct Likelihood {
 }
 
 /// Fits one series, and tells whether the search converged.
-pub fn fit(returns: &[f64], kind: Kind, distribution: Distribution, control: &Control) -> Result<(Garch, bool)> {
+pub fn fit(
+    returns: &[f64],
+    kind: Kind,
+    distribution: Distribution,
+    with_errors: bool,
+    control: &Control,
+) -> Result<(Garch, bool)> {
     let centre = mean(returns);
     let scale = (returns.iter().map(|r| (r - centre).powi(2)).sum::<f64>() / returns.len() as f64).sqrt();
     ensure!(scale > 0.0 && scale.is_finite(), FitFailed, "its return never varies; remove it");
@@ -76,7 +82,7 @@ pub fn fit(returns: &[f64], kind: Kind, distribution: Distribution, control: &Co
     back[(5, 5)] = if student { theta[5].powi(-2) } else { 0.0 };
     let inside = starts[0].1.iter().zip(&best.x).all(|(r, &x)| r.is_fixed() || (r.lower < x && x < r.upper));
     let free = likelihood.free();
-    let standard_errors = inside.then(|| likelihood.sandwich(&theta)).flatten().map(|covariance| {
+    let standard_errors = (inside && with_errors).then(|| likelihood.sandwich(&theta)).flatten().map(|covariance| {
         let variances = (back * covariance * back.transpose()).diagonal();
         (0..6).filter(|&i| free[i]).map(|i| (NAMES[i].into(), variances[i].max(0.0).sqrt())).collect()
     });

@@ -1,9 +1,11 @@
 //! The models, one a file. A new model is one file and one line in [`Model`]; it then appears in
 //! the catalogue and the API spec, and inherits the tests in `tests/library/promises.rs`.
 
+pub mod atvgl;
 mod auto;
 mod bekk;
 mod blend;
+mod context;
 mod dcc;
 mod dcw;
 mod equal;
@@ -11,6 +13,7 @@ mod ewma;
 mod filter;
 mod garch;
 mod garch_likelihood;
+mod garch_markov;
 mod gas;
 mod ledoit_wolf;
 mod nonlinear_shrinkage;
@@ -21,12 +24,15 @@ mod rls;
 mod rls_blocks;
 mod sample;
 mod targeted;
+pub mod tvp;
 mod wishart;
 
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use serde_json::Value;
 
-pub use self::filter::{Filter, min_variance};
+pub use self::context::Context;
+pub use self::filter::{Constant, Details, Filter, min_variance};
+pub use self::garch_markov::Wealth;
 use crate::control::Control;
 use crate::error::{Code, Error, Result, check};
 use crate::json::tagged;
@@ -50,10 +56,13 @@ tagged! {
         "bekk" => Bekk(bekk::Bekk),
         "ewma" => Ewma(ewma::Ewma),
         "blend" => Blend(blend::Blend),
+        "tvp" => Tvp(tvp::Tvp),
+        "atvgl" => Atvgl(atvgl::Atvgl),
         "dcw" => Dcw(dcw::Dcw),
         "realized-dcc" => RealizedDcc(realized_dcc::RealizedDcc),
         "realized-random-walk" => RealizedRandomWalk(realized::RandomWalk),
         "volatility-timing" => VolatilityTiming(realized_dcc::VolatilityTiming),
+        "garch-markov" => GarchMarkov(garch_markov::GarchMarkov),
     }
 }
 
@@ -90,12 +99,22 @@ pub trait Estimator: Send + Sync {
         Ok(())
     }
 
+    /// Refuses the parts of a mandate that it cannot honour, and adds those that it always obeys.
+    fn restrict(&self, _mandate: &mut crate::allocation::Mandate) -> Result<()> {
+        Ok(())
+    }
+
     fn needs(&self) -> Needs {
         Needs::Returns
     }
 
     /// The fewest rows that it can be fitted on.
     fn min_rows(&self, assets: usize) -> usize;
+
+    /// The rows before the window that it also needs.
+    fn look_back(&self, _frequency: Frequency) -> usize {
+        0
+    }
 
     /// Whether its weights rest on measured risk, so that an asset without any must stay out.
     fn measures_risk(&self) -> bool {
@@ -129,12 +148,28 @@ pub struct Sample {
     /// For a model that needs them, each period's realized covariance in its stored form, with gaps.
     pub realized: Matrix,
     pub assets: Vec<String>,
+    pub dates: Vec<chrono::NaiveDate>,
     pub frequency: Frequency,
+    pub context: std::sync::Arc<Context>,
     /// The last rows that the estimate uses but the filter leaves for the caller to feed it.
     pub withheld: usize,
 }
 
 impl Sample {
+    /// The last so many periods.
+    fn tail(&self, periods: usize) -> Self {
+        let first = self.dates.len().saturating_sub(periods);
+        let [returns, realized] = [&self.returns, &self.realized].map(|all| all.columns_range(first..).into());
+        Self {
+            returns,
+            realized,
+            dates: self.dates[first..].into(),
+            assets: self.assets.clone(),
+            context: self.context.clone(),
+            ..*self
+        }
+    }
+
     /// Gives one period to a filter.
     fn feed(&self, period: usize, filter: &mut dyn Filter) -> Result<()> {
         filter.observe(self.realized.column(period).as_slice());

@@ -52,17 +52,35 @@ pub fn apply(a: &Matrix, x: &Vector) -> Vector {
     out
 }
 
+/// `out += scale · a b`, in the lower triangle only.
+pub fn add_lower_product(out: MatMut<f64>, a: MatRef<f64>, b: MatRef<f64>, scale: f64) {
+    let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
+    triangular::matmul(out, lower, Accum::Add, a, full, b, full, scale, Par::Seq);
+}
+
 /// `out += scale · a a′`, in the lower triangle only.
 pub fn add_lower_gram(out: MatMut<f64>, a: MatRef<f64>, scale: f64) {
-    let (lower, full) = (BlockStructure::TriangularLower, BlockStructure::Rectangular);
-    triangular::matmul(out, lower, Accum::Add, a, full, a.transpose(), full, scale, Par::Seq);
+    add_lower_product(out, a, a.transpose(), scale);
+}
+
+/// Copies the lower triangle into the upper, in tiles that stay in the cache.
+pub fn mirror(a: &mut Matrix) {
+    const TILE: usize = 16;
+    let (n, a) = (a.nrows(), a.as_mut_slice());
+    for first in (0..n).step_by(TILE) {
+        for i in first + 1..n {
+            let (before, column) = a.split_at_mut(i * n);
+            let sources = before[first * n + i..].iter().step_by(n);
+            column[first..i.min(first + TILE)].iter_mut().zip(sources).for_each(|(upper, lower)| *upper = *lower);
+        }
+    }
 }
 
 /// `scale · a a′`, exactly symmetric.
 pub fn gram(a: MatRef<f64>, scale: f64) -> Matrix {
     let mut out = Matrix::zeros(a.nrows(), a.nrows());
     add_lower_gram(out.faer_mut(), a, scale);
-    out.fill_upper_triangle_with_lower_triangle();
+    mirror(&mut out);
     out
 }
 
@@ -95,7 +113,7 @@ pub fn with_diagonal(mut a: Matrix, diagonal: impl Fn(usize) -> f64) -> Matrix {
     for (j, column) in a.as_mut_slice().chunks_exact_mut(n).enumerate() {
         column[j..].iter_mut().zip(&scales[j..]).for_each(|(x, scale)| *x *= scale * scales[j]);
     }
-    a.fill_upper_triangle_with_lower_triangle();
+    mirror(&mut a);
     a
 }
 
@@ -172,6 +190,12 @@ impl Cholesky {
     /// L. Only its lower triangle has meaning.
     pub fn lower(&self) -> MatRef<'_, f64> {
         self.0.faer()
+    }
+
+    pub fn inverse(&self) -> Matrix {
+        let mut root = Matrix::identity(self.0.nrows(), self.0.nrows());
+        solve_upper(self.lower(), root.faer_mut());
+        gram(root.faer(), 1.0)
     }
 
     /// `A⁻¹ x`

@@ -1,6 +1,9 @@
 //! Algebra and optimisers that know nothing of markets.
 
+pub mod anderson;
+pub mod chains;
 pub mod gains;
+pub mod gig;
 pub mod linalg;
 pub mod minimize;
 
@@ -18,6 +21,14 @@ pub fn sum(values: &[f64]) -> f64 {
     let ((chunks, rest), mut totals) = (values.as_chunks::<LANES>(), [0.0; LANES]);
     chunks.iter().for_each(|chunk| totals.iter_mut().zip(chunk).for_each(|(total, x)| *total += x));
     totals.iter().chain(rest).sum()
+}
+
+/// The inner product, summed in the same way.
+#[inline(always)]
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    let (((a, a_rest), (b, b_rest)), mut totals) = ((a.as_chunks::<LANES>(), b.as_chunks::<LANES>()), [0.0; LANES]);
+    a.iter().zip(b).for_each(|(a, b)| (0..LANES).for_each(|k| totals[k] += a[k] * b[k]));
+    totals.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
 }
 
 /// Σ ln x, with one logarithm for many values. NaN if a value is not positive.

@@ -58,25 +58,30 @@ impl Chart {
         self
     }
 
-    /// Long positions stacked above zero, and short ones below.
-    pub fn weights(title: &str, outline: &Outline) -> Self {
-        let note = if outline.others > 0 { "The largest positions, stacked" } else { "Stacked" };
-        let mut chart = Self::new(title, note, Scale::Date, Scale::Percent);
-        let x: Vec<f64> = outline.dates.iter().copied().map(day).collect();
-        let others = format!("{} others", outline.others);
-        for (part, rest) in [(f64::max as fn(f64, f64) -> f64, &outline.long), (f64::min, &outline.short)] {
-            let largest = outline.largest.iter().enumerate().map(|(k, (name, weights))| (name, colour(k), weights));
+    /// Stacks each layer's positive part above zero, and its negative part below. A layer is a name, a class and values.
+    pub fn stacked(mut self, x: &[f64], layers: Vec<(String, String, Vec<f64>)>) -> Self {
+        for part in [f64::max, f64::min] {
             let mut base = vec![0.0; x.len()];
-            for (name, class, weights) in largest.chain([(&others, "rest".into(), rest)]) {
-                let top: Vec<f64> = base.iter().zip(weights).map(|(base, weight)| base + part(*weight, 0.0)).collect();
+            for (name, class, values) in &layers {
+                let top: Vec<f64> = base.iter().zip(values).map(|(base, value)| base + part(*value, 0.0)).collect();
                 if top != base {
-                    let named = chart.shapes.iter().any(|shape| shape.class == class);
-                    chart = chart.band(if named { "" } else { name }, &class, &x, &base, &top);
+                    let named = self.shapes.iter().any(|shape| shape.name == *name);
+                    self = self.band(if named { "" } else { name }, class, x, &base, &top);
                 }
                 base = top;
             }
         }
-        chart
+        self
+    }
+
+    pub fn weights(title: &str, outline: &Outline) -> Self {
+        let note = if outline.others > 0 { "The largest positions, stacked" } else { "Stacked" };
+        let x: Vec<f64> = outline.dates.iter().copied().map(day).collect();
+        let largest =
+            outline.largest.iter().enumerate().map(|(k, (name, weights))| (name.clone(), colour(k), weights.clone()));
+        let others = [&outline.long, &outline.short]
+            .map(|side| (format!("{} others", outline.others), "rest".into(), side.clone()));
+        Self::new(title, note, Scale::Date, Scale::Percent).stacked(&x, largest.chain(others).collect())
     }
 
     pub fn render(&self) -> Markup {

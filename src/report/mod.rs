@@ -6,4 +6,5 @@ mod backtest_charts;
 mod chart;
 pub mod overview;
 mod parts;
+pub mod plan;
 pub mod portfolio;

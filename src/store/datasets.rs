@@ -147,6 +147,21 @@ pub async fn write(tx: &mut PgConnection, locked: &Locked, merged: &Merged) -> R
     Ok(true)
 }
 
+/// Replaces a dataset's state variables, and tells whether there is such a dataset.
+pub async fn put_states(db: impl PgExecutor<'_>, name: &str, states: &Table) -> Result<bool> {
+    let query = "INSERT INTO dataset_states SELECT id, $2, $3, $4 FROM datasets WHERE name = $1 FOR SHARE
+                 ON CONFLICT (dataset_id) DO UPDATE SET dates = $2, variables = $3, levels = $4";
+    let query = sqlx::query(query).bind(name).bind(&states.dates).bind(&states.assets).bind(pack(&states.values));
+    Ok(query.execute(db).await?.rows_affected() > 0)
+}
+
+/// Empty if none were put.
+pub async fn states(db: impl PgExecutor<'_>, id: i64) -> Result<Table> {
+    let query = sqlx::query_as("SELECT dates, variables, levels FROM dataset_states WHERE dataset_id = $1");
+    let (dates, variables, levels): (_, _, Vec<u8>) = query.bind(id).fetch_optional(db).await?.unwrap_or_default();
+    Ok(Table::new(dates, variables, unpack(&levels).collect()))
+}
+
 /// How a request to delete a dataset ended.
 pub enum Deletion {
     Deleted,

@@ -20,6 +20,7 @@ use crate::error::Error;
 pub enum Kind {
     Forecast,
     Backtest,
+    Plan,
 }
 
 impl Kind {
@@ -27,6 +28,7 @@ impl Kind {
         match self {
             Self::Forecast => "forecast",
             Self::Backtest => "backtest",
+            Self::Plan => "plan",
         }
     }
 }
@@ -41,12 +43,6 @@ pub enum Status {
     Succeeded,
     Failed,
     Cancelled,
-}
-
-impl Status {
-    pub fn is_pending(self) -> bool {
-        matches!(self, Self::Queued | Self::Running)
-    }
 }
 
 /// The state of a backtest or a plan.
@@ -65,28 +61,51 @@ pub struct Run {
     pub created_at: DateTime<Utc>,
     pub finished_at: Option<DateTime<Utc>>,
     #[serde(skip)]
+    #[sqlx(default)]
     pub settings: Value,
     #[serde(skip)]
+    #[sqlx(default)]
     pub summary: Option<Value>,
 }
 
 macro_rules! select {
     ($rest:literal) => {
-        concat!(
-            "SELECT id, status, progress, dataset, dataset_version, failure, created_at, finished_at, settings, summary
-             FROM runs WHERE kind = $1 ",
-            $rest
-        )
+        concat!("SELECT id, status, progress, dataset, dataset_version, failure, created_at, finished_at", $rest)
     };
 }
 
 pub async fn find(db: impl PgExecutor<'_>, kind: Kind, id: i64) -> Result<Option<Run>> {
-    sqlx::query_as(select!("AND id = $2")).bind(kind).bind(id).fetch_optional(db).await
+    let query = select!(", settings, summary FROM runs WHERE kind = $1 AND id = $2");
+    sqlx::query_as(query).bind(kind).bind(id).fetch_optional(db).await
 }
 
+/// Whether there is such a run, and it is unfinished.
+pub async fn is_pending(db: impl PgExecutor<'_>, kind: Kind, id: i64) -> Result<bool> {
+    let query = "SELECT EXISTS (SELECT FROM runs WHERE kind = $1 AND id = $2 AND status IN ('queued', 'running'))";
+    sqlx::query_scalar(query).bind(kind).bind(id).fetch_one(db).await
+}
+
+/// Without their settings and results.
 pub async fn list(db: impl PgExecutor<'_>, kind: Kind, slice: Slice) -> Result<Vec<Run>> {
-    let query = select!("AND id < $2 ORDER BY id DESC LIMIT $3");
+    let query = select!(" FROM runs WHERE kind = $1 AND id < $2 ORDER BY id DESC LIMIT $3");
     sqlx::query_as(query).bind(kind).bind(slice.before).bind(slice.limit).fetch_all(db).await
+}
+
+pub async fn count_pending(db: impl PgExecutor<'_>) -> Result<i64> {
+    sqlx::query_scalar("SELECT count(*) FROM runs WHERE status IN ('queued', 'running')").fetch_one(db).await
+}
+
+/// A client's key for a request, and a hash of that request.
+pub struct Idempotency {
+    pub key: String,
+    pub hash: Vec<u8>,
+}
+
+/// The run that has this key, and whether it came from the same request. Until the transaction ends, no other can take the key.
+pub async fn find_keyed(tx: &mut PgConnection, kind: Kind, sent: &Idempotency) -> Result<Option<(i64, bool)>> {
+    sqlx::query("SELECT pg_advisory_xact_lock(hashtextextended($1, 0))").bind(&sent.key).execute(&mut *tx).await?;
+    let query = "SELECT id, request_hash = $3 FROM runs WHERE kind = $1 AND idempotency_key = $2";
+    sqlx::query_as(query).bind(kind).bind(&sent.key).bind(&sent.hash).fetch_optional(tx).await
 }
 
 pub async fn insert(
@@ -94,11 +113,15 @@ pub async fn insert(
     kind: Kind,
     dataset: Option<&DatasetInfo>,
     settings: &impl Serialize,
+    sent: Option<&Idempotency>,
 ) -> Result<i64> {
-    let query = "INSERT INTO runs (kind, dataset_id, dataset, dataset_version, settings)
-                 VALUES ($1, $2, $3, $4, $5::json) RETURNING id";
-    let query = sqlx::query_scalar(query).bind(kind).bind(dataset.map(|d| d.id)).bind(dataset.map(|d| &d.name));
-    query.bind(dataset.map(|d| d.version)).bind(document(settings)?).fetch_one(tx).await
+    let query = "INSERT INTO runs (kind, dataset_id, dataset, dataset_version, settings, idempotency_key, request_hash)
+                 VALUES ($1, $2, $3, $4, $5::json, $6, $7) RETURNING id";
+    // A plan has all that it needs in its settings, so it does not hold on to its dataset.
+    let needed = dataset.filter(|_| kind == Kind::Backtest).map(|d| d.id);
+    let query = sqlx::query_scalar(query).bind(kind).bind(needed).bind(dataset.map(|d| &d.name));
+    let query = query.bind(dataset.map(|d| d.version)).bind(document(settings)?);
+    query.bind(sent.map(|sent| &sent.key)).bind(sent.map(|sent| &sent.hash)).fetch_one(tx).await
 }
 
 /// Cancels a run if it is unfinished, and tells whether it was.

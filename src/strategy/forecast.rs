@@ -32,6 +32,11 @@ pub struct Forecast {
     pub volatility: f64,
     /// Each asset's share of the forecast variance; they sum to 1.
     pub risk_shares: BTreeMap<String, f64>,
+    /// For a Bayesian model, a 90% credible interval for each of its own weights, before any constraint.
+    #[schema(value_type = Option<BTreeMap<String, Vec<f64>>>)]
+    pub intervals: Option<BTreeMap<String, [f64; 2]>>,
+    /// For `garch-markov`, where its own weights lead at the horizon.
+    pub wealth: Option<crate::models::Wealth>,
     /// Annual, if the objective uses expected returns.
     pub expected_return: Option<f64>,
     /// The constraints that the weights lie on, on a rebalancing row.
@@ -131,10 +136,15 @@ impl Forecast {
             strategy.mandate.constraints.binding(&history.names(&columns), &allocation.weights, allocation.turnover)
         };
         let held = |held: &[f64]| (0..held.len()).filter(|&i| held[i] != 0.0).map(|i| (name(i), held[i])).collect();
+        let details = day.filter.details();
         Ok(Self {
             as_of: history.date(day.row),
             weights: columns.iter().map(|&column| (name(column), day.weights[column])).collect(),
             risk_shares: day.universe.active(day.row).into_iter().filter(|_| variance > 0.0).map(share).collect(),
+            wealth: details.wealth,
+            intervals: details
+                .intervals
+                .map(|all| day.universe.members.iter().map(|&column| name(column)).zip(all).collect()),
             expected_return: day.expected.map(|expected| expected.dot(&members)),
             binding: day.allocation.map(binding).unwrap_or_default(),
             held: day.held.map(held),

@@ -1,5 +1,6 @@
 //! The walk-forward routine, which makes both the served forecasts and the backtests.
 
+mod budget;
 mod forecast;
 mod history;
 mod holdings;
@@ -9,6 +10,7 @@ mod settings;
 mod universe;
 mod walk;
 
+pub(crate) use budget::Budget;
 pub use forecast::{Exclusion, Fit, Forecast, forecast};
 pub(crate) use forecast::{KnownFit, Readiness};
 pub(crate) use history::History;

@@ -5,10 +5,10 @@ use super::{Forecast, History};
 use crate::allocation::frontier::{self, Frontier, Outlook};
 use crate::allocation::{ExpectedReturns, Mandate, Signal};
 use crate::control::Control;
-use crate::error::{Result, ensure};
+use crate::error::{Code, Error, Result, ensure};
 use crate::models::{Filter, Sample};
 use crate::numeric::Matrix;
-use crate::numeric::linalg::submatrix;
+use crate::numeric::linalg::{Cholesky, submatrix, with_diagonal};
 
 /// A filter as it stood when a forecast was made.
 pub struct Replay {
@@ -32,7 +32,7 @@ impl Replay {
             FitFailed,
             "the forecast was made from other data; run the fit again"
         );
-        let (sample, known) = (universe.sample(history), Some(&forecast.fit.parameters));
+        let (sample, known) = (universe.sample(history, &strategy.context(&[])), Some(&forecast.fit.parameters));
         let mut filter = strategy.model.fit_any(&sample, known, &Control::default())?.filter;
         rows.clone().try_for_each(|row| universe.feed(history, row, filter.as_mut()))?;
         Ok(Self { filter, active: universe.active(rows.end - 1), sample, mandate: strategy.mandate })
@@ -50,6 +50,22 @@ impl Replay {
         let expected = source.unwrap_or_default().of(&self.sample)?.select_rows(&self.active);
         let outlook = Outlook { weights: &forecast.weights, covariance: self.covariance()?, expected };
         frontier::trace(&self.mandate, outlook, points, risk_free)
+    }
+
+    /// The correlation of each two assets, given all the others.
+    pub fn partial_correlations(&mut self) -> Result<Matrix> {
+        let singular = |_| Error::new(Code::FitFailed, "the covariance is singular; use a shrinkage model");
+        let scaled = with_diagonal(Cholesky::new(self.covariance()?).map_err(singular)?.inverse(), |_| 1.0);
+        // A sparse precision's zeros come back from the two inversions as rounding.
+        Ok(scaled.map_with_location(|i, j, x| {
+            if i == j {
+                1.0
+            } else if x.abs() < 1e-11 {
+                0.0
+            } else {
+                -x
+            }
+        }))
     }
 
     pub fn covariance(&mut self) -> Result<Matrix> {

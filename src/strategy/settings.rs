@@ -108,6 +108,8 @@ impl Strategy {
         ensure!(window >= least, InvalidStrategy, "window is {window}, and {tag} needs {least} rows or more; raise it");
         let mut mandate = self.mandate(frequency);
         mandate.resolve()?;
+        model.restrict(&mut mandate)?;
+        written.constraints = mandate.constraints.clone();
         (written.objective, written.costs) = (mandate.objective.clone(), mandate.costs.clone());
         Ok(Resolved { model, window, refit, rebalance, mandate, universe, written })
     }

@@ -1,11 +1,12 @@
 //! Which assets a fit takes in, and which of them drop out before the next.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::history::{History, Runs};
 use super::{Exclusion, Resolved};
 use crate::error::{Result, ensure, list};
-use crate::models::{Filter, Sample};
+use crate::models::{Context, Filter, Sample};
 use crate::numeric::{Matrix, Vector};
 
 /// The checked universe settings.
@@ -75,7 +76,7 @@ pub struct Universe {
 impl Universe {
     pub fn new(history: &History, strategy: &Resolved, rows: Range<usize>) -> Self {
         let (rules, row) = (strategy.universe, rows.start);
-        let window = (row + 1).saturating_sub(strategy.window)..row + 1;
+        let window = (row + 1).saturating_sub(strategy.window + strategy.model.look_back(history.frequency))..row + 1;
         let open = history.open_rows(window.clone());
 
         #[derive(Clone, Copy)]
@@ -123,7 +124,7 @@ impl Universe {
         history.open_rows(self.window.clone())
     }
 
-    pub fn sample(&self, history: &History) -> Sample {
+    pub fn sample(&self, history: &History, context: &Arc<Context>) -> Sample {
         let rows = self.sample_rows(history);
         let mut values = Vec::with_capacity(rows.len() * self.members.len());
         rows.iter().for_each(|&row| values.extend(history.moves(row, &self.members)));
@@ -132,6 +133,8 @@ impl Universe {
             realized: Matrix::from_vec(realized.len() / rows.len().max(1), rows.len(), realized),
             returns: Matrix::from_vec(self.members.len(), rows.len(), values),
             assets: self.members.iter().map(|&column| history.table.assets[column].clone()).collect(),
+            dates: rows.iter().map(|&row| history.date(row)).collect(),
+            context: context.clone(),
             frequency: history.frequency,
             withheld: 0,
         }

@@ -6,6 +6,7 @@
 //! in one chain, from an [`Opening`].
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use rayon::prelude::*;
 use xxhash_rust::xxh3::Xxh3;
@@ -15,7 +16,7 @@ use super::{Fit, History, KnownFit, Opening, Resolved};
 use crate::allocation::{Allocation, Allocator, Held, Situation};
 use crate::control::Control;
 use crate::error::{Result, bail, ensure};
-use crate::models::{Filter, Sample};
+use crate::models::{Context, Filter, Sample};
 use crate::numeric::Vector;
 use crate::numeric::linalg::{apply, column_mean};
 
@@ -84,6 +85,11 @@ pub fn drift(weights: &mut [f64], returns: &[f64]) -> f64 {
 }
 
 impl Resolved {
+    pub fn context(&self, known: &[KnownFit]) -> Arc<Context> {
+        Context::new(self.window, self.mandate.constraints.clone(), known.iter().map(|known| &known.fit.parameters))
+            .into()
+    }
+
     /// The first row with enough history for a fit.
     pub fn first_fit(&self, history: &History) -> Result<usize> {
         let needed = |row: usize| {
@@ -179,6 +185,10 @@ impl<'a> Walk<'a> {
         self.wanted.clone()
     }
 
+    pub fn fits(&self) -> usize {
+        self.stages.len()
+    }
+
     fn trades(&self, stage: &Stage, row: usize) -> bool {
         let due = self.strategy.rebalance.falls_on(row, &self.history.table.dates, self.strategy.window);
         if row == self.opening.row {
@@ -197,6 +207,7 @@ impl<'a> Walk<'a> {
         record: impl Fn(Day) -> Result<T> + Sync,
     ) -> Result<Vec<T>> {
         let hindered = self.strategy.written.depends_on_holdings();
+        let known = &(known, self.strategy.context(known));
         let chains: Vec<_> =
             self.stages.chunk_by(|_, next| hindered || !self.trades(next, next.universe.rows.start)).collect();
         let runs = chains.into_par_iter().with_max_len(1).map(|chain| self.run_chain(chain, known, control, &record));
@@ -211,7 +222,7 @@ impl<'a> Walk<'a> {
     fn run_chain<T>(
         &self,
         chain: &[Stage],
-        known: &[KnownFit],
+        known: &Known,
         control: &Control,
         record: &impl Fn(Day) -> Result<T>,
     ) -> Result<Vec<T>> {
@@ -295,9 +306,9 @@ impl<'a> Walk<'a> {
         Ok(Some(allocation))
     }
 
-    fn fit(&self, universe: &Universe, known: &[KnownFit], control: &Control) -> Result<Estimates> {
+    fn fit(&self, universe: &Universe, (known, context): &Known, control: &Control) -> Result<Estimates> {
         control.check()?;
-        let (as_of, sample) = (self.history.date(universe.rows.start), universe.sample(self.history));
+        let (as_of, sample) = (self.history.date(universe.rows.start), universe.sample(self.history, context));
         let digest = digest(&sample);
         let known = known.iter().find(|known| known.digest == digest && known.fit.as_of == as_of);
         let fitted = (self.strategy.model)
@@ -315,6 +326,9 @@ impl<'a> Walk<'a> {
         ))
     }
 }
+
+/// Earlier fits, and what the walk's own fits share.
+type Known<'a> = (&'a [KnownFit], Arc<Context>);
 
 /// A fit, its filter, the mean returns, and the expected returns if the objective needs them.
 type Estimates = (KnownFit, Box<dyn Filter>, Vector, Option<Vector>);
@@ -337,5 +351,6 @@ fn digest(sample: &Sample) -> i64 {
     let mut hash = Xxh3::new();
     hash.update(sample.assets.join("\n").as_bytes());
     hash.update(bytemuck::cast_slice(sample.returns.as_slice()));
+    hash.update(bytemuck::cast_slice(sample.realized.as_slice()));
     hash.digest().cast_signed()
 }

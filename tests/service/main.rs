@@ -4,6 +4,7 @@ mod backtests;
 mod browser;
 mod command_line;
 mod datasets;
+mod plans;
 mod portfolios;
 mod prices;
 mod process;

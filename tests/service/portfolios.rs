@@ -154,3 +154,23 @@ fn the_covariance_gives_the_forecasts_weights_and_volatility() {
     let csv = server.send("GET", "/v1/portfolios/p/covariance", &[("accept", "text/csv")], "").text;
     assert!(csv.starts_with("asset,AAPL,AMD,") && csv.contains("\nKO,0.000"), "{csv}");
 }
+
+#[test]
+fn the_graphical_lasso_serves_a_sparse_network_and_keeps_past_scores() {
+    let server = Server::new();
+    server.upload("2020", "2022-11-30");
+    let model = json!({"type": "atvgl", "balance": 2, "smoothness": 32});
+    server.put(PORTFOLIO, json!({"dataset": "d", "strategy": {"model": model, "window": 250}})).ok();
+    let links = numbers(&server.get("/v1/portfolios/p/network?wait=120").ok()["values"]);
+    assert!(links[0] == 1.0 && (10..380).contains(&links.iter().filter(|link| **link == 0.0).count()));
+
+    // A stored score that no fit would give shows that the next month takes it over.
+    let key =
+        server.forecast()["fit"]["parameters"]["reusable"].as_object().unwrap().keys().next_back().unwrap().clone();
+    server.sql(&format!(
+        "UPDATE fits SET fit = jsonb_set(fit::jsonb, '{{parameters,reusable,{key},1,0,0}}', '0.125')::json"
+    ));
+    server.upload("2022-12-01", "2022-12-01");
+    let fit = server.forecast()["fit"].take();
+    assert_eq!((&fit["as_of"], &fit["parameters"]["reusable"][&key][1][0][0]), (&json!("2022-12-01"), &json!(0.125)));
+}
