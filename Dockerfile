@@ -4,7 +4,7 @@ COPY . .
 RUN --mount=type=cache,target=/usr/local/cargo/registry --mount=type=cache,target=/source/target \
     cargo build --release --locked --bin weightcast && cp target/release/weightcast /weightcast
 
-# The image has no Postgres of its own: give it DATABASE_URL.
+# The image has no Postgres of its own: give it DATABASE_URL, and WEIGHTCAST_API_KEY for a first key.
 FROM debian:bookworm-slim
 RUN apt-get update && apt-get install -y --no-install-recommends ca-certificates curl \
     && rm -rf /var/lib/apt/lists/* && useradd --system --uid 10001 weightcast

@@ -1,4 +1,4 @@
-# POSTGRES_PASSWORD=… docker compose up --scale worker=2
+# WEIGHTCAST_API_KEY=… POSTGRES_PASSWORD=… docker compose up --scale worker=2
 # The password goes into a URL, so keep it to letters and digits.
 
 x-weightcast: &weightcast
@@ -6,6 +6,7 @@ x-weightcast: &weightcast
   restart: unless-stopped
   stop_grace_period: 30s
   environment:
+    WEIGHTCAST_API_KEY: ${WEIGHTCAST_API_KEY:?set it to a long random key, such as from openssl rand -hex 32}
     DATABASE_URL: postgres://weightcast:${POSTGRES_PASSWORD:-weightcast}@postgres/weightcast
   depends_on:
     postgres:

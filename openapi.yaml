@@ -58,6 +58,8 @@ paths:
                 type: string
         default:
           $ref: '#/components/responses/Problem'
+      security:
+      - key: []
     post:
       tags:
       - datasets
@@ -191,6 +193,8 @@ paths:
                 $ref: '#/components/schemas/Receipt'
         default:
           $ref: '#/components/responses/Problem'
+      security:
+      - key: []
   /v1/datasets/{name}/intraday:
     post:
       tags:
@@ -246,7 +250,9 @@ paths:
           type: boolean
       - name: granularity
         in: query
-        description: What a price may stray beyond three deviations; by default ten of the day's median changes.
+        description: |-
+          What a price may stray beyond three deviations; by default ten of the day's median changes, or
+          forty on a day with under 1,000 prices.
         required: false
         schema:
           type: number
@@ -344,6 +350,8 @@ paths:
                 $ref: '#/components/schemas/Receipt'
         default:
           $ref: '#/components/responses/Problem'
+      security:
+      - key: []
   /v1/datasets/{name}/realized-covariances:
     get:
       tags:
@@ -392,6 +400,8 @@ paths:
                 type: string
         default:
           $ref: '#/components/responses/Problem'
+      security:
+      - key: []
     post:
       tags:
       - datasets
@@ -508,6 +518,8 @@ paths:
                 $ref: '#/components/schemas/Receipt'
         default:
           $ref: '#/components/responses/Problem'
+      security:
+      - key: []
   /v1/datasets:
     get:
       tags:
@@ -540,6 +552,8 @@ paths:
                 $ref: '#/components/schemas/Page_Dataset'
         default:
           $ref: '#/components/responses/Problem'
+      security:
+      - key: []
   /v1/datasets/{name}:
     get:
       tags:
@@ -571,6 +585,8 @@ paths:
                 $ref: '#/components/schemas/Dataset'
         default:
           $ref: '#/components/responses/Problem'
+      security:
+      - key: []
     delete:
       tags:
       - datasets
@@ -596,6 +612,8 @@ paths:
           description: Deleted.
         default:
           $ref: '#/components/responses/Problem'
+      security:
+      - key: []
   /v1/portfolios/{name}:
     get:
       tags:
@@ -628,6 +646,8 @@ paths:
                 $ref: '#/components/schemas/Portfolio'
         default:
           $ref: '#/components/responses/Problem'
+      security:
+      - key: []
     put:
       tags:
       - portfolios
@@ -672,6 +692,8 @@ paths:
                 $ref: '#/components/schemas/Portfolio'
         default:
           $ref: '#/components/responses/Problem'
+      security:
+      - key: []
     delete:
       tags:
       - portfolios
@@ -690,6 +712,8 @@ paths:
           description: Deleted.
         default:
           $ref: '#/components/responses/Problem'
+      security:
+      - key: []
   /v1/portfolios:
     get:
       tags:
@@ -722,6 +746,8 @@ paths:
                 $ref: '#/components/schemas/Page_Portfolio'
         default:
           $ref: '#/components/responses/Problem'
+      security:
+      - key: []
   /v1/portfolios/{name}/forecast:
     get:
       tags:
@@ -748,15 +774,30 @@ paths:
           format: double
           maximum: 3600
           minimum: 0
+      - name: If-None-Match
+        in: header
+        description: An `ETag` from an earlier answer.
+        required: false
+        schema:
+          type: string
       responses:
         '200':
           description: The forecast.
+          headers:
+            ETag:
+              schema:
+                type: string
+              description: Changes when the answer does.
           content:
             application/json:
               schema:
                 $ref: '#/components/schemas/IssuedForecast'
+        '304':
+          description: The answer has not changed.
         default:
           $ref: '#/components/responses/Problem'
+      security:
+      - key: []
   /v1/portfolios/{name}/forecasts:
     get:
       tags:
@@ -810,6 +851,8 @@ paths:
                 $ref: '#/components/schemas/Page_IssuedForecast'
         default:
           $ref: '#/components/responses/Problem'
+      security:
+      - key: []
   /v1/portfolios/{name}/forecasts/{id}:
     get:
       tags:
@@ -840,6 +883,8 @@ paths:
                 $ref: '#/components/schemas/IssuedForecast'
         default:
           $ref: '#/components/responses/Problem'
+      security:
+      - key: []
   /v1/portfolios/{name}/fits:
     get:
       tags:
@@ -879,6 +924,8 @@ paths:
                 $ref: '#/components/schemas/Page_StoredFit'
         default:
           $ref: '#/components/responses/Problem'
+      security:
+      - key: []
     post:
       tags:
       - forecasts
@@ -910,6 +957,8 @@ paths:
                 $ref: '#/components/schemas/Portfolio'
         default:
           $ref: '#/components/responses/Problem'
+      security:
+      - key: []
   /v1/portfolios/{name}/fits/{id}:
     get:
       tags:
@@ -940,6 +989,8 @@ paths:
                 $ref: '#/components/schemas/StoredFit'
         default:
           $ref: '#/components/responses/Problem'
+      security:
+      - key: []
   /v1/portfolios/{name}/covariance:
     get:
       tags:
@@ -978,6 +1029,8 @@ paths:
                 type: string
         default:
           $ref: '#/components/responses/Problem'
+      security:
+      - key: []
   /v1/portfolios/{name}/frontier:
     get:
       tags:
@@ -1038,6 +1091,46 @@ paths:
                 $ref: '#/components/schemas/DatedFrontier'
         default:
           $ref: '#/components/responses/Problem'
+      security:
+      - key: []
+  /v1/portfolios/{name}/network:
+    get:
+      tags:
+      - forecasts
+      summary: The partial correlations of the next period's returns
+      description: 'Each is the correlation of two assets given all the others. Those of `atvgl` are sparse: a zero is a missing link.'
+      operationId: get_network
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
+        example: example
+      - name: wait
+        in: query
+        description: Holds the request for up to this many seconds, until pending work is done.
+        required: false
+        schema:
+          type: number
+          format: double
+          maximum: 3600
+          minimum: 0
+      responses:
+        '200':
+          description: The matrix.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/AssetMatrix'
+            text/csv:
+              schema:
+                type: string
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - key: []
   /v1/portfolios/{name}/holdings:
     get:
       tags:
@@ -1061,6 +1154,8 @@ paths:
                 $ref: '#/components/schemas/Holdings'
         default:
           $ref: '#/components/responses/Problem'
+      security:
+      - key: []
     put:
       tags:
       - trading
@@ -1101,6 +1196,8 @@ paths:
                 $ref: '#/components/schemas/Holdings'
         default:
           $ref: '#/components/responses/Problem'
+      security:
+      - key: []
     delete:
       tags:
       - trading
@@ -1119,6 +1216,8 @@ paths:
           description: Deleted.
         default:
           $ref: '#/components/responses/Problem'
+      security:
+      - key: []
   /v1/portfolios/{name}/orders:
     post:
       tags:
@@ -1158,6 +1257,8 @@ paths:
                 $ref: '#/components/schemas/Orders'
         default:
           $ref: '#/components/responses/Problem'
+      security:
+      - key: []
   /v1/backtests:
     get:
       tags:
@@ -1190,6 +1291,8 @@ paths:
                 $ref: '#/components/schemas/Page_Run'
         default:
           $ref: '#/components/responses/Problem'
+      security:
+      - key: []
     post:
       tags:
       - backtests
@@ -1205,6 +1308,15 @@ paths:
           format: double
           maximum: 3600
           minimum: 0
+      - name: Idempotency-Key
+        in: header
+        description: 'Makes a retry safe: the same key and body give the same run, for as long as that is kept.'
+        required: false
+        schema:
+          type:
+          - string
+          - 'null'
+          pattern: ^[!-~]{1,200}$
       requestBody:
         content:
           application/json:
@@ -1225,6 +1337,8 @@ paths:
                 $ref: '#/components/schemas/Backtest'
         default:
           $ref: '#/components/responses/Problem'
+      security:
+      - key: []
   /v1/backtests/{id}:
     get:
       tags:
@@ -1257,6 +1371,8 @@ paths:
                 $ref: '#/components/schemas/Backtest'
         default:
           $ref: '#/components/responses/Problem'
+      security:
+      - key: []
     delete:
       tags:
       - backtests
@@ -1275,6 +1391,8 @@ paths:
           description: Cancelled, or deleted.
         default:
           $ref: '#/components/responses/Problem'
+      security:
+      - key: []
   /v1/backtests/{id}/returns:
     get:
       tags:
@@ -1330,6 +1448,8 @@ paths:
                 type: string
         default:
           $ref: '#/components/responses/Problem'
+      security:
+      - key: []
   /v1/backtests/{id}/weights:
     get:
       tags:
@@ -1386,6 +1506,8 @@ paths:
                 type: string
         default:
           $ref: '#/components/responses/Problem'
+      security:
+      - key: []
   /v1/backtests/{id}/losses:
     get:
       tags:
@@ -1435,6 +1557,8 @@ paths:
                 type: string
         default:
           $ref: '#/components/responses/Problem'
+      security:
+      - key: []
   /v1/backtests/{id}/report:
     get:
       tags:
@@ -1467,6 +1591,291 @@ paths:
                 type: string
         default:
           $ref: '#/components/responses/Problem'
+      security:
+      - key: []
+  /v1/plans:
+    get:
+      tags:
+      - plans
+      summary: List the plans
+      operationId: list_plans
+      parameters:
+      - name: limit
+        in: query
+        description: The most members on the page; by default 100.
+        required: false
+        schema:
+          type: integer
+          format: int64
+          maximum: 1000
+          minimum: 1
+      - name: cursor
+        in: query
+        description: The `next` of the page before.
+        required: false
+        schema:
+          type: integer
+          format: int64
+      responses:
+        '200':
+          description: A page.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Page_Run'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - key: []
+    post:
+      tags:
+      - plans
+      summary: Start a plan
+      operationId: create_plan
+      parameters:
+      - name: wait
+        in: query
+        description: Holds the request for up to this many seconds, until pending work is done.
+        required: false
+        schema:
+          type: number
+          format: double
+          maximum: 3600
+          minimum: 0
+      - name: Idempotency-Key
+        in: header
+        description: 'Makes a retry safe: the same key and body give the same run, for as long as that is kept.'
+        required: false
+        schema:
+          type:
+          - string
+          - 'null'
+          pattern: ^[!-~]{1,200}$
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/PlanSettings'
+        required: true
+      responses:
+        '202':
+          description: Accepted.
+          headers:
+            Location:
+              schema:
+                type: string
+              description: Where to read it.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Plan'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - key: []
+  /v1/plans/{id}:
+    get:
+      tags:
+      - plans
+      summary: A plan's status and results
+      operationId: get_plan
+      parameters:
+      - name: id
+        in: path
+        required: true
+        schema:
+          type: integer
+          format: int64
+        example: 1
+      - name: wait
+        in: query
+        description: Holds the request for up to this many seconds, until pending work is done.
+        required: false
+        schema:
+          type: number
+          format: double
+          maximum: 3600
+          minimum: 0
+      responses:
+        '200':
+          description: The plan.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Plan'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - key: []
+    delete:
+      tags:
+      - plans
+      summary: Cancel an unfinished plan, or delete a finished one
+      operationId: delete_plan
+      parameters:
+      - name: id
+        in: path
+        required: true
+        schema:
+          type: integer
+          format: int64
+        example: 1
+      responses:
+        '204':
+          description: Cancelled, or deleted.
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - key: []
+  /v1/plans/{id}/report:
+    get:
+      tags:
+      - plans
+      summary: The report, as one self-contained page
+      operationId: get_plan_report
+      parameters:
+      - name: id
+        in: path
+        required: true
+        schema:
+          type: integer
+          format: int64
+        example: 1
+      - name: wait
+        in: query
+        description: Holds the request for up to this many seconds, until pending work is done.
+        required: false
+        schema:
+          type: number
+          format: double
+          maximum: 3600
+          minimum: 0
+      responses:
+        '200':
+          description: The page.
+          content:
+            text/html:
+              schema:
+                type: string
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - key: []
+  /v1/datasets/{name}/states:
+    get:
+      tags:
+      - plans
+      summary: Read a dataset's state variables
+      operationId: get_states
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
+        example: example
+      responses:
+        '200':
+          description: 'The table; as CSV with `Accept: text/csv`.'
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Table'
+            text/csv:
+              schema:
+                type: string
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - key: []
+    put:
+      tags:
+      - plans
+      summary: Put a dataset's state variables
+      description: They are levels such as a dividend yield, stored as they are, and replace any earlier ones. Only plans use them.
+      operationId: put_states
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
+        example: example
+      - name: asset
+        in: query
+        description: The name of a file's only asset, as in an open-high-low-close file.
+        required: false
+        schema:
+          type: string
+      - name: columns
+        in: query
+        description: 'The only columns to read, separated by commas: some assets, or a field such as `Close`.'
+        required: false
+        schema:
+          type: string
+      - name: table
+        in: query
+        description: One of several stacked tables or sheets, by its number or part of its title; by default the first.
+        required: false
+        schema:
+          type: string
+      - name: date_order
+        in: query
+        description: For dates such as 01/02/2024.
+        required: false
+        schema:
+          type: string
+          enum:
+          - day-first
+          - month-first
+          - year-first
+      - name: decimal
+        in: query
+        description: The decimal mark, for numbers such as 1,234.
+        required: false
+        schema:
+          type: string
+          enum:
+          - point
+          - comma
+      - name: encoding
+        in: query
+        description: A code page such as `windows-1251`, for text that is not Unicode.
+        required: false
+        schema:
+          type: string
+      - name: timezone
+        in: query
+        description: The market's zone, such as `Asia/Tokyo`. Timestamps with an offset or in UTC are moved into it.
+        required: false
+        schema:
+          type: string
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/Table'
+          text/csv:
+            schema:
+              type: string
+            example: |
+              date,yield
+              2022-12-27,0.017
+              2022-12-28,0.018
+        required: true
+      responses:
+        '200':
+          description: Stored.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/StatesReceipt'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - key: []
   /v1/models:
     get:
       tags:
@@ -1482,6 +1891,8 @@ paths:
                 $ref: '#/components/schemas/Page_ModelEntry'
         default:
           $ref: '#/components/responses/Problem'
+      security:
+      - key: []
   /v1/models/{type}:
     get:
       tags:
@@ -1504,6 +1915,8 @@ paths:
                 $ref: '#/components/schemas/ModelEntry'
         default:
           $ref: '#/components/responses/Problem'
+      security:
+      - key: []
   /v1/jobs:
     get:
       tags:
@@ -1529,6 +1942,8 @@ paths:
                 $ref: '#/components/schemas/Page_Job'
         default:
           $ref: '#/components/responses/Problem'
+      security:
+      - key: []
   /v1/jobs/{id}:
     get:
       tags:
@@ -1550,6 +1965,8 @@ paths:
                 $ref: '#/components/schemas/Job'
         default:
           $ref: '#/components/responses/Problem'
+      security:
+      - key: []
     delete:
       tags:
       - jobs
@@ -1566,6 +1983,8 @@ paths:
           description: Cancelled.
         default:
           $ref: '#/components/responses/Problem'
+      security:
+      - key: []
   /:
     get:
       tags:
@@ -1581,6 +2000,8 @@ paths:
                 type: string
         default:
           $ref: '#/components/responses/Problem'
+      security:
+      - key: []
   /portfolios/{name}:
     get:
       tags:
@@ -1604,6 +2025,8 @@ paths:
                 type: string
         default:
           $ref: '#/components/responses/Problem'
+      security:
+      - key: []
   /healthz:
     get:
       tags:
@@ -1634,6 +2057,23 @@ paths:
                 type: string
         default:
           $ref: '#/components/responses/Problem'
+  /metrics:
+    get:
+      tags:
+      - probes
+      summary: Prometheus metrics
+      operationId: metrics
+      responses:
+        '200':
+          description: In the OpenMetrics format.
+          content:
+            application/openmetrics-text:
+              schema:
+                type: string
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - key: []
 components:
   schemas:
     AssetMatrix:
@@ -1662,6 +2102,54 @@ components:
             items:
               type: number
               format: double
+    AtvglModel:
+      type: object
+      description: A sparse precision matrix that changes little from one slice of the window to the next (Reh 2022).
+      required:
+      - type
+      properties:
+        type:
+          type: string
+          enum:
+          - atvgl
+        sparsity:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: 'λ₁: the penalty on the links between assets. Chosen from the grid if left out, as are the next three.'
+          default: null
+        balance:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: 'λ₂: the penalty on unequal weights.'
+          default: null
+        smoothness:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: 'β₁: the penalty on changes between slices.'
+          default: null
+        slice:
+          type:
+          - integer
+          - 'null'
+          description: The rows in a slice.
+          default: null
+          minimum: 0
+        grid:
+          allOf:
+          - type: string
+            description: Twelve candidates, with slices of a fifth of the window; or the thesis's 6,750, with fifths and tenths.
+            enum:
+            - coarse
+            - full
+          - type: object
+            default: coarse
+      additionalProperties: false
     AutoModel:
       type: object
       description: 'The recommended model: a blend of `rls-ref` with a slow and a fast `ewma`.'
@@ -2116,6 +2604,53 @@ components:
         updated_at:
           type: string
           format: date-time
+    DatasetScenarios:
+      type: object
+      description: |-
+        A VAR fitted to a dataset: each variable is regressed on the last period's states. The plan
+        starts from the latest states, and stores the fitted VAR in place of this.
+      required:
+      - dataset
+      - type
+      properties:
+        type:
+          type: string
+          enum:
+          - dataset
+        dataset:
+          type: string
+          description: Its name; on the command line, its file.
+        assets:
+          type:
+          - array
+          - 'null'
+          items:
+            type: string
+          description: By default all but `cash`.
+        states:
+          type:
+          - array
+          - 'null'
+          items:
+            $ref: '#/components/schemas/StateVariable'
+          description: By default every state variable that the dataset has.
+        cash:
+          type:
+          - string
+          - 'null'
+          description: The column with the return of cash, which past excess returns are measured against; by default the plan's `risk_free`.
+        from:
+          type:
+          - string
+          - 'null'
+          format: date
+          description: The first and the last date to fit on.
+        to:
+          type:
+          - string
+          - 'null'
+          format: date
+      additionalProperties: false
     DatedFrontier:
       allOf:
       - $ref: '#/components/schemas/Frontier'
@@ -2358,6 +2893,41 @@ components:
         detail:
           type: string
           description: The cause, the place and the remedy.
+    FinalWealth:
+      type: object
+      description: A strategy's final wealth.
+      required:
+      - mean
+      - deviation
+      - shortfall_probability
+      - var
+      - cvar
+      - certainty_equivalent
+      properties:
+        mean:
+          type: number
+          format: double
+          description: Its mean.
+        deviation:
+          type: number
+          format: double
+          description: Its standard deviation.
+        shortfall_probability:
+          type: number
+          format: double
+          description: The share of the paths that end below the target wealth, or else below cash.
+        var:
+          type: number
+          format: double
+          description: The wealth that is reached with the plan's confidence.
+        cvar:
+          type: number
+          format: double
+          description: The mean wealth of the paths that end below that.
+        certainty_equivalent:
+          type: number
+          format: double
+          description: The sure wealth with the same expected utility.
     Fit:
       type: object
       description: One estimation of a model.
@@ -2392,6 +2962,14 @@ components:
           items:
             type: string
           description: Its repairs and fallbacks.
+    Flows:
+      oneOf:
+      - type: number
+        format: double
+      - type: array
+        items:
+          type: number
+          format: double
     Fluctuation:
       type: object
       description: The test of equal loss at every time (Giacomini and Rossi 2010), on a rolling fifth of the periods.
@@ -2460,6 +3038,23 @@ components:
             format: double
           propertyNames:
             type: string
+        intervals:
+          type:
+          - object
+          - 'null'
+          description: For a Bayesian model, a 90% credible interval for each of its own weights, before any constraint.
+          additionalProperties:
+            type: array
+            items:
+              type: number
+              format: double
+          propertyNames:
+            type: string
+        wealth:
+          oneOf:
+          - $ref: '#/components/schemas/Wealth'
+            description: For `garch-markov`, where its own weights lead at the horizon.
+          - type: 'null'
         expected_return:
           type:
           - number
@@ -2579,6 +3174,77 @@ components:
             format: double
           propertyNames:
             type: string
+    GarchMarkovModel:
+      type: object
+      description: The long-only weights with the best Rachev or Sharpe ratio at a horizon, under GARCH (Iaquinta and others).
+      required:
+      - type
+      properties:
+        type:
+          type: string
+          enum:
+          - garch-markov
+        garch:
+          allOf:
+          - type: string
+            description: The equation of each asset's variance.
+            enum:
+            - garch
+            - arch
+            - gjr
+            - egarch
+          - type: object
+            default: garch
+        ratio:
+          allOf:
+          - type: string
+            description: The mean gain of the best outcomes over the mean loss of the worst; or the mean gain over its deviation.
+            enum:
+            - rachev
+            - sharpe
+          - type: object
+            default: rachev
+        horizon:
+          type:
+          - integer
+          - 'null'
+          description: In rows; by default 20 for daily data, and otherwise about a month.
+          default: null
+          minimum: 0
+        lower_tail:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The share of the worst outcomes in the Rachev ratio; by default 0.05.
+          default: null
+        upper_tail:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The share of the best; by default 0.05.
+          default: null
+        risk_free:
+          type: number
+          format: double
+          description: The annual rate that the ratio's gains are measured against; by default 0.
+          default: 0.0
+        wealth_states:
+          type:
+          - integer
+          - 'null'
+          description: The chain's states of wealth, an odd number; by default 61.
+          default: null
+          minimum: 0
+        variance_states:
+          type:
+          - integer
+          - 'null'
+          description: Its states of variance; by default 15.
+          default: null
+          minimum: 0
+      additionalProperties: false
     GasModel:
       type: object
       description: Weights that follow the score of their own loss, and revert to a target (Reh 2022).
@@ -2774,6 +3440,7 @@ components:
       enum:
       - forecast
       - backtest
+      - plan
     LedoitWolfModel:
       type: object
       description: The sample covariance, shrunk linearly towards a simple target (Ledoit and Wolf 2003, 2004).
@@ -3057,10 +3724,13 @@ components:
       - $ref: '#/components/schemas/BekkModel'
       - $ref: '#/components/schemas/EwmaModel'
       - $ref: '#/components/schemas/BlendModel'
+      - $ref: '#/components/schemas/TvpModel'
+      - $ref: '#/components/schemas/AtvglModel'
       - $ref: '#/components/schemas/DcwModel'
       - $ref: '#/components/schemas/RealizedDccModel'
       - $ref: '#/components/schemas/RealizedRandomWalkModel'
       - $ref: '#/components/schemas/VolatilityTimingModel'
+      - $ref: '#/components/schemas/GarchMarkovModel'
     ModelEntry:
       type: object
       description: A model of the catalogue.
@@ -3536,6 +4206,43 @@ components:
           description: The same after costs.
         break_even:
           $ref: '#/components/schemas/BreakEven'
+    PathsScenarios:
+      type: object
+      description: Paths from a generator of your own.
+      required:
+      - assets
+      - returns
+      - type
+      properties:
+        type:
+          type: string
+          enum:
+          - paths
+        assets:
+          type: array
+          items:
+            type: string
+        returns:
+          type: array
+          items:
+            type: array
+            items:
+              type: array
+              items:
+                type: number
+                format: double
+          description: Decimal simple returns, by path, period and asset.
+        states:
+          type: array
+          items:
+            type: array
+            items:
+              type: array
+              items:
+                type: number
+                format: double
+          description: What is known at the start of each period, by path, period and variable.
+      additionalProperties: false
     PerAsset:
       oneOf:
       - type: number
@@ -3556,6 +4263,264 @@ components:
       - quarterly
       - yearly
       - never
+    Plan:
+      type: object
+      description: A plan, with its settings filled in. The fields after those come once it has succeeded.
+      required:
+      - id
+      - status
+      - progress
+      - created_at
+      properties:
+        id:
+          type: integer
+          format: int64
+        status:
+          $ref: '#/components/schemas/Status'
+        progress:
+          type: number
+          format: double
+          description: From 0 to 1.
+        dataset:
+          type:
+          - string
+          - 'null'
+        dataset_version:
+          type:
+          - integer
+          - 'null'
+          format: int32
+          description: 'The version that it runs on: the latest when it was submitted.'
+        failure:
+          oneOf:
+          - $ref: '#/components/schemas/Failure'
+            description: Why it failed.
+          - type: 'null'
+        created_at:
+          type: string
+          format: date-time
+        finished_at:
+          type:
+          - string
+          - 'null'
+          format: date-time
+        settings:
+          $ref: '#/components/schemas/PlanSettings'
+        allocation:
+          type: object
+          description: Today's weights. The rest is cash.
+          additionalProperties:
+            type: number
+            format: double
+          propertyNames:
+            type: string
+        glide_path:
+          type: array
+          items:
+            $ref: '#/components/schemas/Stage'
+          description: The dynamic policy, trade by trade.
+        strategies:
+          type: object
+          description: The final wealth of `dynamic`, `myopic`, `static` and `cash`.
+          additionalProperties:
+            $ref: '#/components/schemas/FinalWealth'
+          propertyNames:
+            type: string
+        static_weights:
+          type: object
+          description: The weights of `static`, which are the best constant ones.
+          additionalProperties:
+            type: number
+            format: double
+          propertyNames:
+            type: string
+        frontier:
+          type: array
+          items:
+            $ref: '#/components/schemas/PlanFrontierPoint'
+          description: The dynamic policy for each risk aversion that was asked for.
+        fresh_paths:
+          type: boolean
+          description: Whether the strategies were scored on paths that they were not fitted to.
+        converged:
+          type: boolean
+          description: '`false` if the regressions broke down, so that the policy is not to be taken for the best.'
+        warnings:
+          type: array
+          items:
+            type: string
+          description: What went wrong, and what to do about it.
+    PlanFrontierPoint:
+      allOf:
+      - $ref: '#/components/schemas/FinalWealth'
+        description: Its final wealth.
+      - type: object
+        required:
+        - risk_aversion
+        - allocation
+        properties:
+          risk_aversion:
+            type: number
+            format: double
+            description: Relative.
+          allocation:
+            type: object
+            description: Today's weights.
+            additionalProperties:
+              type: number
+              format: double
+            propertyNames:
+              type: string
+      description: The dynamic policy of one risk aversion.
+    PlanSettings:
+      type: object
+      description: |-
+        How to invest over many periods, for the expected utility of final wealth. It parses from the
+        JSON that the service takes.
+      required:
+      - scenarios
+      - periods
+      properties:
+        scenarios:
+          $ref: '#/components/schemas/Scenarios'
+        periods:
+          type: integer
+          description: The holding periods; they are as long as the scenarios' own.
+          maximum: 600
+          minimum: 1
+        wealth:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: By default 100.
+        risk_free:
+          type: number
+          format: double
+          description: What cash earns in one period; by default 0.
+        utility:
+          type: string
+          description: Constant relative risk aversion, constant absolute risk aversion, or quadratic.
+          enum:
+          - crra
+          - cara
+          - quadratic
+        risk_aversion:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: Relative; by default 5. For `cara` and `quadratic` it holds at the wealth that cash would reach.
+        target_wealth:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The final wealth below which a path is a shortfall; by default that of cash. Quadratic utility peaks there if it is given.
+        contributions:
+          $ref: '#/components/schemas/Flows'
+          description: What is paid in at the end of each period, or of each in turn; negative for a withdrawal.
+        rebalance:
+          type:
+          - integer
+          - 'null'
+          description: The periods between trades; by default 1.
+          minimum: 0
+        min_weight:
+          oneOf:
+          - $ref: '#/components/schemas/PerAsset'
+            description: By default 0.
+          - type: 'null'
+        max_weight:
+          oneOf:
+          - $ref: '#/components/schemas/PerAsset'
+            description: By default 1.
+          - type: 'null'
+        min_cash:
+          type: number
+          format: double
+          description: The least share in cash; by default 0. Below that it is borrowing.
+        max_change:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The most that a weight may change from one trade to the next. The first is exempt.
+        order:
+          type:
+          - integer
+          - 'null'
+          description: Of the Taylor expansion, from 2 to 8; by default 2.
+          minimum: 0
+        regression:
+          type: string
+          description: The robust ones resist outliers but are biased, since the moments that they estimate are skewed.
+          enum:
+          - least-squares
+          - huber
+          - bisquare
+          - least-trimmed-squares
+        degree:
+          type:
+          - integer
+          - 'null'
+          description: Of the polynomial in the state variables, 1 or 2; by default 2.
+          minimum: 0
+        smoothing:
+          type:
+          - boolean
+          - 'null'
+          description: Whether to smooth future marginal utility, without which long or cautious plans break down; by default true.
+        wealth_points:
+          type:
+          - integer
+          - 'null'
+          description: The points of the wealth grid, where one is needed; by default 15.
+          minimum: 0
+        paths:
+          type:
+          - integer
+          - 'null'
+          description: The simulated paths that the policy is fitted on; by default 10,000.
+          minimum: 0
+        evaluation_paths:
+          type:
+          - integer
+          - 'null'
+          description: The fresh ones that it is scored on; by default 100,000.
+          minimum: 0
+        confidence:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The level of VaR and cVaR; by default 0.975.
+        frontier:
+          type: array
+          items:
+            type: number
+            format: double
+          description: Risk aversions for which to plan as well.
+        seed:
+          type: integer
+          format: int32
+          minimum: 0
+      additionalProperties: false
+      example:
+        scenarios:
+          type: var
+          variables:
+          - stocks
+          assets:
+          - stocks
+          intercept:
+          - 0.01
+          coefficients:
+          - - 0
+          covariance:
+          - - 0.006
+        periods: 8
+        risk_aversion: 5
     Portfolio:
       type: object
       description: A strategy that follows a dataset.
@@ -3983,12 +4948,83 @@ components:
           enum:
           - sample
       additionalProperties: false
+    Scenarios:
+      oneOf:
+      - $ref: '#/components/schemas/VarScenarios'
+      - $ref: '#/components/schemas/DatasetScenarios'
+      - $ref: '#/components/schemas/PathsScenarios'
     Signal:
       type: string
       description: The window's mean return; or the geometric mean over its last year, less the last month (Reh 2022, section 3.6.3).
       enum:
       - mean
       - momentum
+    Stage:
+      type: object
+      description: One trade of the dynamic policy.
+      required:
+      - period
+      - weights
+      - wealth
+      properties:
+        period:
+          type: integer
+          description: The periods before it.
+          minimum: 0
+        weights:
+          type: object
+          description: The mean over the paths.
+          additionalProperties:
+            type: number
+            format: double
+          propertyNames:
+            type: string
+        wealth:
+          type: array
+          items:
+            type: number
+            format: double
+          description: The 5%, 25%, 50%, 75% and 95% quantiles of the wealth at the next trade, or at the end.
+    StateVariable:
+      oneOf:
+      - type: string
+      - type: object
+        required:
+        - name
+        properties:
+          name:
+            type: string
+          over:
+            type:
+            - string
+            - 'null'
+            description: Another to divide it by.
+          log:
+            type: boolean
+            description: Whether to take the logarithm.
+      description: One of the dataset's state variables, or an asset, for its own last return.
+    StatesReceipt:
+      type: object
+      description: The state variables that a dataset now has.
+      required:
+      - variables
+      - rows
+      - read
+      - warnings
+      properties:
+        variables:
+          type: array
+          items:
+            type: string
+        rows:
+          type: integer
+          minimum: 0
+        read:
+          $ref: '#/components/schemas/Reading'
+        warnings:
+          type: array
+          items:
+            type: string
     Status:
       type: string
       description: How far the work has come.
@@ -4172,6 +5208,76 @@ components:
         weights:
           $ref: '#/components/schemas/BTreeMap'
           description: The positions' shares of the account's value after the trades.
+    TvpModel:
+      type: object
+      description: Weights as random walks under shrinkage priors, estimated by Markov chain Monte Carlo (Reh 2022).
+      required:
+      - type
+      properties:
+        type:
+          type: string
+          enum:
+          - tvp
+        volatility:
+          allOf:
+          - type: string
+            description: ln σ² as an AR(1) or a random walk; 1/σ² as the Beta process of Uhlig (1994); or a constant.
+            enum:
+            - ar1
+            - random-walk
+            - beta
+            - constant
+          - type: object
+            default: ar1
+        prior:
+          allOf:
+          - type: string
+            description: The thesis's double-gamma prior on the levels with the Bayesian lasso on their drift; the lasso on both; or none.
+            enum:
+            - double-gamma
+            - lasso
+            - none
+          - type: object
+            default: double-gamma
+        reference:
+          allOf:
+          - type: string
+            description: 'What the weights are shrunk towards: equal weights, or those of the shrunk Wishart model.'
+            enum:
+            - equal
+            - wishart
+          - type: object
+            default: equal
+        draws:
+          type:
+          - integer
+          - 'null'
+          format: int32
+          description: The sweeps of each chain after the burn-in; by default 2,000. The thesis has 10,000.
+          default: null
+          minimum: 0
+        burn_in:
+          type:
+          - integer
+          - 'null'
+          format: int32
+          description: By default 1,000. The thesis has 5,000.
+          default: null
+          minimum: 0
+        chains:
+          type:
+          - integer
+          - 'null'
+          format: int32
+          description: By default 1.
+          default: null
+          minimum: 0
+        seed:
+          type: integer
+          format: int32
+          default: 0
+          minimum: 0
+      additionalProperties: false
     UniverseSettings:
       type: object
       description: 'Which assets may be held. Missing is not zero: no asset may look safe for being young, halted or delisted.'
@@ -4201,6 +5307,60 @@ components:
             otherwise 3. `null` turns the rule off.
           minimum: 1
       additionalProperties: false
+    VarScenarios:
+      type: object
+      description: y(t+1) = intercept + A₁ y(t) + … + Aₚ y(t−p+1) + a normal shock. The state variables are those with a coefficient.
+      required:
+      - variables
+      - assets
+      - intercept
+      - coefficients
+      - covariance
+      - type
+      properties:
+        type:
+          type: string
+          enum:
+          - var
+        variables:
+          type: array
+          items:
+            type: string
+        assets:
+          type: array
+          items:
+            type: string
+          description: The variables that are log returns in excess of cash.
+        intercept:
+          type: array
+          items:
+            type: number
+            format: double
+        coefficients:
+          type: array
+          items:
+            type: array
+            items:
+              type: number
+              format: double
+          description: A row for each variable, with A₁ to Aₚ side by side.
+        covariance:
+          type: array
+          items:
+            type: array
+            items:
+              type: number
+              format: double
+          description: Of the shocks.
+        start:
+          type:
+          - array
+          - 'null'
+          items:
+            type: number
+            format: double
+          description: Today's values, then those of the earlier lags; by default the long-run mean.
+      additionalProperties: false
     VolatilityTimingModel:
       type: object
       description: Weights in inverse proportion to HAR forecasts of the realized variances.
@@ -4212,6 +5372,45 @@ components:
           enum:
           - volatility-timing
       additionalProperties: false
+    Wealth:
+      type: object
+      description: Wealth of 1 at the horizon.
+      required:
+      - horizon
+      - mean
+      - deviation
+      - quantiles
+      - lower_tail_mean
+      - upper_tail_mean
+      properties:
+        horizon:
+          type: integer
+          description: In rows.
+          minimum: 0
+        mean:
+          type: number
+          format: double
+          description: Its mean.
+        deviation:
+          type: number
+          format: double
+          description: Its standard deviation.
+        quantiles:
+          type: object
+          description: By probability, such as `"0.05"`.
+          additionalProperties:
+            type: number
+            format: double
+          propertyNames:
+            type: string
+        lower_tail_mean:
+          type: number
+          format: double
+          description: The mean of the worst outcomes, whose share is `lower_tail`.
+        upper_tail_mean:
+          type: number
+          format: double
+          description: The mean of the best outcomes, whose share is `upper_tail`.
     WishartModel:
       type: object
       description: An exponentially weighted covariance whose memory is estimated by maximum likelihood (Uhlig 1997).
@@ -4241,3 +5440,8 @@ components:
         application/problem+json:
           schema:
             $ref: '#/components/schemas/Problem'
+  securitySchemes:
+    key:
+      type: http
+      scheme: bearer
+      description: Needed once any key exists.

@@ -66,6 +66,8 @@ CREATE TABLE portfolios (
     -- Starts since the last finish, to stop work that kills its worker from repeating for ever.
     attempts integer NOT NULL DEFAULT 0,
     failure json,
+    -- How many attempts at a forecast have ever failed.
+    failures bigint NOT NULL DEFAULT 0,
     awaited text[] NOT NULL DEFAULT '{}',
     created_at timestamptz NOT NULL DEFAULT now()
 );
@@ -131,3 +133,13 @@ CREATE TABLE run_weights (
     PRIMARY KEY (run_id, strategy)
 );
 ALTER TABLE run_weights ALTER weights SET STORAGE EXTERNAL;
+
+CREATE TABLE api_keys (
+    id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
+    name text NOT NULL,
+    scope text NOT NULL CHECK (scope IN ('read', 'write')),
+    -- SHA-256 of the key.
+    hash bytea NOT NULL UNIQUE,
+    created_at timestamptz NOT NULL DEFAULT now(),
+    revoked_at timestamptz
+);

@@ -21,7 +21,9 @@ has_chromium() {
 case "$1" in
     postgres) has_postgres && exit; debian=postgresql fedora=postgresql-server other=postgresql brew=postgresql@17 ;;
     chromium) has_chromium && exit; debian=chromium fedora=chromium other=chromium brew=chromium ;;
-    *) echo "usage: $0 postgres|chromium" >&2; exit 2 ;;
+    python) python3 -c 'import ensurepip' 2>/dev/null && exit; debian=python3-venv fedora=python3 other=python3 brew=python ;;
+    wrk) command -v wrk >/dev/null && exit; debian=wrk fedora=wrk other=wrk brew=wrk ;;
+    *) echo "usage: $0 postgres|chromium|python|wrk" >&2; exit 2 ;;
 esac
 
 echo "$1 is not installed; installing it with the system's package manager."

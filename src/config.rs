@@ -15,6 +15,7 @@ const BUILT_IN: &str = include_str!("../config/weightcast.toml");
 #[serde(deny_unknown_fields)]
 pub struct Settings {
     pub listen: SocketAddr,
+    pub api_key: String,
     pub database_url: String,
     pub data_dir: PathBuf,
     pub postgres_bin: PathBuf,
@@ -30,10 +31,17 @@ pub struct Settings {
     pub max_strategies: usize,
     pub max_job_mib: usize,
     pub max_queued_runs: i64,
+    pub max_nesting: usize,
+    pub max_json_values: usize,
+    pub client_timeout_seconds: std::num::NonZeroU16,
     pub log: String,
 }
 
 impl Settings {
+    pub fn client_timeout(&self) -> std::time::Duration {
+        std::time::Duration::from_secs(self.client_timeout_seconds.get().into())
+    }
+
     pub fn budget(&self) -> Budget {
         Budget { mib: self.max_job_mib, threads: self.threads }
     }

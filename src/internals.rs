@@ -1,11 +1,14 @@
 //! What the benchmarks need of the library's inside. It is no part of the public interface.
 
+use rayon::prelude::*;
+
+use crate::backtest::Resampled;
 use crate::control::Control;
-use crate::error::Result;
+use crate::error::{Code, Error, Result};
 use crate::json;
 use crate::market::Frequency;
 use crate::models::atvgl::{Admm, Penalties};
-use crate::models::{Context, Fitted, Model, Sample, tvp};
+use crate::models::{Context, Fitted, Model, Sample, garch_likelihood, tvp};
 use crate::numeric::{Matrix, Vector};
 
 /// Fits a model on daily returns, one period a column, and gives its in-sample weights for each period.
@@ -16,6 +19,24 @@ pub fn in_sample_weights(returns: &Matrix, model: &str) -> Result<Vec<Vector>> {
         filter.update(&day.into_owned()).map(|()| weights)
     };
     returns.column_iter().map(step).collect()
+}
+
+/// The weights after all the periods.
+pub fn weights(returns: &Matrix, model: &str) -> Result<Vector> {
+    fit(returns, model, 0)?.filter.weights()
+}
+
+/// Each series' greatest log-likelihood, for an equation such as `["gjr", "student-t"]`. It finds the standard errors too.
+pub fn garch_likelihoods(series: &[Vec<f64>], equation: &str) -> Result<Vec<f64>> {
+    let (kind, distribution) =
+        serde_json::from_str(equation).map_err(|error| Error::new(Code::InvalidRequest, error.to_string()))?;
+    let fit = |one: &Vec<f64>| garch_likelihood::fit(one, kind, distribution, true, &Control::default());
+    series.par_iter().map(|one| Ok(fit(one)?.0.log_likelihood)).collect()
+}
+
+/// Each series' p-value for being in the model confidence set.
+pub fn confidence_set(losses: &[Vec<f64>], block: usize, resamples: usize) -> Vec<f64> {
+    Resampled::new(losses, block, resamples, 0).confidence_set()
 }
 
 fn fit(returns: &Matrix, model: &str, withheld: usize) -> Result<Fitted> {

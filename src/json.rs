@@ -4,7 +4,7 @@ use serde::{Deserialize, Deserializer, de::DeserializeOwned};
 use serde_json::{Map, Value};
 use utoipa::openapi::{ObjectBuilder, RefOr, Schema, Type};
 
-use crate::error::{Code, Error, Result};
+use crate::error::{Code, Error, Result, ensure};
 
 /// Parses a whole JSON document.
 pub(crate) fn parse<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
@@ -23,6 +23,27 @@ pub(crate) fn parse<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
     })?;
     reader.end().map_err(|error| invalid(format!("the JSON is malformed: {error}")))?;
     Ok(value)
+}
+
+/// Refuses a document that is too deep or has too many values, before any memory goes to it.
+pub(crate) fn check_size(bytes: &[u8], max_nesting: usize, max_values: usize) -> Result<()> {
+    let (mut depth, mut values, mut quoted, mut escaped) = (0_usize, 0, false, false);
+    for byte in bytes {
+        match byte {
+            _ if escaped => escaped = false,
+            b'\\' => escaped = true,
+            b'"' => quoted = !quoted,
+            _ if quoted => {}
+            b',' => values += 1,
+            // Parsed, even an empty one takes the room of several numbers.
+            b'[' | b'{' => (depth, values) = (depth + 1, values + 4),
+            b']' | b'}' => depth = depth.saturating_sub(1),
+            _ => {}
+        }
+        ensure!(depth <= max_nesting, TooLarge, "the JSON is nested over {max_nesting} deep (max_nesting); flatten it");
+        ensure!(values <= max_values, TooLarge, "the JSON has over {max_values} values (max_json_values); send fewer");
+    }
+    Ok(())
 }
 
 /// The error's message, behind the path of its field if it has one.

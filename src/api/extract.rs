@@ -10,11 +10,14 @@ use chrono::NaiveDate;
 use futures_util::TryStreamExt;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
+use tokio::time::{Instant, timeout_at};
 use utoipa::IntoParams;
 
-use super::{Fault, Problem, Result, Service};
+use super::{Fault, Problem, Result, Service, blocking};
 use crate::error::quote;
 use crate::json;
+
+const MIN_BYTES_PER_SECOND: f64 = 10_000.0;
 
 /// Some of the query's parameters. Unknown ones are refused earlier, against the spec.
 pub struct Query<T>(pub T);
@@ -96,6 +99,14 @@ pub struct Span {
 /// The whole body, whatever its `Content-Type`: curl labels everything a form.
 pub struct Body(pub Vec<u8>);
 
+impl Body {
+    /// Parses it as strict JSON, if it is within the limits.
+    pub async fn json<T: DeserializeOwned + Send + 'static>(self, service: &Service) -> Result<T> {
+        let (nesting, values) = (service.settings.max_nesting, service.settings.max_json_values);
+        blocking(move || json::check_size(&self.0, nesting, values).and_then(|()| json::parse(&self.0))).await
+    }
+}
+
 impl FromRequest<Arc<Service>> for Body {
     type Rejection = Problem;
 
@@ -116,7 +127,13 @@ pub async fn receive(request: Request, service: &Service, mut take: impl FnMut(&
     limits.check_bytes(declared.unwrap_or(0))?;
     let (mut chunks, mut length) = (request.into_body().into_data_stream(), 0);
     let broken = |error| Problem::invalid(format!("the body did not arrive whole ({error}); send it again"));
-    while let Some(chunk) = chunks.try_next().await.map_err(broken)? {
+    let patience = service.settings.client_timeout();
+    let slow = |_| Problem::new(Fault::Timeout, "the body came too slowly (client_timeout_seconds); send it again");
+    let mut deadline = Instant::now() + patience;
+    while let Some(chunk) = timeout_at(deadline, chunks.try_next()).await.map_err(slow)?.map_err(broken)? {
+        // Each byte buys a little time, so that neither a pause nor a trickle holds the connection.
+        deadline = (deadline + Duration::from_secs_f64(chunk.len() as f64 / MIN_BYTES_PER_SECOND))
+            .min(Instant::now() + patience);
         length += chunk.len();
         limits.check_bytes(length)?;
         take(&chunk)?;
@@ -127,10 +144,10 @@ pub async fn receive(request: Request, service: &Service, mut take: impl FnMut(&
 /// The body as strict JSON.
 pub struct JsonBody<T>(pub T);
 
-impl<T: DeserializeOwned> FromRequest<Arc<Service>> for JsonBody<T> {
+impl<T: DeserializeOwned + Send + 'static> FromRequest<Arc<Service>> for JsonBody<T> {
     type Rejection = Problem;
 
     async fn from_request(request: Request, service: &Arc<Service>) -> Result<Self> {
-        Ok(Self(json::parse(&Body::from_request(request, service).await?.0)?))
+        Body::from_request(request, service).await?.json(service).await.map(Self)
     }
 }

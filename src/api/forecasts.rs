@@ -1,7 +1,8 @@
 //! What a portfolio serves, has issued and has estimated.
 
 use axum::Json;
-use axum::http::StatusCode;
+use axum::http::{HeaderMap, StatusCode};
+use axum::response::Response;
 use utoipa_axum::routes;
 
 use super::extract::{Named, Numbered, Path, Query, Span, Wait};
@@ -42,13 +43,24 @@ pub async fn serve(service: &Service, name: &str, wait: Wait) -> Result<IssuedFo
 ///
 /// Until a newer forecast is ready, or if it failed, the last one is served with `stale: true`.
 /// Before the first is ready the answer is 409, `not-ready`.
-#[utoipa::path(get, path = "/v1/portfolios/{name}/forecast", tag = "forecasts", params(Named, Wait), responses((status = 200, description = "The forecast.", body = IssuedForecast)))]
+#[utoipa::path(
+    get, path = "/v1/portfolios/{name}/forecast", tag = "forecasts",
+    params(Named, Wait, ("If-None-Match" = Option<String>, Header, nullable = false, description = "An `ETag` from an earlier answer.")),
+    responses(
+        (status = 200, description = "The forecast.", body = IssuedForecast, headers(("ETag" = String, description = "Changes when the answer does."))),
+        (status = 304, description = "The answer has not changed."),
+    ),
+)]
 async fn get_forecast(
     service: State,
     Path(Named { name }): Path<Named>,
     Query(wait): Query<Wait>,
-) -> Result<Json<IssuedForecast>> {
-    serve(&service, &name, wait).await.map(Json)
+    headers: HeaderMap,
+) -> Result<Response> {
+    if !wait.duration()?.is_zero() {
+        settled(&service, &name, wait).await.map(drop)?;
+    }
+    Ok(service.latest.get(&service, &name).await?.respond(&headers))
 }
 
 /// List the forecasts as they were issued

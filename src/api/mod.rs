@@ -1,5 +1,6 @@
 //! The HTTP service. A route and its entry in the spec are registered together.
 
+mod access;
 mod backtests;
 mod catalogue;
 mod datasets;
@@ -7,6 +8,8 @@ mod extract;
 mod forecasts;
 mod holdings;
 mod jobs;
+mod latest;
+mod metrics;
 mod pages;
 mod paging;
 mod plans;
@@ -15,6 +18,8 @@ mod probes;
 mod problem;
 mod risk;
 mod runs;
+mod server;
+mod shared;
 mod spec;
 mod tables;
 mod uploads;
@@ -31,7 +36,9 @@ use tower_http::catch_panic::CatchPanicLayer;
 use utoipa_axum::router::OpenApiRouter;
 use utoipa_swagger_ui::{Config, SwaggerUi};
 
+pub use self::access::KEY_DELAY;
 use self::problem::{Fault, Problem};
+pub use self::server::serve;
 use crate::config::Settings;
 use crate::jobs::Queue;
 
@@ -45,8 +52,12 @@ pub struct Service {
     pub queue: Queue,
     pub settings: Settings,
     pub shutdown: CancellationToken,
+    keys: shared::Shared<access::Keys>,
+    latest: latest::Latest,
+    traffic: metrics::Traffic,
 }
 
+/// The routes, open to whoever holds them. [`serve`] adds the access rules.
 pub fn router(service: Arc<Service>) -> Router {
     let (routes, spec) = Routes::with_openapi(spec::outline())
         .merge(uploads::routes())
@@ -61,6 +72,7 @@ pub fn router(service: Arc<Service>) -> Router {
         .merge(jobs::routes())
         .merge(pages::routes())
         .merge(probes::routes())
+        .merge(metrics::routes())
         .split_for_parts();
     let spec = spec::complete(spec);
     let yaml = axum::body::Bytes::from(spec.to_yaml().unwrap_or_default());
@@ -76,6 +88,11 @@ pub fn router(service: Arc<Service>) -> Router {
 }
 
 impl Service {
+    pub fn new(queue: Queue, pool: PgPool, settings: Settings, shutdown: CancellationToken) -> Self {
+        let (keys, latest, traffic) = Default::default();
+        Self { pool, queue, settings, shutdown, keys, latest, traffic }
+    }
+
     /// Reads until `settled` holds, the wait is over or the service stops, and gives the last reading.
     /// It polls, since the work may be done by another process.
     async fn poll<T, F: Future<Output = Result<T>>>(

@@ -12,6 +12,9 @@ use crate::error::{Code, Error};
 #[derive(Clone, Copy, Debug, Serialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Fault {
+    Unauthorized,
+    Forbidden,
+    Timeout,
     NotFound,
     MethodNotAllowed,
     InUse,
@@ -27,6 +30,9 @@ pub enum Fault {
 impl Fault {
     fn status(self) -> StatusCode {
         match self {
+            Self::Unauthorized => StatusCode::UNAUTHORIZED,
+            Self::Forbidden => StatusCode::FORBIDDEN,
+            Self::Timeout => StatusCode::REQUEST_TIMEOUT,
             Self::NotFound => StatusCode::NOT_FOUND,
             Self::MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,
             Self::InUse | Self::NotReady | Self::Library(Code::DataConflict | Code::Cancelled) => StatusCode::CONFLICT,
@@ -41,7 +47,7 @@ impl Fault {
 }
 
 /// An error (RFC 9457).
-#[derive(Debug, Serialize, ToSchema)]
+#[derive(Clone, Debug, Serialize, ToSchema)]
 pub struct Problem {
     #[schema(example = "about:blank")]
     r#type: &'static str,
@@ -51,7 +57,7 @@ pub struct Problem {
     status: u16,
     /// Stable, for programs to match on.
     #[schema(value_type = String, example = "invalid-data")]
-    code: Fault,
+    pub code: Fault,
     /// The cause, the place and the remedy.
     #[schema(example = "line 3, asset KO: \"n.a\" is not a number; leave a missing value empty")]
     detail: String,
@@ -122,6 +128,11 @@ impl IntoResponse for Problem {
             (self.code.status(), [(header::CONTENT_TYPE, "application/problem+json")], Json(&self)).into_response();
         if matches!(self.code, Fault::NotReady | Fault::QueueFull | Fault::DatabaseUnavailable) {
             response.headers_mut().insert(header::RETRY_AFTER, HeaderValue::from_static("1"));
+        }
+        if matches!(self.code, Fault::Unauthorized) {
+            for challenge in ["Basic realm=\"Weightcast\"", "Bearer"] {
+                response.headers_mut().append(header::WWW_AUTHENTICATE, HeaderValue::from_static(challenge));
+            }
         }
         response
     }

@@ -12,7 +12,7 @@ use sqlx::PgConnection;
 use utoipa::IntoParams;
 
 use super::extract::{Body, Wait};
-use super::{Fault, Problem, Result, Service, blocking};
+use super::{Fault, Problem, Result, Service};
 use crate::store::datasets::DatasetInfo;
 use crate::store::runs::{self, Idempotency, Kind, Run, Status};
 
@@ -52,10 +52,10 @@ pub trait Order: DeserializeOwned + Send + 'static {
 
 impl Submission {
     /// Stores and queues the run, unless this is a retry.
-    pub async fn accept<T: Order>(self, service: &Service, wait: Wait, Body(body): Body) -> Result<Response> {
-        let (kind, sent) = (T::KIND, self.key.map(|key| Idempotency { key, hash: Sha256::digest(&body).to_vec() }));
+    pub async fn accept<T: Order>(self, service: &Service, wait: Wait, body: Body) -> Result<Response> {
+        let (kind, sent) = (T::KIND, self.key.map(|key| Idempotency { key, hash: Sha256::digest(&body.0).to_vec() }));
         wait.duration()?;
-        let order: T = blocking(move || crate::json::parse(&body)).await?;
+        let order: T = body.json(service).await?;
         let mut tx = service.pool.begin().await?;
         let earlier = match &sent {
             Some(sent) => runs::find_keyed(&mut tx, kind, sent).await?,

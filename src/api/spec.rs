@@ -8,6 +8,7 @@ use axum::http::Method;
 use axum::middleware::Next;
 use axum::response::Response;
 use utoipa::openapi::path::{Operation, ParameterIn, PathItem};
+use utoipa::openapi::security::{HttpAuthScheme, HttpBuilder, SecurityRequirement, SecurityScheme};
 use utoipa::openapi::{Content, OpenApi, Ref, RefOr, ResponseBuilder};
 
 use super::{Problem, Result};
@@ -39,13 +40,20 @@ fn operations(item: &mut PathItem) -> impl Iterator<Item = (Method, &mut Operati
     all.into_iter().filter_map(|(method, operation)| Some((method, operation.as_mut()?)))
 }
 
-/// Adds the error responses, which are the same for every route.
+/// Adds the error responses and the need for a key, which are the same for nearly every route.
 pub fn complete(mut spec: OpenApi) -> OpenApi {
     let problem = Content::new(Some(Ref::from_schema_name("Problem")));
     let response = ResponseBuilder::new().description("An error.").content("application/problem+json", problem).build();
-    spec.components.get_or_insert_default().responses.insert("Problem".into(), response.into());
-    for (_, operation) in spec.paths.paths.values_mut().flat_map(operations) {
-        operation.responses.responses.insert("default".into(), Ref::from_response_name("Problem").into());
+    let components = spec.components.get_or_insert_default();
+    components.responses.insert("Problem".into(), response.into());
+    let key = HttpBuilder::new().scheme(HttpAuthScheme::Bearer).description(Some("Needed once any key exists."));
+    components.add_security_scheme("key", SecurityScheme::Http(key.build()));
+    for (path, item) in &mut spec.paths.paths {
+        for (_, operation) in operations(item) {
+            operation.responses.responses.insert("default".into(), Ref::from_response_name("Problem").into());
+            operation.security =
+                (!super::access::is_open(path)).then(|| vec![SecurityRequirement::new("key", [""; 0])]);
+        }
     }
     spec
 }

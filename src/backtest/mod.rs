@@ -15,6 +15,7 @@ use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+pub(crate) use self::bootstrap::Resampled;
 pub(crate) use self::comparison::{Comparison, Method, Pair, cumulative_difference};
 pub use self::measures::Measures;
 pub(crate) use self::measures::drawdowns;

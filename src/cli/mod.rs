@@ -2,6 +2,8 @@
 
 mod demo;
 mod input;
+mod keys;
+mod launch;
 mod offline;
 mod print;
 mod serve;
@@ -33,7 +35,9 @@ enum Command {
     /// Run the HTTP service, with a worker
     Serve(serve::ServeArgs),
     /// Run a worker alone
-    Worker(serve::SettingsArgs),
+    Worker(launch::SettingsArgs),
+    /// Make, list and revoke API keys
+    Keys(keys::KeysArgs),
 }
 
 /// Runs the command line.
@@ -45,6 +49,7 @@ pub fn main() -> ExitCode {
         Command::Read(input) => input.print(),
         Command::Serve(args) => serve::serve(args),
         Command::Worker(args) => serve::work(args),
+        Command::Keys(args) => keys::run(args),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,

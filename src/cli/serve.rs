@@ -1,45 +1,21 @@
-//! The commands that run against Postgres.
+//! `weightcast serve` and `weightcast worker`.
 
-use std::io::IsTerminal;
 use std::net::SocketAddr;
-use std::path::PathBuf;
-use std::sync::Arc;
 use std::time::Duration;
 
 use clap::Args;
 use sqlx::postgres::PgConnectOptions;
-use sqlx::{Connection, PgConnection};
 use tokio::net::TcpListener;
-use tokio::signal::unix::{SignalKind, signal};
-use tokio_util::sync::CancellationToken;
 
+use super::launch::{SettingsArgs, with_service};
 use super::{Result, demo};
 use crate::api::{self, Service};
 use crate::config::Settings;
-use crate::jobs::{Capacity, Queue, Worker};
-use crate::store::{self, managed::Managed};
+use crate::jobs::{Capacity, Worker};
+use crate::store::keys::{self, Scope};
 
-/// How long requests and jobs get to end after a signal.
-const GRACE: Duration = Duration::from_secs(20);
-
-#[derive(Args)]
-pub struct SettingsArgs {
-    /// A settings file [default: config/weightcast.toml, if it exists]
-    #[arg(long, value_name = "FILE", global = true)]
-    config: Option<PathBuf>,
-    /// Where the managed Postgres keeps its data, when DATABASE_URL is not set
-    #[arg(long, value_name = "DIR", global = true)]
-    data_dir: Option<PathBuf>,
-}
-
-impl SettingsArgs {
-    fn load(self) -> Result<Settings> {
-        let mut settings =
-            Settings::load(self.config.as_deref()).map_err(|error| format!("in the settings: {error}"))?;
-        settings.data_dir = self.data_dir.unwrap_or(settings.data_dir);
-        Ok(settings)
-    }
-}
+/// A key with fewer characters could be guessed.
+const SAFE_KEY_LENGTH: usize = 20;
 
 #[derive(Args)]
 pub struct ServeArgs {
@@ -57,9 +33,11 @@ pub struct ServeArgs {
 }
 
 pub fn serve(args: ServeArgs) -> Result<()> {
-    let settings = args.settings.load()?;
+    let mut settings = args.settings.load()?;
     let address = args.listen.unwrap_or(settings.listen);
+    settings.listen = address;
     with_service(settings, async |service, database| {
+        prepare_keys(&service).await?;
         let in_use = |error| format!("cannot listen on {address}: {error}; choose another address with --listen");
         let listener = TcpListener::bind(address).await.map_err(in_use)?;
         let router = api::router(service.clone());
@@ -67,12 +45,14 @@ pub fn serve(args: ServeArgs) -> Result<()> {
             demo::load(&router).await?;
         }
         println!("Weightcast is listening on http://{}", listener.local_addr()?);
-        let listener = axum::serve::ListenerExt::tap_io(listener, |stream| drop(stream.set_nodelay(true)));
-        let http = axum::serve(listener, router).with_graceful_shutdown(service.shutdown.clone().cancelled_owned());
+        let http = async {
+            api::serve(listener, router, service.clone()).await;
+            Ok(())
+        };
         let jobs = async {
             if args.no_worker { Ok(()) } else { worker(&service, database).run(service.shutdown.clone()).await }
         };
-        tokio::try_join!(http.into_future(), jobs)?;
+        tokio::try_join!(http, jobs)?;
         Ok(())
     })
 }
@@ -95,62 +75,18 @@ fn worker(service: &Service, database: PgConnectOptions) -> Worker {
     Worker { database, pool: service.pool.clone(), queue: service.queue.clone(), capacity }
 }
 
-/// Opens and migrates the database, runs a role until it ends or a signal comes, and cleans up.
-fn with_service(
-    settings: Settings,
-    role: impl AsyncFnOnce(Arc<Service>, PgConnectOptions) -> Result<()>,
-) -> Result<()> {
-    let filter = tracing_subscriber::EnvFilter::try_new(&settings.log)
-        .map_err(|error| format!("in the setting log: {error}"))?;
-    tracing_subscriber::fmt()
-        .with_env_filter(filter)
-        .with_writer(std::io::stderr)
-        .with_ansi(std::io::stderr().is_terminal())
-        .init();
-    let runtime = tokio::runtime::Runtime::new()?;
-    // Signals are caught from here on, so that one during start-up does not orphan Postgres.
-    let shutdown = runtime.block_on(async { on_signal() })?;
-
-    let binaries = Some(settings.postgres_bin.as_path()).filter(|path| !path.as_os_str().is_empty());
-    let managed = settings.database_url.is_empty().then(|| Managed::start(&settings.data_dir, binaries)).transpose();
-    let managed =
-        managed.map_err(|error| format!("cannot run Postgres in {}: {error}", settings.data_dir.display()))?;
-    let database = match &managed {
-        Some(managed) => managed.options(),
-        None => settings
-            .database_url
-            .parse()
-            .map_err(|_| "DATABASE_URL must look like postgres://user:password@host/database")?,
-    };
-    let outcome = runtime.block_on(async {
-        let unreachable =
-            |error| format!("cannot connect to Postgres at {}: {error}; check DATABASE_URL", database.get_host());
-        PgConnection::connect_with(&database).await.map_err(unreachable)?.close().await?;
-        let pool = store::pool(&database, settings.database_connections.get());
-        store::migrate(&pool).await.map_err(|error| format!("cannot migrate the database: {error}"))?;
-        let service = Service { queue: Queue::open(&pool).await?, pool, settings, shutdown: shutdown.clone() };
-        let overdue = async {
-            shutdown.cancelled().await;
-            tokio::time::sleep(GRACE).await;
-        };
-        tokio::select! {
-            outcome = role(Arc::new(service), database) => outcome,
-            () = overdue => Ok(()),
+/// Stores the key of the settings, and refuses to face a network without any.
+async fn prepare_keys(service: &Service) -> Result<()> {
+    let (secret, address) = (service.settings.api_key.trim(), service.settings.listen);
+    if !secret.is_empty() {
+        if secret.len() < SAFE_KEY_LENGTH {
+            tracing::warn!("WEIGHTCAST_API_KEY is short enough to guess; make one with `openssl rand -hex 32`");
         }
-    });
-    runtime.shutdown_timeout(Duration::from_secs(1));
-    outcome
-}
-
-fn on_signal() -> std::io::Result<CancellationToken> {
-    let shutdown = CancellationToken::new();
-    for kind in [SignalKind::interrupt(), SignalKind::terminate()] {
-        let (mut signals, shutdown) = (signal(kind)?, shutdown.clone());
-        tokio::spawn(async move {
-            signals.recv().await;
-            tracing::info!("stopping");
-            shutdown.cancel();
-        });
+        keys::add(&service.pool, "WEIGHTCAST_API_KEY", Scope::Write, secret).await?;
     }
-    Ok(shutdown)
+    if !address.ip().is_loopback() && keys::list(&service.pool).await?.is_empty() {
+        let remedy = "set WEIGHTCAST_API_KEY, run `weightcast keys create`, or listen on 127.0.0.1";
+        return Err(format!("{address} is open to other machines, and there is no API key; {remedy}").into());
+    }
+    Ok(())
 }

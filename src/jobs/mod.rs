@@ -5,6 +5,7 @@ mod forecast;
 mod run;
 mod worker;
 
+use graphile_worker::worker_utils::types::CleanupTask;
 use graphile_worker::{JobSpec, WorkerUtils};
 use serde::{Deserialize, Serialize};
 use sqlx::{PgConnection, PgPool};
@@ -51,6 +52,14 @@ impl Queue {
         }
         .map(drop)
         .map_err(database_error)
+    }
+
+    /// Each run has a queue of its own, whose name would otherwise stay for ever.
+    async fn tidy(&self) -> Result<()> {
+        self.0
+            .cleanup(&[CleanupTask::DeletePermanentlyFailedJobs, CleanupTask::GcJobQueues])
+            .await
+            .map_err(database_error)
     }
 }
 

@@ -18,6 +18,7 @@ const HEARTBEAT: Duration = Duration::from_secs(5);
 /// How often to look for dead workers, and the silence after which one is dead.
 const RECOVERY_INTERVAL: Duration = Duration::from_secs(10);
 const DEAD_AFTER: Duration = Duration::from_secs(30);
+const SWEEPS_PER_TIDYING: u64 = 100;
 const RECONNECT: Duration = Duration::from_secs(1);
 /// Each lane has its own, so that no load of requests or results can hold up a heartbeat.
 const QUEUE_CONNECTIONS: u32 = 4;
@@ -78,8 +79,8 @@ impl Worker {
     }
 
     async fn sweep_forever(&self) {
-        loop {
-            if let Err(error) = self.sweep().await {
+        for round in 1_u64.. {
+            if let Err(error) = self.sweep(round % SWEEPS_PER_TIDYING == 0).await {
                 tracing::warn!(%error, "the sweep failed");
             }
             tokio::time::sleep(self.capacity.sweep).await;
@@ -87,7 +88,10 @@ impl Worker {
     }
 
     /// Queues whatever is due and missing, so that downtime heals itself.
-    async fn sweep(&self) -> Result<()> {
+    async fn sweep(&self, tidy: bool) -> Result<()> {
+        if tidy {
+            self.queue.tidy().await?;
+        }
         let mut db = self.pool.acquire().await?;
         for job in store::queue::stranded(&mut *db).await? {
             tracing::info!(job = job.id, "queueing stranded work");

@@ -12,7 +12,7 @@ mod equal;
 mod ewma;
 mod filter;
 mod garch;
-mod garch_likelihood;
+pub mod garch_likelihood;
 mod garch_markov;
 mod gas;
 mod ledoit_wolf;

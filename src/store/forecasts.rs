@@ -139,3 +139,36 @@ pub async fn past(db: impl PgExecutor<'_>, portfolio_id: i64) -> Result<Vec<Past
                  FROM (SELECT * FROM forecasts WHERE portfolio_id = $1 ORDER BY id DESC LIMIT 500) recent ORDER BY as_of, id DESC";
     sqlx::query_as(query).bind(portfolio_id).fetch_all(db).await
 }
+
+/// Changes whenever a portfolio's [`Current`] does.
+#[derive(Clone, PartialEq, FromRow)]
+pub struct Stamp {
+    id: i64,
+    due: i64,
+    done: i64,
+    /// The transaction that last wrote the row, which tells a restored database from the original.
+    writer: String,
+}
+
+pub async fn stamp(db: impl PgExecutor<'_>, portfolio: &str) -> Result<Option<Stamp>> {
+    let query = "SELECT id, due, done, xmin::text AS writer FROM portfolios WHERE name = $1";
+    sqlx::query_as(query).bind(portfolio).fetch_optional(db).await
+}
+
+/// What to monitor of a portfolio. Times are in seconds.
+#[derive(FromRow)]
+pub struct Health {
+    pub name: String,
+    pub stale: bool,
+    pub failures: i64,
+    pub age: Option<f64>,
+    pub as_of: Option<f64>,
+}
+
+pub async fn health(db: impl PgExecutor<'_>) -> Result<Vec<Health>> {
+    let query = "SELECT name, done < due OR failure IS NOT NULL OR awaited <> '{}' AS stale, failures,
+                        date_part('epoch', now() - issued_at) AS age, date_part('epoch', as_of) AS as_of
+                 FROM portfolios p LEFT JOIN LATERAL
+                     (SELECT issued_at, as_of FROM forecasts WHERE portfolio_id = p.id ORDER BY id DESC LIMIT 1) f ON true";
+    sqlx::query_as(query).fetch_all(db).await
+}

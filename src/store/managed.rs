@@ -25,11 +25,13 @@ const PATIENCE: Duration = Duration::from_secs(120);
 /// A connection to the managed server, and the server itself if this process started it.
 pub struct Managed {
     socket_dir: PathBuf,
-    _owned: Option<Server>,
+    owned: Option<Server>,
 }
 
 struct Server {
     child: Child,
+    command: Command,
+    _cluster: File,
     _socket_dir: TempDir,
     _lock: File,
 }
@@ -60,7 +62,7 @@ impl Managed {
             })
         })?;
         if let Some(running) = joined {
-            return Ok(Self { socket_dir: running.socket_dir, _owned: None });
+            return Ok(Self { socket_dir: running.socket_dir, owned: None });
         }
 
         let launcher = Launcher::new(&cluster, binaries)?;
@@ -72,19 +74,30 @@ impl Managed {
         let socket_dir = tempfile::Builder::new().prefix("weightcast-").tempdir_in("/tmp")?;
         launcher.hand_over(socket_dir.path())?;
         let log = data_dir.join("postgres.log");
-        let (mut command, _handle) = launcher.command("postgres", &cluster)?;
+        let (mut command, handle) = launcher.command("postgres", &cluster)?;
         command
             .args(["-p", &PORT.to_string(), "-c", "listen_addresses=", "-c", "fsync=on", "-k"])
             .arg(socket_dir.path());
         // In its own group, so that Ctrl-C stops the service first.
         let child = command.stdout(Stdio::null()).stderr(File::create(&log)?).process_group(0).spawn()?;
         let path = socket_dir.path().to_owned();
-        let mut server = Server { child, _socket_dir: socket_dir, _lock: lock };
+        let mut server = Server { child, command, _cluster: handle, _socket_dir: socket_dir, _lock: lock };
         wait_for("Postgres to start", || match server.child.try_wait()? {
             Some(_) => Err(io::Error::other(format!("Postgres did not start:\n{}", fs::read_to_string(&log)?))),
             None => Ok(PidFile::read(&cluster).filter(PidFile::is_ready)),
         })?;
-        Ok(Self { socket_dir: path, _owned: Some(server) })
+        Ok(Self { socket_dir: path, owned: Some(server) })
+    }
+
+    /// Starts the server again if this process owns it and it has died.
+    pub fn revive(&mut self) -> io::Result<()> {
+        if let Some(server) = &mut self.owned
+            && let Some(status) = server.child.try_wait()?
+        {
+            tracing::warn!(%status, "Postgres has stopped; starting it again");
+            server.child = server.command.spawn()?;
+        }
+        Ok(())
     }
 }
 

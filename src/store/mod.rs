@@ -2,6 +2,7 @@
 
 pub mod datasets;
 pub mod forecasts;
+pub mod keys;
 pub mod managed;
 pub mod portfolios;
 pub mod queue;
@@ -10,18 +11,25 @@ pub mod runs;
 use std::time::Duration;
 
 use serde::Serialize;
-use sqlx::PgPool;
 use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
+use sqlx::{Connection, PgPool};
 
 pub type Result<T> = sqlx::Result<T>;
 
 /// How long a request waits for a connection before it is told that the database is away.
 const ACQUIRE_TIMEOUT: Duration = Duration::from_secs(5);
 
+/// A connection that was idle for longer is tested before it is used.
+const TRUSTED_IDLE: Duration = Duration::from_millis(100);
+
 pub fn pool(options: &PgConnectOptions, connections: u32) -> PgPool {
     PgPoolOptions::new()
         .max_connections(connections)
         .acquire_timeout(ACQUIRE_TIMEOUT)
+        .test_before_acquire(false)
+        .before_acquire(|db, state| {
+            Box::pin(async move { Ok(state.idle_for < TRUSTED_IDLE || db.ping().await.is_ok()) })
+        })
         .connect_lazy_with(options.clone())
 }
 

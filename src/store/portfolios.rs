@@ -154,7 +154,8 @@ impl Claim {
 
     /// Marks the work as done, unless it no longer stands. That makes a repeated job harmless.
     pub async fn finish(&self, tx: &mut PgConnection, failure: Option<&Error>, awaited: &[String]) -> Result<bool> {
-        let query = "UPDATE portfolios SET done = $3, attempts = 0, failure = $4::json, awaited = $5
+        let query = "UPDATE portfolios SET done = $3, attempts = 0, failure = $4::json, awaited = $5,
+                         failures = failures + ($4 IS NOT NULL)::integer
                      WHERE id = $1 AND revision = $2 AND done < $3";
         let query = sqlx::query(query).bind(self.id).bind(self.revision).bind(self.due);
         Ok(query.bind(failure.map(document).transpose()?).bind(awaited).execute(tx).await?.rows_affected() > 0)

@@ -31,7 +31,7 @@ fn everything_survives_a_stop_a_kill_and_a_crash_of_postgres() {
 fn database_url_selects_an_outside_postgres() {
     let owner = Server::with(&["--no-worker"], &[]);
     owner.sql("CREATE DATABASE outside");
-    let url = format!("postgres:///outside?user=weightcast&port=5432&host={}", owner.postgres(4));
+    let url = owner.database_url("outside");
     let server = Server::with(&["--demo"], &[("DATABASE_URL", &url)]);
     server.get(FORECAST).ok();
     assert!(!server.directory.path().join("postgres").exists());

@@ -6,9 +6,8 @@ use std::time::{Duration, Instant};
 
 use rustix::process::{Pid, Signal, kill_process};
 use serde_json::Value;
-use sqlx::postgres::PgConnectOptions;
 use sqlx::{AssertSqlSafe, Connection, PgConnection};
-use tempfile::TempDir;
+use tempfile::{NamedTempFile, TempDir};
 
 pub const PRICES: &str = include_str!("../../examples/prices.csv");
 
@@ -31,18 +30,39 @@ pub fn weightcast() -> Command {
 }
 
 /// A running `serve` or `worker`, which is stopped when dropped.
-pub struct Process(Child);
+pub struct Process(Child, NamedTempFile);
+
+/// Lets a paused process go on when it is dropped.
+pub struct Paused(Pid);
+
+impl Drop for Paused {
+    fn drop(&mut self) {
+        kill_process(self.0, Signal::CONT).unwrap();
+    }
+}
 
 impl Process {
     /// Also gives the line that says it is ready.
     pub fn start(directory: &Path, arguments: &[&str], environment: &[(&str, &str)]) -> (Self, String) {
         let mut command = weightcast();
         command.args(arguments).arg("--data-dir").arg(directory).envs(environment.iter().copied());
+        let log = NamedTempFile::new().unwrap();
+        command.stderr(log.reopen().unwrap());
         let (mut child, mut line) = (command.stdout(Stdio::piped()).spawn().unwrap(), String::new());
         BufReader::new(child.stdout.take().unwrap()).read_line(&mut line).unwrap();
-        let process = Self(child);
+        let process = Self(child, log);
         assert!(line.starts_with("Weightcast"), "it did not start");
         (process, line)
+    }
+
+    pub fn log(&self) -> String {
+        let text = std::fs::read_to_string(&self.1).unwrap();
+        text[..text.rfind('\n').unwrap_or(0)].into()
+    }
+
+    pub fn pause(&self) -> Paused {
+        kill_process(Pid::from_child(&self.0), Signal::STOP).unwrap();
+        Paused(Pid::from_child(&self.0))
     }
 
     pub fn signal(&mut self, signal: Signal) -> std::process::ExitStatus {
@@ -56,6 +76,9 @@ impl Process {
 impl Drop for Process {
     fn drop(&mut self) {
         self.signal(Signal::TERM);
+        if std::thread::panicking() {
+            eprintln!("{}", self.log());
+        }
     }
 }
 
@@ -158,13 +181,16 @@ impl Server {
         file.lines().nth(line).unwrap().into()
     }
 
-    pub fn sql(&self, statement: &str) {
-        let options =
-            PgConnectOptions::new().socket(self.postgres(4)).port(5432).username("weightcast").database("postgres");
+    pub fn database_url(&self, database: &str) -> String {
+        format!("postgres:///{database}?user=weightcast&port=5432&host={}", self.postgres(4))
+    }
+
+    /// Gives the first value of the answer, which must be text, if there is one.
+    pub fn sql(&self, statement: &str) -> String {
         tokio::runtime::Runtime::new().unwrap().block_on(async {
-            let mut db = PgConnection::connect_with(&options).await.unwrap();
-            sqlx::raw_sql(AssertSqlSafe(statement)).execute(&mut db).await.unwrap();
-        });
+            let mut db = PgConnection::connect(&self.database_url("postgres")).await.unwrap();
+            sqlx::query_scalar(AssertSqlSafe(statement)).fetch_optional(&mut db).await.unwrap().unwrap_or_default()
+        })
     }
 }
 

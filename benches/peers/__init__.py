@@ -1,0 +1,1 @@
+"""Weightcast beside its peers, on the same data and cores."""

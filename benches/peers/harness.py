@@ -1,0 +1,96 @@
+"""Data, timing and the table of results."""
+
+import json
+import os
+import statistics
+import subprocess
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+T = TypeVar("T")
+WINDOW = 1250
+
+
+def simulate(rows: int, assets: int, seed: int = 0) -> pd.DataFrame:
+    """Stock-like returns: five factors and own noise, all GARCH with fat tails."""
+    random = np.random.default_rng(seed)
+    shocks = random.standard_t(7, (rows, assets + 5)) * np.sqrt(5 / 7)
+    variance = np.ones(assets + 5)
+    for shock in shocks:
+        shock *= np.sqrt(variance)
+        variance = 0.02 + 0.08 * shock**2 + 0.9 * variance
+    loadings = np.vstack([random.uniform(0.5, 1.5, assets), random.normal(0, 0.35, (4, assets))])
+    values = 3e-4 + 0.01 * (shocks[:, :5] @ loadings + shocks[:, 5:] * random.uniform(0.8, 2, assets))
+    dates = pd.bdate_range(end="2024-12-18", periods=rows, name="date")
+    return pd.DataFrame(values.round(6).clip(-0.9), dates, [f"S{i:04}" for i in range(assets)])
+
+
+def load(path: Path | None, rows: int, assets: int) -> pd.DataFrame:
+    """A panel of decimal returns with its columns in order of name, or a simulated one of this size."""
+    if path is None:
+        return simulate(rows, assets)
+    return pd.read_csv(path, index_col=0, parse_dates=True).fillna(0.0).sort_index(axis=1)
+
+
+def timed(work: Callable[[], T], runs: int = 3) -> tuple[float, T]:
+    """The median time, and the result. Of three runs or more, a slow first one does not count."""
+    times = []
+    for _ in range(runs):
+        start = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times), result
+
+
+def build() -> dict[str, str]:
+    """Builds the release programs, and gives their paths by name."""
+    command = "cargo build --release --locked --bin weightcast --bench kernels --message-format json-render-diagnostics"
+    lines = subprocess.run(command.split(), stdout=subprocess.PIPE, check=True).stdout.splitlines()
+    return {m["target"]["name"]: m["executable"] for m in map(json.loads, lines) if m.get("executable")}
+
+
+@dataclass
+class Ours:
+    seconds: float
+    one_thread: float
+    answer: Array
+
+
+@dataclass
+class Bench:
+    programs: dict[str, str]
+    scratch: Path
+    long: pd.DataFrame
+    wide: pd.DataFrame
+    disagreements: int = 0
+
+    def save(self, panel: pd.DataFrame) -> Path:
+        panel.to_csv(path := self.scratch / "panel.csv")
+        return path
+
+    def ours(self, job: str, panel: pd.DataFrame, settings: Any, runs: int = 9) -> Ours:
+        command = [self.programs["kernels"], job, str(self.save(panel)), json.dumps(settings), str(runs)]
+        every, one = (
+            json.loads(subprocess.check_output(command, env={**os.environ, "RAYON_NUM_THREADS": threads}))
+            for threads in ("0", "1")
+        )
+        return Ours(every["seconds"], one["seconds"], np.array(every["answer"]))
+
+    def report(self, work: str, peer: str, seconds: float, ours: Ours, gap: float, allowed: float) -> None:
+        agrees = gap <= allowed
+        self.disagreements += not agrees
+        times = " | ".join(f"{1000 * value:,.1f}" for value in (seconds, ours.seconds, ours.one_thread))
+        verdict = "" if agrees else f" (over {allowed:g}: the answers differ)"
+        print(f"| {work} | {peer} | {times} | {seconds / ours.seconds:.1f}× | {gap:.0e}{verdict} |", flush=True)
+
+
+def largest_gap(found: Array, expected: Array) -> float:
+    return float(np.abs(found - expected).max())

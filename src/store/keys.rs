@@ -1,0 +1,46 @@
+//! API keys. Only their hashes are stored.
+
+use chrono::{DateTime, Utc};
+use sha2::{Digest, Sha256};
+use sqlx::{FromRow, PgExecutor};
+
+use super::Result;
+
+/// What a key may do: `GET` and `HEAD`, or anything.
+#[derive(Clone, Copy, Debug, PartialEq, sqlx::Type, clap::ValueEnum)]
+#[sqlx(type_name = "text", rename_all = "lowercase")]
+pub enum Scope {
+    Read,
+    Write,
+}
+
+#[derive(FromRow)]
+pub struct Key {
+    pub id: i64,
+    pub name: String,
+    pub scope: Scope,
+    pub hash: Vec<u8>,
+    pub created_at: DateTime<Utc>,
+    pub revoked_at: Option<DateTime<Utc>>,
+}
+
+/// A key is random and long, so a slow hash would add nothing.
+pub fn hash(secret: &[u8]) -> [u8; 32] {
+    Sha256::digest(secret).into()
+}
+
+/// Gives the id, unless the key is known already. A revoked one stays revoked.
+pub async fn add(db: impl PgExecutor<'_>, name: &str, scope: Scope, secret: &str) -> Result<Option<i64>> {
+    let query = "INSERT INTO api_keys (name, scope, hash) VALUES ($1, $2, $3) ON CONFLICT DO NOTHING RETURNING id";
+    sqlx::query_scalar(query).bind(name).bind(scope).bind(hash(secret.as_bytes())).fetch_optional(db).await
+}
+
+/// The revoked ones too, so that revoking the last key does not open the service.
+pub async fn list(db: impl PgExecutor<'_>) -> Result<Vec<Key>> {
+    sqlx::query_as("SELECT * FROM api_keys ORDER BY id").fetch_all(db).await
+}
+
+pub async fn revoke(db: impl PgExecutor<'_>, id: i64) -> Result<()> {
+    let query = "UPDATE api_keys SET revoked_at = coalesce(revoked_at, now()) WHERE id = $1";
+    sqlx::query(query).bind(id).execute(db).await.map(drop)
+}
