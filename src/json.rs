@@ -1,5 +1,7 @@
 //! Strict JSON input, with errors that name the field.
 
+use std::borrow::Cow;
+
 use serde::{Deserialize, Deserializer, de::DeserializeOwned};
 use serde_json::{Map, Value};
 use utoipa::openapi::{ObjectBuilder, RefOr, Schema, Type};
@@ -14,7 +16,8 @@ pub(crate) fn parse<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
     if bytes.trim_ascii_start().first() != Some(&b'{') {
         return Err(invalid("expected a JSON object, such as {\"field\": 1}".into()));
     }
-    let mut reader = serde_json::Deserializer::from_slice(bytes);
+    let bytes = without_empty_fractions(bytes);
+    let mut reader = serde_json::Deserializer::from_slice(&bytes);
     let value = serde_path_to_error::deserialize(&mut reader).map_err(|error| {
         invalid(match error.inner().is_data() {
             true => with_path(&error),
@@ -25,15 +28,32 @@ pub(crate) fn parse<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
     Ok(value)
 }
 
+/// The bytes outside strings, with their positions.
+fn unquoted(bytes: &[u8]) -> impl Iterator<Item = (usize, u8)> {
+    let (mut quoted, mut escaped) = (false, false);
+    bytes.iter().copied().enumerate().filter(move |&(_, byte)| {
+        quoted ^= byte == b'"' && !escaped;
+        escaped = byte == b'\\' && !escaped;
+        !quoted
+    })
+}
+
+/// Blanks the `.0` of whole numbers. JSON Schema counts 250.0 as an integer, and serde does not.
+fn without_empty_fractions(bytes: &[u8]) -> Cow<'_, [u8]> {
+    let mut plain = Cow::Borrowed(bytes);
+    for (at, _) in unquoted(bytes).filter(|&(at, byte)| byte == b'.' && bytes[at - 1].is_ascii_digit()) {
+        if matches!(bytes[at + 1..], [b'0', next, ..] if !next.is_ascii_alphanumeric()) {
+            plain.to_mut()[at..at + 2].fill(b' ');
+        }
+    }
+    plain
+}
+
 /// Refuses a document that is too deep or has too many values, before any memory goes to it.
 pub(crate) fn check_size(bytes: &[u8], max_nesting: usize, max_values: usize) -> Result<()> {
-    let (mut depth, mut values, mut quoted, mut escaped) = (0_usize, 0, false, false);
-    for byte in bytes {
+    let (mut depth, mut values) = (0_usize, 0);
+    for (_, byte) in unquoted(bytes) {
         match byte {
-            _ if escaped => escaped = false,
-            b'\\' => escaped = true,
-            b'"' => quoted = !quoted,
-            _ if quoted => {}
             b',' => values += 1,
             // Parsed, even an empty one takes the room of several numbers.
             b'[' | b'{' => (depth, values) = (depth + 1, values + 4),
@@ -70,9 +90,21 @@ pub(crate) fn untag<'de, D: Deserializer<'de>>(reader: D, tags: &[&str]) -> Resu
     }
 }
 
+/// utoipa writes an inlined enum with a default or a description as a string that is also an object, which no value is.
+fn mend_inlined(property: &mut RefOr<Schema>) {
+    if let RefOr::T(Schema::AllOf(all)) = property
+        && let [RefOr::T(Schema::Object(own)), RefOr::T(Schema::Object(notes))] = &all.items[..]
+    {
+        let mut own = own.clone();
+        (own.description, own.default) = (notes.description.clone().or(own.description), notes.default.clone());
+        *property = own.into();
+    }
+}
+
 /// The schema of an object, with a constant `type` property added.
 pub(crate) fn tag_schema(mut schema: RefOr<Schema>, tag: &str) -> RefOr<Schema> {
     if let RefOr::T(Schema::Object(object)) = &mut schema {
+        object.properties.values_mut().for_each(mend_inlined);
         let constant = ObjectBuilder::new().schema_type(Type::String).enum_values(Some([tag]));
         object.properties.shift_insert(0, "type".into(), constant.into());
         object.required.push("type".into());

@@ -41,7 +41,7 @@ def load(path: Path | None, rows: int, assets: int) -> pd.DataFrame:
 
 
 def timed(work: Callable[[], T], runs: int = 3) -> tuple[float, T]:
-    """The median time, and the result. Of three runs or more, a slow first one does not count."""
+    """The median time, and the result."""
     times = []
     for _ in range(runs):
         start = time.perf_counter()

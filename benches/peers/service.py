@@ -62,7 +62,7 @@ class Server:
         self.call("PUT", "portfolios/p?wait=600", {"dataset": "d"})
 
     def wrk(self, connections: int) -> str:
-        flags = f"--threads 1 --connections {connections} --duration 5s --latency".split()
+        flags = f"--threads 1 --connections {connections} --duration 3s --latency".split()
         report = output("wrk", *flags, "-H", f"Authorization: Bearer {KEY}", f"{self.url}/v1/portfolios/p/forecast")
         assert "Non-2xx" not in report, report
         return report
@@ -109,7 +109,7 @@ def requests(bench: Bench) -> None:
         pgbench = ["pgbench", "--host", socket, "--username", "weightcast", "postgres"]
         output(*pgbench, "--initialize")
         for clients in 1, 16:
-            flags = f"-S -M prepared --client {clients} --time 5".split()
+            flags = f"-S -M prepared --client {clients} --time 3".split()
             theirs = statistics.median(float(find(r"tps = ([\d.]+)", output(*pgbench, *flags))) for _ in range(3))
             ours = statistics.median(float(find(r"Requests/sec:\s+(\S+)", server.wrk(clients))) for _ in range(3))
             print(f"{clients} connections: {ours:,.0f} forecasts a second, {ours / theirs:.2f} times pgbench's rate")
@@ -137,8 +137,8 @@ def new_rows(bench: Bench) -> None:
 def sizes(bench: Bench) -> None:
     for assets in 100, 500, 1000, 2000:
         with serve(bench) as server:
-            server.follow(simulate(WINDOW + 20, assets))
-            seconds, _ = timed(partial(server.call, "POST", "portfolios/p/fits?wait=600"))
+            server.call("POST", "datasets/d/returns", simulate(WINDOW + 20, assets))
+            seconds, _ = timed(partial(server.call, "PUT", "portfolios/p?wait=600", {"dataset": "d"}), 1)
             print(f"auto fitted at {assets} assets: {seconds:.2f} s, peak {server.peak_mib():.0f} MiB")
 
 

@@ -120,7 +120,11 @@ async fn make_orders(
     JsonBody(request): JsonBody<OrderRequest>,
 ) -> Result<Json<Orders>> {
     let lots = request.lot_size.unwrap_or(PerAsset::All(1.0));
-    lots.check("lot_size", |x| x == 0.0 || (1e-9..LARGEST).contains(&x), "above 0, or 0 for any fraction")?;
+    lots.check(
+        "lot_size",
+        |x| x == 0.0 || (1e-9..LARGEST).contains(&x),
+        "a plausible quantity above 0, or 0 for any fraction",
+    )?;
     check("cost_bps", request.cost_bps, |x| (0.0..=1e3).contains(&x), "from 0 to 1000")?;
     let Holdings { positions, cash, weights: None, .. } = stored(&service, &name).await? else {
         let detail = "the holdings are weights, which cannot give quantities; put positions and cash";

@@ -9,7 +9,7 @@ use axum::middleware::Next;
 use axum::response::Response;
 use utoipa::openapi::path::{Operation, ParameterIn, PathItem};
 use utoipa::openapi::security::{HttpAuthScheme, HttpBuilder, SecurityRequirement, SecurityScheme};
-use utoipa::openapi::{Content, OpenApi, Ref, RefOr, ResponseBuilder};
+use utoipa::openapi::{Content, KnownFormat, ObjectBuilder, OpenApi, Ref, RefOr, ResponseBuilder, SchemaFormat, Type};
 
 use super::{Problem, Result};
 use crate::error::quote;
@@ -40,7 +40,7 @@ fn operations(item: &mut PathItem) -> impl Iterator<Item = (Method, &mut Operati
     all.into_iter().filter_map(|(method, operation)| Some((method, operation.as_mut()?)))
 }
 
-/// Adds the error responses and the need for a key, which are the same for nearly every route.
+/// Adds the error responses and whatever else many routes share.
 pub fn complete(mut spec: OpenApi) -> OpenApi {
     let problem = Content::new(Some(Ref::from_schema_name("Problem")));
     let response = ResponseBuilder::new().description("An error.").content("application/problem+json", problem).build();
@@ -51,6 +51,15 @@ pub fn complete(mut spec: OpenApi) -> OpenApi {
     for (path, item) in &mut spec.paths.paths {
         for (_, operation) in operations(item) {
             operation.responses.responses.insert("default".into(), Ref::from_response_name("Problem").into());
+            // Generated clients know no text/csv, and a file may be in any form.
+            if let Some(RefOr::T(body)) = &mut operation.request_body
+                && body.content.contains_key("text/csv")
+            {
+                let file = ObjectBuilder::new()
+                    .schema_type(Type::String)
+                    .format(Some(SchemaFormat::KnownFormat(KnownFormat::Binary)));
+                body.content.insert("application/octet-stream".into(), Content::new(Some(file)).into());
+            }
             operation.security =
                 (!super::access::is_open(path)).then(|| vec![SecurityRequirement::new("key", [""; 0])]);
         }

@@ -47,7 +47,11 @@ pub fn with_service(
     role: impl AsyncFnOnce(Arc<Service>, PgConnectOptions) -> Result<()>,
 ) -> Result<()> {
     start_log(&settings.log)?;
-    let runtime = tokio::runtime::Runtime::new()?;
+    // These threads only move bytes. More of them would spend their time waking each other.
+    let runtime = tokio::runtime::Builder::new_multi_thread()
+        .worker_threads((settings.threads / 2).max(1))
+        .enable_all()
+        .build()?;
     // Signals are caught from here on, so that one during start-up does not orphan Postgres.
     let shutdown = runtime.block_on(async { on_signal() })?;
 

@@ -51,9 +51,19 @@ pub struct Conflict {
 }
 
 impl Dataset {
-    pub(super) fn merge(mut self, upload: &Upload, options: &ReadOptions, on_conflict: OnConflict) -> Result<Merged> {
+    /// It may take the upload's values.
+    pub(super) fn merge(
+        mut self,
+        upload: &mut Upload,
+        options: &ReadOptions,
+        on_conflict: OnConflict,
+    ) -> Result<Merged> {
         let values = options.values;
-        let (stored, sent) = (&self.returns, &upload.table);
+        let (stored, sent) = (&self.returns, &mut upload.table);
+        if stored.assets.is_empty() && values != Values::Prices && sent.realized.is_empty() {
+            let whole = Table::new(sent.dates.clone(), sent.assets.clone(), std::mem::take(&mut sent.values));
+            return Ok(compare(stored, whole, |_, _| true));
+        }
         let mut dates: Vec<NaiveDate> = stored.dates.iter().chain(&sent.dates).copied().collect();
         dates.extend(self.anchors.values().flat_map(Anchor::dates));
         dates.sort();

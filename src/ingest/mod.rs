@@ -54,7 +54,7 @@ impl Dataset {
             plausibility::convert(&mut upload, options, frequency)?;
         }
         reading.warnings.extend(suspects::against_stored(&upload.table, &self.returns));
-        let mut merged = self.merge(&upload, options, on_conflict)?;
+        let mut merged = self.merge(&mut upload, options, on_conflict)?;
         merged.warnings.append(&mut reading.warnings);
         if options.values != Values::RealizedCovariances {
             merged.warnings.extend(suspects::in_returns(&merged.dataset.returns, &upload.table));
@@ -71,7 +71,7 @@ pub fn read_returns(file: &[u8], options: &ReadOptions) -> Result<(Table, Vec<St
 
 /// Reads a file's numbers as they are, such as the levels of state variables.
 pub(crate) fn read_levels(file: &[u8], dialect: Dialect) -> Result<(Table, Reading)> {
-    let limits = dialect.limits;
+    let (limits, dialect) = (dialect.limits, Dialect { whole: true, ..dialect });
     let (Upload { table, .. }, reading) = Upload::read(file, &ReadOptions { dialect, ..ReadOptions::default() })?;
     limits.check_shape(table.dates.len(), table.assets.len()).map(|()| (table, reading))
 }

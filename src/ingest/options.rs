@@ -102,6 +102,10 @@ pub struct Dialect {
     #[serde(skip)]
     #[param(ignore)]
     pub lines_before: u32,
+    /// Whether each column is a series of its own, even if it is named like an asset's field.
+    #[serde(skip)]
+    #[param(ignore)]
+    pub whole: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]

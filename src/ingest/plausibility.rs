@@ -81,6 +81,9 @@ fn refuse_prices(upload: &Upload) -> Result<()> {
     let table = &upload.table;
     let mut positive = vec![true; table.assets.len()];
     for row in 0..table.dates.len() {
+        if !positive.contains(&true) {
+            return Ok(());
+        }
         positive.iter_mut().zip(table.row(row)).for_each(|(all, value)| *all &= value.is_nan() || *value > 0.0);
     }
     if positive.iter().all(|&all| all)

@@ -2,6 +2,8 @@
 
 use std::collections::{HashMap, HashSet};
 
+use rayon::prelude::*;
+
 use crate::error::list;
 use crate::market::{Frequency, Table};
 
@@ -41,6 +43,28 @@ struct Tally {
     /// The longest flat run, and its last row.
     longest: (usize, usize),
     hash: u64,
+    /// The rows with a move as large as a split's.
+    wild: Vec<usize>,
+}
+
+impl Tally {
+    fn add(&mut self, row: usize, value: f64) {
+        if value.is_nan() {
+            return;
+        }
+        self.first = if self.values == 0 { value } else { self.first };
+        self.varies |= (value - self.first).abs() > 1e-12;
+        self.values += 1;
+        self.hash =
+            (self.hash ^ (value * 1e9) as i64 as u64 ^ row as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15).rotate_left(29);
+        self.flat = if value == 0.0 { self.flat + 1 } else { 0 };
+        if self.flat > self.longest.0 {
+            self.longest = (self.flat, row);
+        }
+        if !(-0.45..0.9).contains(&value) {
+            self.wild.push(row);
+        }
+    }
 }
 
 /// What looks wrong in the returns of the assets and the span that were sent.
@@ -48,35 +72,29 @@ pub fn in_returns(returns: &Table, sent: &Table) -> Vec<String> {
     let rows = returns.span(sent.dates.first().copied(), sent.dates.last().copied());
     let names: HashSet<&String> = sent.assets.iter().collect();
     let columns: Vec<usize> = (0..returns.assets.len()).filter(|&i| names.contains(&returns.assets[i])).collect();
-    let (mut tallies, mut splits, mut jumps, mut still) =
-        (vec![Tally::default(); columns.len()], vec![], vec![], vec![]);
-    let daily = returns.frequency() == Frequency::Daily;
-    for row in rows.clone() {
-        let (values, mut zeros, mut moves) = (returns.row(row), 0, 0);
-        for (tally, &column) in tallies.iter_mut().zip(&columns) {
-            let value = values[column];
-            if value.is_nan() {
-                continue;
-            }
-            tally.first = if tally.values == 0 { value } else { tally.first };
-            tally.varies |= (value - tally.first).abs() > 1e-12;
-            tally.values += 1;
-            tally.hash = (tally.hash ^ (value * 1e9) as i64 as u64 ^ row as u64)
-                .wrapping_mul(0x9E37_79B9_7F4A_7C15)
-                .rotate_left(29);
-            tally.flat = if value == 0.0 { tally.flat + 1 } else { 0 };
-            tally.longest = if tally.flat > tally.longest.0 { (tally.flat, row) } else { tally.longest };
-            *(if value == 0.0 { &mut zeros } else { &mut moves }) += 1;
-            if !(-0.45..0.9).contains(&value) {
-                let ratio = (1.0 + value).max((1.0 + value).recip());
-                match SPLITS.iter().any(|split| (ratio / split - 1.0).abs() < NEAR) {
-                    true => splits.push((row, column)),
-                    false => jumps.extend(daily.then_some((row, column))),
-                }
-            }
+    let mut tallies = vec![Tally::default(); columns.len()];
+    tallies.par_chunks_mut(128).zip(columns.par_chunks(128)).for_each(|(tallies, columns)| {
+        for (row, values) in rows.clone().map(|row| (row, returns.row(row))) {
+            tallies.iter_mut().zip(columns).for_each(|(tally, &column)| tally.add(row, values[column]));
         }
-        still.extend((moves == 0 && zeros > 1).then_some(row));
+    });
+    let mut wild: Vec<_> = tallies
+        .iter()
+        .zip(&columns)
+        .flat_map(|(tally, &column)| tally.wild.iter().map(move |&row| (row, column)))
+        .collect();
+    wild.sort_unstable();
+    let (splits, mut jumps): (Vec<_>, Vec<_>) = wild.into_iter().partition(|&(row, column)| {
+        let growth = 1.0 + returns.row(row)[column];
+        SPLITS.iter().any(|split| (growth.max(growth.recip()) / split - 1.0).abs() < NEAR)
+    });
+    if returns.frequency() != Frequency::Daily {
+        jumps.clear();
     }
+    let still = rows.clone().filter(|&row| {
+        let values = || columns.iter().map(|&column| returns.row(row)[column]).filter(|value| !value.is_nan());
+        values().all(|value| value == 0.0) && values().count() > 1
+    });
 
     let cell = |(row, column): (usize, usize)| {
         format!("{} ({:+.0}% on {})", returns.assets[column], 100.0 * returns.row(row)[column], returns.dates[row])
@@ -106,7 +124,7 @@ pub fn in_returns(returns: &Table, sent: &Table) -> Vec<String> {
         ),
         warning(
             "no asset moves on",
-            still.into_iter().map(|row| returns.dates[row].to_string()),
+            still.map(|row| returns.dates[row].to_string()),
             "models skip such rows as holidays",
         ),
     ];

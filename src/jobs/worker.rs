@@ -12,7 +12,7 @@ use super::compute::{Interruption, Lane};
 use super::{ForecastTask, Queue, RunTask, SCHEMA, forecast, run};
 use crate::store::{self, Result};
 
-/// A backlog drains by one job for each slot at each poll.
+/// For the jobs that no notification announces, such as one that waited for another.
 const POLL: Duration = Duration::from_millis(200);
 const HEARTBEAT: Duration = Duration::from_secs(5);
 /// How often to look for dead workers, and the silence after which one is dead.
@@ -109,7 +109,9 @@ impl TaskHandler for ForecastTask {
     const IDENTIFIER: &'static str = "forecast";
 
     async fn run(self, context: WorkerContext) -> impl IntoTaskHandlerResult {
-        forecast::refresh(lane(&context)?, self.id).await.or_else(Interruption::retry)
+        let lane = lane(&context)?;
+        forecast::refresh(lane, self.id).await.or_else(Interruption::retry)?;
+        store::queue::wake_workers(&lane.pool).await
     }
 }
 

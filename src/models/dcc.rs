@@ -111,9 +111,11 @@ impl Dcc {
         names: &[String],
         control: &Control,
     ) -> Result<(IndexMap<String, Garch>, Vec<String>)> {
+        let by_asset = owned(residuals.faer().transpose());
         let fit = |(asset, name): (usize, &String)| {
-            let series: Vec<f64> = residuals.row(asset).iter().copied().collect();
-            garch_likelihood::fit(&series, self.garch, self.distribution, true, control).map_err(|error| error.at(name))
+            let series = by_asset.column(asset);
+            garch_likelihood::fit(series.as_slice(), self.garch, self.distribution, true, control)
+                .map_err(|error| error.at(name))
         };
         let (mut assets, mut unconverged) = (IndexMap::new(), Vec::new());
         for (name, fitted) in names.iter().zip(names.par_iter().enumerate().map(fit).collect::<Vec<_>>()) {

@@ -13,11 +13,15 @@ use super::garch::{Distribution, Garch, Kind, MAX_LOG_RISE, MEAN_SIZE};
 use crate::control::Control;
 use crate::error::{Result, ensure};
 use crate::numeric::minimize::{Minimum, Objective, Range, minimize};
-use crate::numeric::{Matrix, Vector, mean, quantile, sum_of_logs, vectorized};
+use crate::numeric::{Matrix, Vector, dot, mean, quantile, sum, sum_of_logs, vectorized};
 
 const NAMES: [&str; 6] = ["mu", "omega", "alpha", "gamma", "beta", "nu"];
 /// Of the log-likelihood.
 const TOLERANCE: f64 = 1e-9;
+/// Enough to see whether another start leads to a higher peak.
+const SCOUTING_TOLERANCE: f64 = 1e-3;
+/// Coefficients within this share of 1 − β of a peak belong to it.
+const SAME_PEAK: f64 = 0.3;
 /// The floor, as a share of the variance that the median move implies.
 const FLOOR_SHARE: f64 = 0.1;
 const MAX_PERSISTENCE: f64 = 1.0 - 1e-9;
@@ -32,10 +36,16 @@ struct Likelihood {
     student: bool,
     y: Vec<f64>,
     floor: f64,
-    /// The variances at the point last valued, their logarithms for E-GARCH, and scratch.
+    /// At the point last valued: the variances, their inverses, their logarithms for E-GARCH, and the density's arguments.
     h: Vec<f64>,
+    precisions: Vec<f64>,
     log_h: Vec<f64>,
     tails: Vec<f64>,
+    /// Scratch for the derivatives: a series for each parameter, and two more.
+    slopes: [Vec<f64>; 6],
+    pulls: [Vec<f64>; 2],
+    /// A peak that has been found. A search from another start ends when it comes near.
+    known: Option<Theta>,
 }
 
 /// Fits one series, and tells whether the search converged.
@@ -53,20 +63,30 @@ pub fn fit(
     let mut sizes: Vec<f64> = returns.iter().filter(|r| **r != 0.0).map(|r| r.abs() / scale).collect();
     let typical = (quantile(&mut sizes, 0.5).unwrap_or(1.0) / 0.6745).powi(2).min(1.0);
     let (student, floor) = (distribution == Distribution::StudentT, FLOOR_SHARE * typical);
-    let mut likelihood = Likelihood { kind, student, floor, h: y.clone(), log_h: y.clone(), tails: y.clone(), y };
+    let [h, precisions, log_h, tails] = std::array::from_fn(|_| y.clone());
+    let (slopes, pulls) = (std::array::from_fn(|_| y.clone()), std::array::from_fn(|_| y.clone()));
+    let mut likelihood =
+        Likelihood { kind, student, floor, h, precisions, log_h, tails, slopes, pulls, y, known: None };
 
     let mut starts = STARTS.map(|(alpha, persistence)| {
         let ranges = likelihood.ranges(alpha, persistence, if student { typical.sqrt() } else { 1.0 });
-        (likelihood.value(&ranges.map(|range| range.start)), ranges)
+        (likelihood.value(&ranges.map(|range| range.start)), ranges, persistence)
     });
     starts.sort_by(|a, b| a.0.total_cmp(&b.0));
     let mut best = minimize(&mut likelihood, &starts[0].1, TOLERANCE, control)?;
-    // Outliers give the likelihood several peaks. An ordinary series has one, at ordinary values.
-    if kind != Kind::Arch && !likelihood.is_ordinary(&best) {
-        for (_, ranges) in &starts[1..] {
-            let other = minimize(&mut likelihood, ranges, TOLERANCE, control)?;
-            if other.value < best.value - 1e-6 || (!best.converged && other.value < best.value + 1e-6) {
-                best = other;
+    // Outliers give the likelihood several peaks. Even an ordinary series can hide a short memory behind a long one.
+    let ordinary = likelihood.is_ordinary(&best);
+    if kind != Kind::Arch {
+        for (_, mut ranges, _) in starts.into_iter().skip(1).filter(|start| !ordinary || start.2 < 0.9) {
+            likelihood.known = best.converged.then(|| likelihood.theta(&best.x).0);
+            let other = minimize(&mut likelihood, &ranges, SCOUTING_TOLERANCE, control)?;
+            likelihood.known = None;
+            if other.value < best.value || !best.converged {
+                ranges.iter_mut().zip(other.x).for_each(|(range, x)| range.start = x);
+                let other = minimize(&mut likelihood, &ranges, TOLERANCE, control)?;
+                if other.value < best.value - 1e-6 || (!best.converged && other.value < best.value + 1e-6) {
+                    best = other;
+                }
             }
         }
     }
@@ -175,97 +195,115 @@ impl Likelihood {
             }
         }
         let (shift, slope) = if self.student { (1.0, eta / (1.0 - 2.0 * eta)) } else { (0.0, 1.0) };
-        vectorized(
+        let (tails, logs) = vectorized(
             #[inline(always)]
             || {
-                for ((tail, y), h) in self.tails.iter_mut().zip(&self.y).zip(&self.h) {
-                    *tail = shift + slope * (y - mu) * (y - mu) / h;
+                for (((tail, precision), y), h) in
+                    self.tails.iter_mut().zip(&mut self.precisions).zip(&self.y).zip(&self.h)
+                {
+                    *precision = h.recip();
+                    *tail = shift + slope * (y - mu) * (y - mu) * *precision;
                 }
+                (if self.student { sum_of_logs(&self.tails) } else { sum(&self.tails) }, sum_of_logs(&self.h))
             },
         );
         let nu = eta.recip();
         let density = match self.student {
             true => {
                 let constant = ln_gamma(nu / 2.0) - ln_gamma((nu + 1.0) / 2.0) + 0.5 * (PI * (nu - 2.0)).ln();
-                rows * constant + 0.5 * (nu + 1.0) * sum_of_logs(&self.tails)
+                rows * constant + 0.5 * (nu + 1.0) * tails
             }
-            false => 0.5 * (rows * (2.0 * PI).ln() + crate::numeric::sum(&self.tails)),
+            false => 0.5 * (rows * (2.0 * PI).ln() + tails),
         };
-        density + 0.5 * sum_of_logs(&self.h)
+        density + 0.5 * logs
+    }
+
+    /// Fills `slopes` with the derivatives of each ln h, at the point last filtered.
+    #[inline(always)]
+    fn differentiate(&mut self, theta: &Theta) {
+        let [mu, omega, alpha, gamma, beta, _] = (*theta).into();
+        let (presample, rows, floor) = (1.0 + mu * mu, self.y.len(), self.floor);
+        let ([a, b, c, d, e, _], precisions) = (&mut self.slopes, &self.precisions[..rows]);
+        let slopes = [&mut a[..rows], &mut b[..rows], &mut c[..rows], &mut d[..rows], &mut e[..rows]];
+        let mut record = |t: usize, d: &[f64; 5], to_log: f64| (0..5).for_each(|k| slopes[k][t] = d[k] * to_log);
+        // `d` has the derivatives of the state.
+        if self.kind == Kind::Egarch {
+            let (lowest, highest) = (floor.ln(), presample.ln() + MAX_LOG_RISE);
+            let mut d = [2.0 * beta * mu / presample, 1.0, 0.0, 0.0, presample.ln()];
+            for (t, (y, &log_h)) in self.y.iter().zip(&self.log_h).enumerate() {
+                let (unclamped, root) = (f64::from(lowest < log_h && log_h < highest), precisions[t].sqrt());
+                record(t, &d, unclamped);
+                let (z, slope) = ((y - mu) * root, alpha * (y - mu).signum() + gamma);
+                let direct = [-slope * root, 1.0, z.abs() - MEAN_SIZE, z, log_h];
+                d = std::array::from_fn(|k| direct[k] + (beta - 0.5 * slope * z) * unclamped * d[k]);
+            }
+        } else {
+            let persistence = alpha + gamma / 2.0 + beta;
+            let mut d = [2.0 * mu * persistence, 1.0, presample, presample / 2.0, presample];
+            let mut state = omega + persistence * presample;
+            for (t, y) in self.y.iter().enumerate() {
+                record(t, &d, if state > floor { precisions[t] } else { 0.0 });
+                let (e, fall) = (y - mu, 0.5 * (y - mu - (y - mu).abs()));
+                let direct = [-2.0 * (alpha * e + gamma * fall), 1.0, e * e, fall * fall, state];
+                d = std::array::from_fn(|k| direct[k] + beta * d[k]);
+                state = omega + alpha * direct[2] + gamma * direct[3] + beta * state;
+            }
+        }
     }
 
     /// The gradient at the point last filtered; and the information matrix or, with `OUTER`, the
     /// sum of the outer products of the scores.
-    fn derivatives<const OUTER: bool>(&self, theta: &Theta) -> (Theta, Matrix6<f64>) {
-        let [mu, _, alpha, gamma, beta, eta] = (*theta).into();
-        let (presample, nu, exponential) = (1.0 + mu * mu, eta.recip(), self.kind == Kind::Egarch);
-        let unclamped = self.floor.ln()..presample.ln() + MAX_LOG_RISE;
+    fn derivatives<const OUTER: bool>(&mut self, theta: &Theta) -> (Theta, Matrix6<f64>) {
+        vectorized(
+            #[inline(always)]
+            || self.differentiate(theta),
+        );
+        let (mu, nu, rows, free) = (theta[0], theta[5].recip(), self.y.len() as f64, self.free());
         let nu_constant = match self.student {
             true => 0.5 * (digamma(nu / 2.0) - digamma((nu + 1.0) / 2.0) + 1.0 / (nu - 2.0)),
             false => 0.0,
         };
-        let (mut gradient, mut products, mut precisions) = ([0.0; 8], [[0.0; 8]; 6], 0.0);
-        // The derivatives of the state, padded to a vector register.
-        let mut d = match exponential {
-            true => [2.0 * beta * mu / presample, 1.0, 0.0, 0.0, presample.ln(), 0.0, 0.0, 0.0],
-            false => {
-                [2.0 * mu * (alpha + gamma / 2.0 + beta), 1.0, presample, presample / 2.0, presample, 0.0, 0.0, 0.0]
-            }
-        };
-        let mut state = theta[1] + (alpha + gamma / 2.0 + beta) * presample;
-        let (mut tail_slopes, mut sensitivity) = (0.0, [0.0; 8]);
-        vectorized(
+        let (mut gradient, mut matrix, mut sensitivity) = (Theta::zeros(), Matrix6::zeros(), [0.0; 5]);
+        let precisions = vectorized(
             #[inline(always)]
             || {
-                for (t, (y, &h)) in self.y.iter().zip(&self.h).enumerate() {
-                    let (e, precision) = (y - mu, h.recip());
-                    let square = e * e * precision;
-                    let weight = if self.student { (nu + 1.0) / (nu - 2.0 + square) } else { 1.0 };
-                    // `to_log` turns a derivative of the state into one of ln h.
-                    let to_log = match exponential {
-                        true => f64::from(unclamped.start < self.log_h[t] && self.log_h[t] < unclamped.end),
-                        false => precision * f64::from(h > self.floor),
-                    };
-                    let of_log = d.map(|d| d * to_log);
-                    let mut score = of_log.map(|d| 0.5 * (1.0 - weight * square) * d);
-                    score[0] -= weight * e * precision;
-                    tail_slopes += weight * square;
-                    if OUTER && self.student {
-                        score[5] = -nu * nu * (nu_constant + 0.5 * (self.tails[t].ln() - weight * square / (nu - 2.0)));
-                    }
-                    let factor = if OUTER { score } else { of_log };
-                    for i in 0..8 {
-                        gradient[i] += score[i];
-                        sensitivity[i] += of_log[i];
-                    }
-                    for (row, left) in products.iter_mut().zip(factor) {
-                        row.iter_mut().zip(factor).for_each(|(sum, right)| *sum += left * right);
-                    }
-                    precisions += precision;
-
-                    let (carry, direct) = if exponential {
-                        let (root, slope) = (precision.sqrt(), alpha * e.signum() + gamma);
-                        let (z, log_h) = (e * root, self.log_h[t]);
-                        (
-                            (beta - 0.5 * slope * z) * to_log,
-                            [-slope * root, 1.0, z.abs() - MEAN_SIZE, z, log_h, 0.0, 0.0, 0.0],
-                        )
-                    } else {
-                        let (fall, before) = (f64::from(e < 0.0), state);
-                        state = theta[1] + (alpha + gamma * fall) * e * e + beta * state;
-                        (beta, [-2.0 * (alpha + gamma * fall) * e, 1.0, e * e, fall * e * e, before, 0.0, 0.0, 0.0])
-                    };
-                    d = std::array::from_fn(|i| direct[i] + carry * d[i]);
+                // Each row's loss has these slopes in ln h and in μ.
+                let [by_log, by_mean] = &mut self.pulls;
+                let days = self.y.iter().zip(&self.precisions).zip(&self.tails);
+                for (((y, precision), tail), (by_log, by_mean)) in days.zip(by_log.iter_mut().zip(by_mean.iter_mut())) {
+                    let weight = if self.student { (nu + 1.0) / (nu - 2.0) / tail } else { 1.0 };
+                    *by_mean = weight * (mu - y) * precision;
+                    *by_log = 0.5 * (1.0 + *by_mean * (y - mu));
                 }
+                gradient[0] = sum(by_mean);
+                for k in 0..5 {
+                    if free[k] {
+                        gradient[k] += dot(by_log, &self.slopes[k]);
+                        sensitivity[k] = if self.student { sum(&self.slopes[k]) } else { 0.0 };
+                    }
+                }
+                if self.student {
+                    let tails = 0.5 * (sum_of_logs(&self.tails) - (rows - 2.0 * sum(by_log)) / (nu - 2.0));
+                    gradient[5] = -nu * nu * (rows * nu_constant + tails);
+                }
+                if OUTER {
+                    self.slopes.iter_mut().for_each(|own| own.iter_mut().zip(&*by_log).for_each(|(x, by)| *x *= by));
+                    self.slopes[0].iter_mut().zip(&*by_mean).for_each(|(score, by)| *score += by);
+                    for ((score, tail), by_log) in
+                        self.slopes[5].iter_mut().zip(&self.tails).zip(&*by_log).filter(|_| self.student)
+                    {
+                        *score = -nu * nu * (nu_constant + 0.5 * (tail.ln() - (1.0 - 2.0 * by_log) / (nu - 2.0)));
+                    }
+                }
+                for (i, j) in (0..5 + usize::from(OUTER)).flat_map(|i| (0..=i).map(move |j| (i, j))) {
+                    if free[i] && free[j] {
+                        matrix[(i, j)] = dot(&self.slopes[i], &self.slopes[j]);
+                    }
+                }
+                sum(&self.precisions)
             },
         );
-
-        let (mut gradient, mut matrix) = (Theta::from_fn(|i, _| gradient[i]), Matrix6::from_fn(|i, j| products[i][j]));
-        let rows = self.y.len() as f64;
-        if self.student {
-            let tails = 0.5 * (sum_of_logs(&self.tails) - tail_slopes / (nu - 2.0));
-            gradient[5] = -nu * nu * (rows * nu_constant + tails);
-        }
+        matrix.fill_upper_triangle_with_lower_triangle();
         if !OUTER && self.student {
             // The information of the standardised t.
             matrix *= nu / (2.0 * (nu + 3.0));
@@ -308,6 +346,9 @@ impl Objective for Likelihood {
 
     fn slope(&mut self, x: &[f64]) -> (Vector, Matrix) {
         let (theta, jacobian) = self.theta(x);
+        if self.known.is_some_and(|peak| (theta - peak).rows(2, 3).amax() < SAME_PEAK * (1.0 - peak[4])) {
+            return (Vector::zeros(6), Matrix::identity(6, 6));
+        }
         let (gradient, information) = self.derivatives::<false>(&theta);
         let (gradient, curvature) = (jacobian.tr_mul(&gradient), jacobian.tr_mul(&information) * jacobian);
         (Vector::from_column_slice(gradient.as_slice()), Matrix::from_column_slice(6, 6, curvature.as_slice()))

@@ -14,7 +14,7 @@ use super::ledoit_wolf::towards_identity;
 use super::{Estimate, Estimator, Fitted, NoParameters, Sample};
 use crate::control::Control;
 use crate::error::Result;
-use crate::numeric::linalg::{Faer, centred, gram, product, symmetric_eigen};
+use crate::numeric::linalg::{Faer, add_lower_product, centred, gram, mirror, product, symmetric_eigen};
 use crate::numeric::{Matrix, mean};
 
 /// How near to 1 the ratio of assets to rows may come.
@@ -74,8 +74,9 @@ fn quadratic_inverse(returns: &Matrix) -> Result<Matrix, &'static str> {
     for (mut vector, value) in scaled.column_iter_mut().zip(&shrunk) {
         vector *= (value - null) * keep_trace / vector.norm_squared();
     }
-    let mut covariance = product(scaled.faer(), vectors.faer().transpose());
-    covariance.fill_upper_triangle_with_lower_triangle();
+    let mut covariance = Matrix::zeros(n, n);
+    add_lower_product(covariance.faer_mut(), scaled.faer(), vectors.faer().transpose(), 1.0);
+    mirror(&mut covariance);
     (0..n).for_each(|i| covariance[(i, i)] += null * keep_trace);
     Ok(covariance)
 }

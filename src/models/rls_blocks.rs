@@ -11,8 +11,15 @@
 //! M has its eigenvalues in (0, 1], so a short Chebyshev series in M gives that inverse for every
 //! row, from one Cholesky factor. Woodbury's identity then adds the block's own rows.
 
+use faer::{MatMut, MatRef};
+use rayon::prelude::*;
+
 use crate::numeric::linalg::{Faer, add_lower_gram, add_product, factor_in_place, product, solve_lower, solve_upper};
 use crate::numeric::{Matrix, Vector, vectorized};
+
+/// The size from which blocks are worth a thread each, and the most that are held at once.
+const PARALLEL_SIZE: usize = 200;
+const MAX_AT_ONCE: usize = 4;
 
 /// The rows in a block, and the terms of its series.
 #[derive(Clone, Copy)]
@@ -76,62 +83,93 @@ impl Regularized {
         let row_series = |decay: &f64| series(1.0 - self.shrinkage / (decay * centre), terms) / centre;
         let coefficients = Matrix::from_columns(&decay.iter().map(row_series).collect::<Vec<_>>());
 
-        let mut errors = y.clone();
-        let (mut factor, mut work) = (Matrix::zeros(size, size), Matrix::zeros(rows, size));
-        let mut moments = Matrix::zeros(rows * rows, terms);
-        for start in (0..y.len()).step_by(rows) {
-            let length = rows.min(y.len() - start);
-            let block = z.faer().subcols(start, length);
-            for j in 0..size {
-                let column = j * size + j..(j + 1) * size;
-                let source = &self.data.as_slice()[column.clone()];
-                factor.as_mut_slice()[column].iter_mut().zip(source).for_each(|(f, a)| *f = a * centre.recip());
-                factor[(j, j)] += 1.0;
+        // A block's factor and moments do not depend on θ, so those of several large ones are made at once.
+        let (mut errors, starts): (_, Vec<usize>) = (y.clone(), (0..y.len()).step_by(rows).collect());
+        let at_once = if size < PARALLEL_SIZE { 1 } else { rayon::current_num_threads().min(MAX_AT_ONCE) };
+        let mut spaces: Vec<_> = starts.iter().take(at_once).map(|_| Workspace::new(size, blocking)).collect();
+        let block = |start: usize| z.faer().subcols(start, rows.min(y.len() - start));
+        for batch in starts.chunks(at_once) {
+            for (space, &start) in spaces.iter_mut().zip(batch) {
+                space.load(&self.data, centre);
+                self.absorb(block(start), &decay, &mut space.work);
             }
-            factor_in_place(factor.faer_mut()).ok()?;
-
-            // Column j of `moments` is Z′Mʲ⁺¹Z. Periods are rows of `work`, so solves run along them.
-            let mut powered = work.faer_mut().subrows_mut(0, length).transpose_mut();
-            powered.copy_from(block);
-            moments.fill(0.0);
-            for (j, moment) in moments.as_mut_slice().chunks_exact_mut(rows * rows).enumerate() {
-                let solve = if j % 2 == 0 { solve_lower } else { solve_upper };
-                solve(factor.faer(), powered.as_mut());
-                let moment = faer::MatMut::from_column_major_slice_mut(moment, rows, rows);
-                add_product(
-                    moment.submatrix_mut(0, 0, length, length),
-                    powered.as_ref().transpose(),
-                    powered.as_ref(),
-                    1.0,
+            let prepare = |(space, &start): (&mut Workspace, &usize)| space.prepare(block(start));
+            spaces.par_iter_mut().zip(batch).try_for_each(prepare)?;
+            for (Workspace { factor, moments, .. }, &start) in spaces.iter().zip(batch) {
+                let (block, length) = (block(start), block(start).ncols());
+                add_product(errors.faer_mut().subrows_mut(start, length), block.transpose(), theta.faer(), -1.0);
+                let block_errors = &mut errors.as_mut_slice()[start..start + length];
+                let steps = vectorized(
+                    #[inline(always)]
+                    || solve_block(moments, &coefficients, &decay, block_errors),
                 );
+                let (pushes, mut change) = (product(block, steps.faer()), Vector::zeros(size));
+                for push in (0..terms).rev().map(|j| pushes.column(j)) {
+                    change += push;
+                    solve_lower(factor.faer(), change.faer_mut());
+                    solve_upper(factor.faer(), change.faer_mut());
+                }
+                *theta += change;
             }
-
-            add_product(errors.faer_mut().subrows_mut(start, length), block.transpose(), theta.faer(), -1.0);
-            let block_errors = &mut errors.as_mut_slice()[start..start + length];
-            let steps = vectorized(
-                #[inline(always)]
-                || solve_block(&moments, &coefficients, &decay, block_errors),
-            );
-
-            let pushes = product(block, steps.faer());
-            let mut change = Vector::zeros(size);
-            for push in (0..terms).rev().map(|j| pushes.column(j)) {
-                change += push;
-                solve_lower(factor.faer(), change.faer_mut());
-                solve_upper(factor.faer(), change.faer_mut());
-            }
-            *theta += change;
-
-            let mut weighted = work.faer_mut().subrows_mut(0, length).transpose_mut();
-            weighted.copy_from(block);
-            for (period, decay) in weighted.as_mut().col_iter_mut().zip(&decay) {
-                let scale = decay.sqrt().recip();
-                period.iter_mut().for_each(|x| *x *= scale);
-            }
-            add_lower_gram(self.data.faer_mut(), weighted.as_ref(), 1.0);
-            self.data *= decay[length - 1];
         }
         Some(errors)
+    }
+
+    /// Moves A past a block.
+    fn absorb(&mut self, block: MatRef<f64>, decay: &[f64], work: &mut Matrix) {
+        let mut weighted = work.faer_mut().subrows_mut(0, block.ncols()).transpose_mut();
+        weighted.copy_from(block);
+        for (period, decay) in weighted.as_mut().col_iter_mut().zip(decay) {
+            let scale = decay.sqrt().recip();
+            period.iter_mut().for_each(|x| *x *= scale);
+        }
+        add_lower_gram(self.data.faer_mut(), weighted.as_ref(), 1.0);
+        self.data *= decay[block.ncols() - 1];
+    }
+}
+
+/// One block's matrices.
+struct Workspace {
+    /// I + A/c, and then its Cholesky factor.
+    factor: Matrix,
+    /// Periods are its rows, so that solves run along them.
+    work: Matrix,
+    /// Column j is Z′Mʲ⁺¹Z.
+    moments: Matrix,
+}
+
+impl Workspace {
+    fn new(size: usize, Blocking { rows, terms }: Blocking) -> Self {
+        Self {
+            factor: Matrix::zeros(size, size),
+            work: Matrix::zeros(rows, size),
+            moments: Matrix::zeros(rows * rows, terms),
+        }
+    }
+
+    fn load(&mut self, data: &Matrix, centre: f64) {
+        let size = data.nrows();
+        for j in 0..size {
+            let column = j * size + j..(j + 1) * size;
+            let source = &data.as_slice()[column.clone()];
+            self.factor.as_mut_slice()[column].iter_mut().zip(source).for_each(|(f, a)| *f = a * centre.recip());
+            self.factor[(j, j)] += 1.0;
+        }
+    }
+
+    fn prepare(&mut self, block: MatRef<f64>) -> Option<()> {
+        factor_in_place(self.factor.faer_mut()).ok()?;
+        let (rows, length) = (self.work.nrows(), block.ncols());
+        let mut powered = self.work.faer_mut().subrows_mut(0, length).transpose_mut();
+        powered.copy_from(block);
+        self.moments.fill(0.0);
+        for (j, moment) in self.moments.as_mut_slice().chunks_exact_mut(rows * rows).enumerate() {
+            let solve = if j % 2 == 0 { solve_lower } else { solve_upper };
+            solve(self.factor.faer(), powered.as_mut());
+            let moment = MatMut::from_column_major_slice_mut(moment, rows, rows).submatrix_mut(0, 0, length, length);
+            add_product(moment, powered.as_ref().transpose(), powered.as_ref(), 1.0);
+        }
+        Some(())
     }
 }
 

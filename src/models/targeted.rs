@@ -16,7 +16,7 @@ use super::garch::Distribution;
 use super::{Estimate, check, nonlinear_shrinkage, sample};
 use crate::control::Control;
 use crate::error::{Result, ensure};
-use crate::numeric::linalg::{Faer, add_decayed_gram, factor_in_place, solve_lower};
+use crate::numeric::linalg::{Faer, add_decayed_gram, factor_in_place, mirror, solve_lower};
 use crate::numeric::minimize::{Range, minimize_values};
 use crate::numeric::{Matrix, sum, sum_of_logs, vectorized};
 
@@ -86,7 +86,7 @@ impl Targeted {
 
     pub fn matrix(&self) -> Matrix {
         let mut q = &self.target * self.share + &self.rest;
-        q.fill_upper_triangle_with_lower_triangle();
+        mirror(&mut q);
         q
     }
 }

@@ -9,7 +9,7 @@
 use faer::MatRef;
 
 use super::Matrix;
-use super::linalg::{Faer, add_lower_gram, add_product, factor_in_place, product, solve_lower};
+use super::linalg::{Faer, add_lower_gram, add_product, factor_in_place, mirror, product, solve_lower};
 
 const MAX_BLOCK: usize = 32;
 
@@ -42,7 +42,7 @@ impl Gains {
             factor_in_place(inner.faer_mut()).ok()?;
             solve_lower(inner.faer(), gain.as_mut().transpose_mut());
             add_lower_gram(self.inverse.faer_mut(), gain.as_ref(), -1.0);
-            self.inverse.fill_upper_triangle_with_lower_triangle();
+            mirror(&mut self.inverse);
             self.inverse *= self.forgetting.powi(-(size as i32));
             for (k, column) in gain.col_iter_mut().enumerate() {
                 let scale = inner[(k, k)] * self.forgetting.powi(-(k as i32));

@@ -27,6 +27,8 @@ use crate::numeric::{Matrix, dot, mean};
 
 /// A fitted curvature is trusted only if it has at least this share of the mean one, in every direction.
 const TRUSTED_SHARE: f64 = 0.1;
+/// On a path that ends in ruin, final wealth has no slope; it counts as this share of the growth.
+const MIN_SLOPE_SHARE: f64 = 0.1;
 const MAX_ROUNDS: usize = 40;
 /// The mean change of a weight at which the higher orders have settled.
 const SETTLED: f64 = 1e-4;
@@ -83,13 +85,15 @@ fn locate(count: usize, of: impl Fn(usize) -> f64, wealth: f64) -> (usize, f64) 
     (lower, if count > 1 { ((wealth - of(lower)) / (of(lower + 1) - of(lower))).clamp(0.0, 1.0) } else { 0.0 })
 }
 
-/// A path's final wealth and growth from any wealth.
+/// A path's final wealth from any wealth, and its slope in that.
+///
+/// On a grid the slope is that between nodes, since later weights respond to wealth. Holding them
+/// fixed, as the papers do, overstates the curvature of the value and so invests too little.
 fn outcome(futures: &[Future], path: usize, wealth: f64) -> (f64, f64) {
-    let (lower, share) = locate(futures.len(), |k| futures[k].wealth, wealth);
-    let parts = futures[lower..].iter().zip([1.0 - share, share]);
-    let (end, growth) =
-        parts.fold((0.0, 0.0), |sum, (own, part)| (sum.0 + part * own.ends[path], sum.1 + part * own.growths[path]));
-    (end + growth * (wealth - wealth.clamp(futures[0].wealth, futures[futures.len() - 1].wealth)), growth)
+    let near = &futures[locate(futures.len(), |k| futures[k].wealth, wealth).0..];
+    let (low, fixed) = (&near[0], near[0].growths[path]);
+    let slope = near.get(1).map_or(fixed, |high| (high.ends[path] - low.ends[path]) / (high.wealth - low.wealth));
+    (low.ends[path] + slope * (wealth - low.wealth), slope.max(MIN_SLOPE_SHARE * fixed))
 }
 
 impl Node {
@@ -190,7 +194,10 @@ impl Task<'_> {
             let (fitted, floor) = (fit(later, &raw), 0.05 * raw.row(1).mean());
             return fitted.map_with_location(|k, _, x| if k == 1 { x.max(floor) } else { x });
         }
-        let logs = fit(later, &raw.map(f64::ln));
+        // The logarithm of a mean is about the mean logarithm and half its variance, which also moves with the state.
+        let exact = raw.map(f64::ln);
+        let centres = fit(later, &exact);
+        let logs = fit(later, &exact.zip_map(&centres, |log, centre| log + 0.5 * (log - centre).powi(2)));
         let foreseen = fit(today, &logs.rows(0, 1).into());
         logs.map_with_location(|_, path, log| (log - foreseen[path]).exp())
     }

@@ -16,7 +16,7 @@ fn ratio(value: f64) -> String {
 
 const HEADLINE: [Column; 8] = [
     ("Volatility", |m| Some(m.volatility), percent, -1.0),
-    ("Realized variance × 10⁴", |m| m.realized_variance.map(|x| 1e4 * x), number, -1.0),
+    ("Realized variance\u{A0}×\u{A0}10⁴", |m| m.realized_variance.map(|x| 1e4 * x), number, -1.0),
     ("Annual return", |m| m.annual_return, percent, 1.0),
     ("Sharpe", |m| m.sharpe, ratio, 1.0),
     ("Net return", |m| m.net_annual_return, percent, 1.0),
@@ -27,7 +27,7 @@ const HEADLINE: [Column; 8] = [
 
 const DETAIL: [Column; 10] = [
     ("Predicted volatility", |m| Some(m.predicted_volatility), percent, 0.0),
-    ("GMVP loss × 10⁴", |m| m.gmvp_loss.map(|x| 1e4 * x), number, -1.0),
+    ("GMVP loss\u{A0}×\u{A0}10⁴", |m| m.gmvp_loss.map(|x| 1e4 * x), number, -1.0),
     ("VaR 95%", |m| m.value_at_risk, percent, -1.0),
     ("Expected shortfall", |m| m.expected_shortfall, percent, -1.0),
     ("Sortino", |m| m.sortino, ratio, 1.0),
@@ -74,9 +74,9 @@ fn tests(comparison: &Comparison) -> Markup {
     let header = [
         "Strategy",
         "In the 90% set",
-        "Set p-value",
-        "SPA p-value",
-        "Diebold-Mariano p-value",
+        "Set\u{A0}p",
+        "SPA\u{A0}p",
+        "Diebold-Mariano\u{A0}p",
         "Differs at some time",
         "Gain from a switch, bps",
         "It pays at costs",

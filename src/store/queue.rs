@@ -56,3 +56,8 @@ pub async fn stranded(db: impl PgExecutor<'_>) -> Result<Vec<Job>> {
     );
     sqlx::query_as(query).fetch_all(db).await
 }
+
+/// Makes the workers look for a job now. Otherwise they take one for each slot at each poll.
+pub async fn wake_workers(db: impl PgExecutor<'_>) -> Result<()> {
+    sqlx::query("SELECT pg_notify('jobs:insert', '')").execute(db).await.map(drop)
+}

@@ -44,12 +44,12 @@ struct UniverseSettings {
     #[schema(minimum = 0, maximum = 1)]
     min_coverage: Option<f64>,
     /// An asset missing for this many rows is dropped: by default 5 daily, and otherwise 2.
-    #[schema(minimum = 1)]
+    #[schema(minimum = 1, maximum = 65535)]
     max_gap: Option<u16>,
     /// This many zero returns in a row count as missing: by default 10 daily, 4 weekly, and
     /// otherwise 3. `null` turns the rule off.
     #[serde(default, deserialize_with = "json::nullable", skip_serializing_if = "Option::is_none")]
-    #[schema(value_type = Option<u16>, minimum = 1)]
+    #[schema(value_type = Option<u16>, minimum = 1, maximum = 65535)]
     max_flat: Option<Option<u16>>,
 }
 

@@ -29,11 +29,14 @@ fn independent(drift: f64, variance: f64) -> Value {
 #[test]
 fn the_thesis_table_6_1_is_reproduced_and_long_cautious_plans_hold_up() {
     let found = plan(json!({}));
-    let dynamic = &found.strategies["dynamic"];
-    for (found, printed, share) in
-        [(dynamic.mean, 149.4, 0.015), (dynamic.var, 114.3, 0.015), (dynamic.deviation, 16.1, 0.1)]
-    {
-        assert_near(&[found], &[printed], share * printed, "table 6.1");
+    // Table 6.1 is for weights without bounds, and table 6.2 for the example's.
+    let unbounded = plan(json!({"min_weight": -20, "max_weight": 20, "min_cash": -20}));
+    for (plan, [mean, var, deviation]) in [(&unbounded, [149.4, 114.3, 16.1]), (&found, [147.6, 114.4, 15.1])] {
+        let own = &plan.strategies["dynamic"];
+        for (found, printed, share) in [(own.mean, mean, 0.015), (own.var, var, 0.015), (own.deviation, deviation, 0.1)]
+        {
+            assert_near(&[found], &[printed], share * printed, "the thesis");
+        }
     }
     assert!(
         found.converged && sure(&found, "dynamic") >= 142.4 && (sure(&found, "cash") - 131.9).abs() < 0.05,

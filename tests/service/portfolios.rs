@@ -12,7 +12,7 @@ fn dates(page: &Value) -> Vec<&str> {
 
 #[test]
 fn served_weights_equal_backtested_ones_across_a_months_end() {
-    let (server, strategy) = (Server::new(), json!({"window": 300}));
+    let (server, strategy) = (Server::new(), json!({"window": 300.0}));
     server.upload("2020", "2022-11-28");
     assert_eq!(server.put(PORTFOLIO, json!({"dataset": "d", "strategy": strategy})).status, 201);
     let mut served = vec![server.forecast()];

@@ -15,6 +15,9 @@ fn the_committed_spec_is_the_served_one() {
         assert!(served.contains(&format!("\n    {name}:\n")), "{name} is not defined");
     }
 
+    let unsatisfiable = |all: &str| all.trim_start().starts_with("- type: string");
+    assert!(!served.split("allOf:").any(unsatisfiable));
+
     assert!(server.get("/docs").text.contains("swagger-ui"));
     let models = server.get("/v1/models").ok();
     assert_eq!(models["items"].as_array().unwrap().len(), weightcast::MODELS.len());

@@ -117,6 +117,8 @@ fn write(sheet: &mut Builder, raw: Option<&RawValue>) {
 }
 
 pub fn sheet(text: &str, limits: Limits) -> Result<Sheet<'static>> {
+    // A record has about three commas for its value.
+    limits.check_values(memchr::memchr_iter(b',', text.as_bytes()).count() / 3)?;
     let text = without_nan(text);
     let documents = serde_json::Deserializer::from_str(&text).into_iter::<&RawValue>().take(MAX_MEMBERS + 1);
     let lines = documents.collect::<Result<Vec<_>, _>>().map_err(malformed)?;

@@ -162,17 +162,18 @@ impl Layout {
         );
 
         let chosen = |column: &Column| wanted.iter().any(|name| is_wanted(column, name));
-        let read: Vec<(usize, String)> = match by_field(&columns, owner.is_some()) {
-            Some(assets) => {
-                reading.layout = if owner.is_some() { "long" } else { "fields" };
-                pick_fields(&assets, &wanted, options, owner.is_some(), reading)?
-            }
-            None => {
-                reading.layout = "wide";
-                let all = columns.iter().filter(|column| wanted.is_empty() || chosen(column));
-                all.map(|column| (column.index, fields::name(column.label()))).collect()
-            }
-        };
+        let read: Vec<(usize, String)> =
+            match by_field(&columns, owner.is_some()).filter(|_| owner.is_some() || !dialect.whole) {
+                Some(assets) => {
+                    reading.layout = if owner.is_some() { "long" } else { "fields" };
+                    pick_fields(&assets, &wanted, options, owner.is_some(), reading)?
+                }
+                None => {
+                    reading.layout = "wide";
+                    let all = columns.iter().filter(|column| wanted.is_empty() || chosen(column));
+                    all.map(|column| (column.index, fields::name(column.label()))).collect()
+                }
+            };
         ensure!(!read.is_empty(), InvalidData, "the columns that were asked for hold no numbers; choose others");
         let mut slots = vec![None; span];
         read.iter().enumerate().for_each(|(slot, (index, _))| slots[*index] = Some(slot));

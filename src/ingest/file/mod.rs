@@ -136,7 +136,7 @@ fn read(block: Block, options: &ReadOptions, mut reading: Reading) -> Result<Sca
     reading.decimal = Some(numbers.mark);
 
     let width = layout.columns.len();
-    let (mut values, batch) = (vec![f64::NAN; rows.len() * width], BATCH_VALUES / width + 1);
+    let (mut values, batch) = (vec![0.0; rows.len() * width], BATCH_VALUES / width + 1);
     let fill = |(rows, values): (&[Record], &mut [f64])| {
         rows.iter()
             .zip(values.chunks_mut(width))
@@ -184,7 +184,32 @@ fn read(block: Block, options: &ReadOptions, mut reading: Reading) -> Result<Sca
     })
 }
 
+/// The fast way through a full row of plain numbers. `None` leaves any other row to [`parse_row`].
+fn parse_plain_row(mut rest: &[u8], delimiter: u8, layout: &Layout, values: &mut [f64]) -> Option<()> {
+    for column in 0..layout.width.1 {
+        let length = match layout.slot(column) {
+            Some(slot) => numbers::plain_prefix(rest).map(|(value, length)| {
+                values[slot] = value;
+                length
+            })?,
+            None => rest.iter().position(|&byte| byte == delimiter || byte == b'"').unwrap_or(rest.len()),
+        };
+        if column + 1 == layout.width.1 {
+            return (length == rest.len()).then_some(());
+        }
+        rest = rest[length..].strip_prefix(&[delimiter])?;
+    }
+    None
+}
+
 fn parse_row(sheet: &Sheet, row: &Record, layout: &Layout, numbers: Numbers, values: &mut [f64]) -> Result<()> {
+    if numbers.mark == Mark::Point
+        && sheet.delimiter != b' '
+        && parse_plain_row(sheet.text(row).as_bytes(), sheet.delimiter, layout, values).is_some()
+    {
+        return Ok(());
+    }
+    values.fill(f64::NAN);
     let (mut count, mut filled) = (0, 0);
     for cell in sheet.cells(row) {
         if let Some(slot) = layout.slot(count) {

@@ -23,6 +23,37 @@ pub fn is_number(cell: &str) -> bool {
     Written::of(cell).is_some_and(|written| written.value(Mark::Point).or(written.value(Mark::Comma)).is_some())
 }
 
+/// The ordinary number that the text begins with, and its length.
+#[inline]
+pub fn plain_prefix(text: &[u8]) -> Option<(f64, usize)> {
+    // The sign of a return cannot be predicted, so it must not be a branch.
+    let negative = usize::from(*text.first()? == b'-');
+    text.get(negative).filter(|first| first.is_ascii_digit())?;
+    let (size, length) =
+        short_prefix(&text[negative..]).or_else(|| fast_float2::parse_partial(&text[negative..]).ok())?;
+    let value = f64::from_bits(size.to_bits() | (negative as u64) << 63);
+    (value.is_finite() && !SENTINELS.contains(&value)).then_some((value, negative + length))
+}
+
+/// The same for the commonest form: up to seven digits on each side of a point. The fraction is
+/// read as one word, with no branch on its length. One exact integer over another is correctly rounded.
+#[inline]
+fn short_prefix(text: &[u8]) -> Option<(f64, usize)> {
+    const BYTES: u64 = 0x0101_0101_0101_0101;
+    let point = text.iter().take(7).take_while(|byte| byte.is_ascii_digit()).count();
+    let whole = text[..point].iter().fold(0, |whole, digit| 10 * whole + u64::from(digit - b'0'));
+    let after: &[u8; 8] = text[point..].strip_prefix(b".")?.first_chunk()?;
+    let word = u64::from_le_bytes(*after) ^ (0x30 * BYTES);
+    let digits = ((word.wrapping_add(0x76 * BYTES) | word) & (0x80 * BYTES)).trailing_zeros() as usize / 8;
+    after.get(digits).filter(|next| !next.eq_ignore_ascii_case(&b'e'))?;
+    // Neighbouring digits join into twos, fours and then all eight, with zeros at the end.
+    let word = word & ((1 << (8 * digits)) - 1);
+    let twos = (10 * word + (word >> 8)) & 0x00FF_00FF_00FF_00FF;
+    let fours = (100 * twos + (twos >> 16)) & 0x0000_FFFF_0000_FFFF;
+    let fraction = 10_000 * (fours & 0xFFFF) + (fours >> 32);
+    Some(((100_000_000 * whole + fraction) as i64 as f64 / 1e8, point + 1 + digits))
+}
+
 /// A number without its sign, currency and percent sign.
 struct Written<'a> {
     digits: &'a str,
@@ -142,5 +173,29 @@ impl Numbers {
         let cell: String = cell.chars().map(narrow).collect();
         let written = Written::of(&cell)?;
         written.value(self.mark).map(|value| if written.percent { value / self.percent } else { value })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+
+    #[test]
+    fn the_fast_way_gives_the_standard_librarys_bits() {
+        let mut random = rand::rngs::StdRng::seed_from_u64(0);
+        for case in 0..200_000 {
+            let value = random.random_range(-1.0..1.0) * 10.0_f64.powi(random.random_range(-3..10));
+            let cell = if case % 9 == 0 { format!("{value:.3e}") } else { format!("{value:.*}", case % 11) };
+            let (text, expected) = (
+                format!("{cell}{}0.123456789", [",", ";", "\t", "é", "/", ":"][case % 6]),
+                cell.parse::<f64>().unwrap(),
+            );
+            let found = super::plain_prefix(text.as_bytes()).map(|(value, length)| (value.to_bits(), length));
+            assert_eq!(
+                found,
+                (!super::SENTINELS.contains(&expected)).then_some((expected.to_bits(), cell.len())),
+                "{text}"
+            );
+        }
     }
 }

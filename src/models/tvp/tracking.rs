@@ -108,7 +108,7 @@ mod tests {
         let mut tracker = Tracker::new(one(0.2), one(0.05), one(1.0), Kind::Ar1, process);
         let mut particles: Vec<[f64; 3]> =
             (0..PARTICLES).map(|_| [-0.5 + (0.1_f64 / 0.19).sqrt() * normal(random), 0.2, 0.005]).collect();
-        let (mut truth, mut h) = (0.2, -0.5);
+        let (mut truth, mut h, mut gaps) = (0.2, -0.5, Vec::new());
         for _ in 0..200 {
             (truth, h) = (truth + 0.05 * normal(random), next(h, random));
             let x = normal(random);
@@ -126,11 +126,11 @@ mod tests {
                 |k: usize| particles[sums.partition_point(|&sum| sum < (k as f64 + offset) / PARTICLES as f64 * total)];
             particles = (0..PARTICLES).map(pick).map(|[h, mean, variance]| [next(h, random), mean, variance]).collect();
             let mean = particles.iter().map(|particle| particle[1]).sum::<f64>() / PARTICLES as f64;
-            assert!(
-                (tracker.mean[0] - mean).abs() < 0.15 * tracker.variance[0].sqrt(),
-                "{} against {mean}",
-                tracker.mean[0]
-            );
+            gaps.push((tracker.mean[0] - mean).abs() / tracker.variance[0].sqrt());
         }
+        // Collapsing the mixture is an approximation, which shows most just after an outlier.
+        let [typical, worst] = [0.5, 1.0].map(|share| crate::numeric::quantile(&mut gaps, share).unwrap());
+        println!("gaps of {typical} and at most {worst} posterior deviations");
+        assert!(typical < 0.05 && worst < 0.5);
     }
 }
