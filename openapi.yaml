@@ -170,6 +170,10 @@ paths:
           application/json:
             schema:
               $ref: '#/components/schemas/Table'
+          application/octet-stream:
+            schema:
+              type: string
+              format: binary
           text/csv:
             schema:
               type: string
@@ -325,6 +329,10 @@ paths:
           type: string
       requestBody:
         content:
+          application/octet-stream:
+            schema:
+              type: string
+              format: binary
           text/csv:
             schema:
               type: string
@@ -496,6 +504,10 @@ paths:
           application/json:
             schema:
               $ref: '#/components/schemas/Covariances'
+          application/octet-stream:
+            schema:
+              type: string
+              format: binary
           text/csv:
             schema:
               type: string
@@ -1857,6 +1869,10 @@ paths:
           application/json:
             schema:
               $ref: '#/components/schemas/Table'
+          application/octet-stream:
+            schema:
+              type: string
+              format: binary
           text/csv:
             schema:
               type: string
@@ -2141,14 +2157,12 @@ components:
           default: null
           minimum: 0
         grid:
-          allOf:
-          - type: string
-            description: Twelve candidates, with slices of a fifth of the window; or the thesis's 6,750, with fifths and tenths.
-            enum:
-            - coarse
-            - full
-          - type: object
-            default: coarse
+          type: string
+          description: Twelve candidates, with slices of a fifth of the window; or the thesis's 6,750, with fifths and tenths.
+          default: coarse
+          enum:
+          - coarse
+          - full
       additionalProperties: false
     AutoModel:
       type: object
@@ -2263,32 +2277,26 @@ components:
           enum:
           - bekk
         distribution:
-          allOf:
-          - type: string
-            description: The distribution of the standardised residuals.
-            enum:
-            - normal
-            - student-t
-          - type: object
-            default: normal
+          type: string
+          description: The distribution of the standardised residuals.
+          default: normal
+          enum:
+          - normal
+          - student-t
         target:
-          allOf:
-          - type: string
-            description: The estimator of the long-run matrix.
-            enum:
-            - nonlinear-shrinkage
-            - sample
-          - type: object
-            default: nonlinear-shrinkage
+          type: string
+          description: The estimator of the long-run matrix.
+          default: nonlinear-shrinkage
+          enum:
+          - nonlinear-shrinkage
+          - sample
         likelihood:
-          allOf:
-          - type: string
-            description: Over neighbouring pairs of assets, or over all at once.
-            enum:
-            - composite
-            - full
-          - type: object
-            default: composite
+          type: string
+          description: Over neighbouring pairs of assets, or over all at once.
+          default: composite
+          enum:
+          - composite
+          - full
         a:
           type:
           - number
@@ -2676,43 +2684,35 @@ components:
           enum:
           - dcc
         garch:
-          allOf:
-          - type: string
-            description: The equation of each asset's variance.
-            enum:
-            - garch
-            - arch
-            - gjr
-            - egarch
-          - type: object
-            default: garch
+          type: string
+          description: The equation of each asset's variance.
+          default: garch
+          enum:
+          - garch
+          - arch
+          - gjr
+          - egarch
         distribution:
-          allOf:
-          - type: string
-            description: The distribution of the standardised residuals.
-            enum:
-            - normal
-            - student-t
-          - type: object
-            default: normal
+          type: string
+          description: The distribution of the standardised residuals.
+          default: normal
+          enum:
+          - normal
+          - student-t
         target:
-          allOf:
-          - type: string
-            description: The estimator of the long-run matrix.
-            enum:
-            - nonlinear-shrinkage
-            - sample
-          - type: object
-            default: nonlinear-shrinkage
+          type: string
+          description: The estimator of the long-run matrix.
+          default: nonlinear-shrinkage
+          enum:
+          - nonlinear-shrinkage
+          - sample
         likelihood:
-          allOf:
-          - type: string
-            description: Over neighbouring pairs of assets, or over all at once.
-            enum:
-            - composite
-            - full
-          - type: object
-            default: composite
+          type: string
+          description: Over neighbouring pairs of assets, or over all at once.
+          default: composite
+          enum:
+          - composite
+          - full
         market_factor:
           type: boolean
           description: Whether to take out the equally weighted market first (De Nard, Ledoit and Wolf 2021).
@@ -2743,14 +2743,12 @@ components:
           enum:
           - dcw
         form:
-          allOf:
-          - type: string
-            enum:
-            - diagonal
-            - scalar
-          - type: object
-            description: Coefficients for each asset, or the same for all.
-            default: diagonal
+          type: string
+          description: Coefficients for each asset, or the same for all.
+          default: diagonal
+          enum:
+          - diagonal
+          - scalar
         p:
           type:
           - integer
@@ -3185,25 +3183,21 @@ components:
           enum:
           - garch-markov
         garch:
-          allOf:
-          - type: string
-            description: The equation of each asset's variance.
-            enum:
-            - garch
-            - arch
-            - gjr
-            - egarch
-          - type: object
-            default: garch
+          type: string
+          description: The equation of each asset's variance.
+          default: garch
+          enum:
+          - garch
+          - arch
+          - gjr
+          - egarch
         ratio:
-          allOf:
-          - type: string
-            description: The mean gain of the best outcomes over the mean loss of the worst; or the mean gain over its deviation.
-            enum:
-            - rachev
-            - sharpe
-          - type: object
-            default: rachev
+          type: string
+          description: The mean gain of the best outcomes over the mean loss of the worst; or the mean gain over its deviation.
+          default: rachev
+          enum:
+          - rachev
+          - sharpe
         horizon:
           type:
           - integer
@@ -3291,27 +3285,21 @@ components:
           description: The persistence of the scaling matrix, above 0 and at most 1.
           default: null
         start:
-          allOf:
-          - type: string
-            description: 'Whose minimum-variance portfolio to take: equal weights, or that of an estimator on the window.'
-            enum:
-            - equal
-            - sample
-            - nonlinear-shrinkage
-          - type: object
-            description: The portfolio and the scaling matrix that the recursion starts from.
-            default: equal
+          type: string
+          description: The portfolio and the scaling matrix that the recursion starts from.
+          default: equal
+          enum:
+          - equal
+          - sample
+          - nonlinear-shrinkage
         target:
-          allOf:
-          - type: string
-            description: 'Whose minimum-variance portfolio to take: equal weights, or that of an estimator on the window.'
-            enum:
-            - equal
-            - sample
-            - nonlinear-shrinkage
-          - type: object
-            description: The portfolio that the weights revert to.
-            default: equal
+          type: string
+          description: The portfolio that the weights revert to.
+          default: equal
+          enum:
+          - equal
+          - sample
+          - nonlinear-shrinkage
       additionalProperties: false
     Group:
       type: object
@@ -3452,13 +3440,11 @@ components:
           enum:
           - ledoit-wolf
         target:
-          allOf:
-          - type: string
-            enum:
-            - identity
-            - market
-          - type: object
-            description: A multiple of the identity, or a one-factor model of the equally weighted market.
+          type: string
+          description: A multiple of the identity, or a one-factor model of the equally weighted market.
+          enum:
+          - identity
+          - market
       additionalProperties: false
     MaxSharpeObjective:
       type: object
@@ -4851,15 +4837,12 @@ components:
             γ: the weight of the start, in rows; above 0. If left out, it is estimated for the
             equal start and 1 for the others, which have already seen the window.
         start:
-          allOf:
-          - type: string
-            description: 'Whose minimum-variance portfolio to take: equal weights, or that of an estimator on the window.'
-            enum:
-            - equal
-            - sample
-            - nonlinear-shrinkage
-          - type: object
-            description: The portfolio and the information that the recursion starts from.
+          type: string
+          description: The portfolio and the information that the recursion starts from.
+          enum:
+          - equal
+          - sample
+          - nonlinear-shrinkage
       additionalProperties: false
     RlsRefModel:
       type: object
@@ -4886,15 +4869,12 @@ components:
             γ: the weight of the start, in rows; above 0. If left out, it is estimated for the
             equal start and 1 for the others, which have already seen the window.
         start:
-          allOf:
-          - type: string
-            description: 'Whose minimum-variance portfolio to take: equal weights, or that of an estimator on the window.'
-            enum:
-            - equal
-            - sample
-            - nonlinear-shrinkage
-          - type: object
-            description: The portfolio and the information that the recursion starts from.
+          type: string
+          description: The portfolio and the information that the recursion starts from.
+          enum:
+          - equal
+          - sample
+          - nonlinear-shrinkage
       additionalProperties: false
     Run:
       type: object
@@ -5219,35 +5199,29 @@ components:
           enum:
           - tvp
         volatility:
-          allOf:
-          - type: string
-            description: ln σ² as an AR(1) or a random walk; 1/σ² as the Beta process of Uhlig (1994); or a constant.
-            enum:
-            - ar1
-            - random-walk
-            - beta
-            - constant
-          - type: object
-            default: ar1
+          type: string
+          description: ln σ² as an AR(1) or a random walk; 1/σ² as the Beta process of Uhlig (1994); or a constant.
+          default: ar1
+          enum:
+          - ar1
+          - random-walk
+          - beta
+          - constant
         prior:
-          allOf:
-          - type: string
-            description: The thesis's double-gamma prior on the levels with the Bayesian lasso on their drift; the lasso on both; or none.
-            enum:
-            - double-gamma
-            - lasso
-            - none
-          - type: object
-            default: double-gamma
+          type: string
+          description: The thesis's double-gamma prior on the levels with the Bayesian lasso on their drift; the lasso on both; or none.
+          default: double-gamma
+          enum:
+          - double-gamma
+          - lasso
+          - none
         reference:
-          allOf:
-          - type: string
-            description: 'What the weights are shrunk towards: equal weights, or those of the shrunk Wishart model.'
-            enum:
-            - equal
-            - wishart
-          - type: object
-            default: equal
+          type: string
+          description: 'What the weights are shrunk towards: equal weights, or those of the shrunk Wishart model.'
+          default: equal
+          enum:
+          - equal
+          - wishart
         draws:
           type:
           - integer
@@ -5296,6 +5270,7 @@ components:
           - 'null'
           format: int32
           description: 'An asset missing for this many rows is dropped: by default 5 daily, and otherwise 2.'
+          maximum: 65535
           minimum: 1
         max_flat:
           type:
@@ -5305,6 +5280,7 @@ components:
           description: |-
             This many zero returns in a row count as missing: by default 10 daily, 4 weekly, and
             otherwise 3. `null` turns the rule off.
+          maximum: 65535
           minimum: 1
       additionalProperties: false
     VarScenarios:

@@ -133,6 +133,10 @@ pub trait WeightFilter: Send {
     fn details(&self) -> Details {
         Details::default()
     }
+
+    fn warnings(&self) -> Vec<String> {
+        Vec::new()
+    }
 }
 
 /// Gives such a model a covariance: nonlinear shrinkage on the sample's last year or, where it
@@ -171,6 +175,10 @@ impl<W: WeightFilter> Filter for Direct<W> {
 
     fn details(&self) -> Details {
         self.state.details()
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        self.state.warnings()
     }
 
     fn forecasts_weights(&self) -> bool {

@@ -9,6 +9,10 @@
 //! A and B are diagonal, with a0 and b0 for the intercept and a1 and b1 for every weight, and m is
 //! the target portfolio. The score has the sign that descends the loss; equation 2.21 prints the
 //! other. The parameters minimise the sum of squared one-step errors in the window.
+//!
+//! In a burst of volatility, H lags and a step can overshoot its row's error many times over, which
+//! blows the weights up. So where a1 is estimated, a step corrects at most the whole error. A given
+//! a1 runs the recursion as printed, and a warning tells of any overshoot.
 
 use std::sync::{Arc, Mutex};
 
@@ -62,6 +66,7 @@ struct Parameters {
     b0: f64,
     b1: f64,
     kappa: f64,
+    capped: bool,
 }
 
 impl Estimator for Gas {
@@ -87,7 +92,7 @@ impl Estimator for Gas {
         let estimate = Estimate::recall(known, || self.estimate(sample, &regression, &target, control))?;
         let (parameters, fallback) = (estimate.parameters, regression.fallback.take());
         let scaling = Scaling::new(n, parameters.kappa);
-        let mut state = State { regression, scaling, parameters, target, theta: Vector::zeros(n) };
+        let mut state = State { regression, scaling, parameters, target, theta: Vector::zeros(n), overshot: false };
         state.advance(sample.filtered())?;
         Ok(Fitted::new(Direct::new(state, sample), estimate.warn(fallback)))
     }
@@ -109,6 +114,7 @@ impl Gas {
             b0: self.b0.unwrap_or(-x[2].exp_m1()),
             b1: self.b1.unwrap_or(-x[3].exp_m1()),
             kappa: self.kappa.unwrap_or(-x[4].exp_m1()),
+            capped: self.a1.is_none(),
         };
         let small = (0.1 / n as f64).min(0.003);
         let ranges = [
@@ -130,7 +136,7 @@ impl Gas {
             if x == base {
                 *cache.lock().ok()? = Some((parameters.kappa, scaled.clone()));
             }
-            descend(&mut Vector::zeros(n), parameters, target, &y, &z, &scaled)
+            descend(&mut Vector::zeros(n), parameters, target, &y, &z, &scaled).map(|(errors, _)| errors)
         };
         let found = least_squares(errors, &ranges, control)?;
         Ok(Estimate::searched(at(&found.x), found.converged))
@@ -152,7 +158,7 @@ impl Scaling {
     }
 }
 
-/// Moves θ through the periods and returns their one-step errors.
+/// Moves θ through the periods and returns their one-step errors, and whether a step made its error larger.
 fn descend(
     theta: &mut Vector,
     p: Parameters,
@@ -160,15 +166,18 @@ fn descend(
     y: &Vector,
     z: &Matrix,
     scaled: &Matrix,
-) -> Option<Vector> {
+) -> Option<(Vector, bool)> {
+    let mut overshot = false;
     let errors = Vector::from_fn(y.len(), |t, _| {
         let (error, intercept) = (y[t] - z.column(t).dot(theta), theta[0]);
         theta.axpy(1.0 - p.b1, target, p.b1);
-        theta.axpy(p.a1 * error, &scaled.column(t), 1.0);
+        let corrected = p.a1 * z.column(t).dot(&scaled.column(t));
+        overshot |= !p.capped && corrected > 2.0;
+        theta.axpy(p.a1 * error / if p.capped { corrected.max(1.0) } else { 1.0 }, &scaled.column(t), 1.0);
         theta[0] = p.b0 * intercept + p.a0 * error * scaled[(0, t)];
         error
     });
-    theta.iter().all(|x| x.is_finite()).then_some(errors)
+    theta.iter().all(|x| x.is_finite()).then_some((errors, overshot))
 }
 
 struct State {
@@ -177,6 +186,7 @@ struct State {
     parameters: Parameters,
     target: Vector,
     theta: Vector,
+    overshot: bool,
 }
 
 impl State {
@@ -185,7 +195,7 @@ impl State {
         let scaled = self.scaling.advance(z.faer());
         let errors = scaled.and_then(|scaled| descend(&mut self.theta, self.parameters, &self.target, &y, &z, &scaled));
         errors
-            .map(drop)
+            .map(|(_, overshot)| self.overshot |= overshot)
             .ok_or_else(|| Error::new(Code::FitFailed, "the recursion is unstable; lower a1, or raise kappa"))
     }
 }
@@ -197,5 +207,11 @@ impl WeightFilter for State {
 
     fn weights(&self) -> Vector {
         self.regression.weights(&self.theta)
+    }
+
+    fn warnings(&self) -> Vec<String> {
+        Vec::from_iter(
+            self.overshot.then(|| "gas overshot on a wild row, and may be unstable; lower a1, or leave it out".into()),
+        )
     }
 }

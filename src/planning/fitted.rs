@@ -151,6 +151,9 @@ impl Fitted {
                 format!("the state {} is constant or repeats others; leave it out", variables[predictors[row]]),
             )
         };
+        if let Some(constant) = x.row_iter().position(|own| own.min() == own.max()) {
+            return Err(repeats(constant));
+        }
         let slopes =
             Cholesky::new(&spread * spread.transpose()).map_err(repeats)?.solve(&spread * y.transpose()).transpose();
         let (intercept, shocks) = ((&y - &slopes * &x).column_mean(), centred(&(y - &slopes * x)));

@@ -193,3 +193,15 @@ fn auto_copes_with_few_rows_and_with_many_assets() {
         assert!(weights(&found).lp_norm(1) < 6.0 && found.weights.len() == assets, "{rows} × {assets}");
     }
 }
+
+#[test]
+fn gas_survives_a_burst_of_volatility_or_says_that_it_did_not() {
+    let mut panel = Panel::simulated(520, 10, 3);
+    panel.returns.rows_mut(505, 15).scale_mut(15.0);
+    panel.returns.apply(|r| *r = r.max(-0.9));
+    let of = |model| panel.forecast(&json!({"model": model, "window": 500, "refit": "never"}));
+    let gross = |forecast: &weightcast::Forecast| forecast.weights.values().map(|weight| weight.abs()).sum::<f64>();
+    let (estimated, given) = (of(json!({"type": "gas"})), of(json!({"type": "gas", "a1": 0.01, "kappa": 0.9999})));
+    assert!(gross(&estimated) < 4.0 && !estimated.warnings.iter().any(|warning| warning.contains("overshot")));
+    assert!(given.warnings.iter().any(|warning| warning.contains("overshot")), "{:?}", given.warnings);
+}

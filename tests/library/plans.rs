@@ -47,8 +47,9 @@ fn the_thesis_table_6_1_is_reproduced_and_long_cautious_plans_hold_up() {
 
     let long = plan(json!({"risk_aversion": 20, "periods": 40}));
     assert!(long.converged && sure(&long, "dynamic") >= 192.0, "{:?}", long.strategies);
-    let broken =
-        plan(json!({"risk_aversion": 60, "periods": 80, "smoothing": false, "paths": 1000, "evaluation_paths": 4000}));
+    let broken = plan(
+        json!({"risk_aversion": 60, "periods": 80, "smoothing": false, "seed": 2, "paths": 1000, "evaluation_paths": 4000}),
+    );
     assert!(!broken.converged && !broken.warnings.is_empty());
 }
 
