@@ -209,7 +209,12 @@ async fn get_backtest_weights(
             .get_index_of(&name)
             .ok_or_else(|| Problem::new(Fault::NotFound, format!("no such strategy; {choose}")))?,
         None if names.len() == 1 => 0,
-        None => return Err(Problem::invalid(format!("the backtest has several strategies; {choose}"))),
+        None => {
+            return Err(Problem::new(
+                Fault::Library(crate::Code::InvalidStrategy),
+                format!("the backtest has several strategies; {choose}"),
+            ));
+        }
     };
     let weights = store::runs::weights(&service.pool, id, index).await?;
     done.tracks[index].weights = weights.ok_or_else(|| Problem::missing("backtest", id))?;

@@ -31,11 +31,11 @@ const MIN_TICKS: usize = 4;
 pub struct Session {
     /// When the session opens, such as `09:30`, in the zone of `timezone`. Earlier prices are left out.
     #[serde(default, deserialize_with = "parsed")]
-    #[param(value_type = Option<String>)]
+    #[param(value_type = Option<String>, pattern = "^([01][0-9]|2[0-3]):[0-5][0-9](:[0-5][0-9])?$")]
     open: Option<NaiveTime>,
     /// When it closes. Later prices are left out.
     #[serde(default, deserialize_with = "parsed")]
-    #[param(value_type = Option<String>)]
+    #[param(value_type = Option<String>, pattern = "^([01][0-9]|2[0-3]):[0-5][0-9](:[0-5][0-9])?$")]
     close: Option<NaiveTime>,
     /// The realized kernel, which is the default, or the plain sum of outer products.
     #[param(inline)]

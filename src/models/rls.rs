@@ -117,7 +117,7 @@ impl Rls {
         let decay: f64 = if self.regularized { 0.015 } else { (0.1 / z.nrows() as f64).min(0.005) };
         let ranges = [
             // A short memory means short blocks, each with its own factorisation, which many assets cannot afford.
-Range::logarithmic(decay, 1e-5, (40.0 / z.nrows() as f64).clamp(0.02, 0.2)).unless_given(self.forgetting),
+            Range::logarithmic(decay, 1e-5, (40.0 / z.nrows() as f64).clamp(0.02, 0.2)).unless_given(self.forgetting),
             Range::logarithmic(80.0, 1e-2, 1e6).unless_given(self.shrinkage),
         ];
         let errors = |x: &[f64], base: &[f64]| {

@@ -35,18 +35,22 @@ pub struct Fitted {
 
 /// One of the dataset's state variables, or an asset, for its own last return.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
-#[serde(untagged, deny_unknown_fields, expecting = "expected a name, or {\"name\": …, \"over\": …, \"log\": true}")]
+#[serde(untagged, expecting = "expected a name, or {\"name\": …, \"over\": …, \"log\": true}")]
 #[schema(as = StateVariable)]
 enum State {
     Named(String),
-    Derived {
-        name: String,
-        /// Another to divide it by.
-        over: Option<String>,
-        /// Whether to take the logarithm.
-        #[serde(default)]
-        log: bool,
-    },
+    Derived(DerivedState),
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+struct DerivedState {
+    name: String,
+    /// Another to divide it by.
+    over: Option<String>,
+    /// Whether to take the logarithm.
+    #[serde(default)]
+    log: bool,
 }
 
 impl Source for Fitted {
@@ -105,7 +109,7 @@ impl Fitted {
         for state in wanted {
             let (name, over, log) = match state {
                 State::Named(name) => (name, None, false),
-                State::Derived { name, over, log } => (name, over, log),
+                State::Derived(DerivedState { name, over, log }) => (name, over, log),
             };
             let ratio = over.as_ref().map_or(name.clone(), |over| format!("{name}/{over}"));
             let label = if log { format!("ln {ratio}") } else { ratio };

@@ -4,16 +4,27 @@ use std::num::NonZeroU32;
 
 use chrono::{Datelike, NaiveDate};
 use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
+use utoipa::openapi::{ObjectBuilder, OneOfBuilder, RefOr, Schema, Type};
+use utoipa::{PartialSchema, ToSchema};
 
 /// A number of rows, counted from row `window`; or the first row of each calendar period.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(untagged, expecting = "expected a number of rows above 0, or weekly, monthly, quarterly, yearly or never")]
 pub enum Cadence {
-    #[schema(value_type = u32)]
     Rows(NonZeroU32),
     Calendar(Period),
 }
+
+/// By hand, since a derived one cannot have the minimum.
+impl PartialSchema for Cadence {
+    fn schema() -> RefOr<Schema> {
+        let rows = ObjectBuilder::new().schema_type(Type::Integer).minimum(Some(1)).maximum(Some(u32::MAX));
+        let description = "A number of rows, counted from row `window`; or the first row of each calendar period.";
+        OneOfBuilder::new().item(rows).item(Period::schema()).description(Some(description)).into()
+    }
+}
+
+impl ToSchema for Cadence {}
 
 /// `never` falls once, on row `window`.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]

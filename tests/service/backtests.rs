@@ -31,7 +31,7 @@ fn a_backtest_runs_and_its_series_agree_with_its_results() {
     assert!((done["results"]["a"]["variance"].as_f64().unwrap() / variance - 1.0).abs() < 1e-12);
     let csv = server.send("GET", &format!("{location}/returns"), &[("accept", "text/csv")], "");
     assert!(csv.text.starts_with("date,'=z,a\n"));
-    server.get(&format!("{location}/weights")).refused(400, "invalid-request", &["=z, a"]);
+    server.get(&format!("{location}/weights")).refused(422, "invalid-strategy", &["=z, a"]);
 
     server.delete("/v1/datasets/d").ok();
     assert_eq!(server.get(&format!("{location}/weights?strategy=a")).ok()["assets"][0], "AAPL");

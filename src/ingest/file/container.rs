@@ -112,7 +112,7 @@ pub fn decode<'a>(bytes: &'a [u8], dialect: &Dialect, reading: &mut Reading) -> 
         (Some(marked), _) => marked,
         (_, Some(label)) => match Encoding::for_label_no_replacement(label.as_bytes()) {
             Some(encoding) => (encoding, 0),
-            None => bail!(InvalidRequest, "encoding {} is unknown; give one such as windows-1252", quote(label)),
+            None => bail!(InvalidData, "encoding {} is unknown; give one such as windows-1252", quote(label)),
         },
         _ if wide(1) => (UTF_16LE, 0),
         _ if wide(0) => (UTF_16BE, 0),

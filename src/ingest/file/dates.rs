@@ -25,7 +25,7 @@ pub struct Moment {
 pub fn settle(block: &Block, time: Option<usize>, dialect: &Dialect, reading: &mut Reading) -> Result<Vec<Moment>> {
     let (sheet, rows) = (block.sheet, &block.rows);
     let unknown = |name: &str| {
-        Error::new(Code::InvalidRequest, format!("timezone {} is unknown; give one such as Asia/Tokyo", quote(name)))
+        Error::new(Code::InvalidData, format!("timezone {} is unknown; give one such as Asia/Tokyo", quote(name)))
     };
     let zone = dialect.timezone.as_deref().map(|name| name.parse::<Tz>().map_err(|_| unknown(name))).transpose()?;
     let cell = |row: usize| quote(sheet.cell(&rows[row], block.date_column));
