@@ -222,12 +222,14 @@ paths:
         required: false
         schema:
           type: string
+          pattern: ^([01][0-9]|2[0-3]):[0-5][0-9](:[0-5][0-9])?$
       - name: close
         in: query
         description: When it closes. Later prices are left out.
         required: false
         schema:
           type: string
+          pattern: ^([01][0-9]|2[0-3]):[0-5][0-9](:[0-5][0-9])?$
       - name: estimator
         in: query
         description: The realized kernel, which is the default, or the plain sum of outer products.
@@ -2388,9 +2390,16 @@ components:
     Cadence:
       oneOf:
       - type: integer
-        format: int32
-        minimum: 0
-      - $ref: '#/components/schemas/Period'
+        maximum: 4294967295
+        minimum: 1
+      - type: string
+        description: '`never` falls once, on row `window`.'
+        enum:
+        - weekly
+        - monthly
+        - quarterly
+        - yearly
+        - never
       description: A number of rows, counted from row `window`; or the first row of each calendar period.
     Code:
       type: string
@@ -2788,6 +2797,22 @@ components:
           format: double
           description: Turns on the quadratic-utility form, which also needs returns. The paper's 1, for percent, is 100.
           default: null
+      additionalProperties: false
+    DerivedState:
+      type: object
+      required:
+      - name
+      properties:
+        name:
+          type: string
+        over:
+          type:
+          - string
+          - 'null'
+          description: Another to divide it by.
+        log:
+          type: boolean
+          description: Whether to take the logarithm.
       additionalProperties: false
     DieboldMariano:
       type: object
@@ -4240,15 +4265,6 @@ components:
         propertyNames:
           type: string
       description: One number for all assets, or numbers by name, where `"*"` stands for the others.
-    Period:
-      type: string
-      description: '`never` falls once, on row `window`.'
-      enum:
-      - weekly
-      - monthly
-      - quarterly
-      - yearly
-      - never
     Plan:
       type: object
       description: A plan, with its settings filled in. The fields after those come once it has succeeded.
@@ -4968,20 +4984,7 @@ components:
     StateVariable:
       oneOf:
       - type: string
-      - type: object
-        required:
-        - name
-        properties:
-          name:
-            type: string
-          over:
-            type:
-            - string
-            - 'null'
-            description: Another to divide it by.
-          log:
-            type: boolean
-            description: Whether to take the logarithm.
+      - $ref: '#/components/schemas/DerivedState'
       description: One of the dataset's state variables, or an asset, for its own last return.
     StatesReceipt:
       type: object

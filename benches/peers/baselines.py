@@ -77,7 +77,7 @@ def pairs_loss(x: Array, series: Array, target: Array) -> float:
             loss += np.log(1 - rho**2) + (u * u - 2 * rho * u * v + v * v) / (1 - rho**2)
             first, second = 1 - x[0] + a * u * u + b * first, 1 - x[0] + a * v * v + b * second
             shared = (1 - x[0]) * target[i - 1, i] + a * u * v + b * shared
-    return loss / series.size
+    return float(loss / series.size)
 
 
 def dcc_nl(returns: Array) -> Array:

@@ -142,6 +142,7 @@ fn estimated_gas_parameters_beat_their_neighbours() {
     let fit = panel.forecast(&fitted_once(json!({"type": "gas", "a0": 0, "b0": 0}), 700)).fit;
     let (returns, mut model) = (panel.returns.transpose(), fit.parameters);
     model["type"] = "gas".into();
+    assert_eq!(model.as_object_mut().unwrap().shift_remove("capped"), Some(true.into()));
     let loss = |model: &Value| -> f64 {
         let path = weightcast::internals::in_sample_weights(&returns, &model.to_string()).unwrap();
         path.iter().zip(returns.column_iter()).map(|(weights, day)| weights.dot(&day).powi(2)).sum()
