@@ -28,7 +28,7 @@ use crate::numeric::{Matrix, Vector};
 
 /// The series error allowed while searching for λ and γ, and in the filter that is served.
 const SEARCH_TOLERANCE: f64 = 1e-4;
-const FILTER_TOLERANCE: f64 = 1e-13;
+const FILTER_TOLERANCE: f64 = 1e-11;
 
 macro_rules! settings {
     ($(#[$doc:meta])* $name:ident, $regularized:literal) => {
