@@ -60,6 +60,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
     post:
       tags:
       - datasets
@@ -199,6 +200,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
   /v1/datasets/{name}/intraday:
     post:
       tags:
@@ -362,6 +364,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
   /v1/datasets/{name}/realized-covariances:
     get:
       tags:
@@ -412,6 +415,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
     post:
       tags:
       - datasets
@@ -534,6 +538,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
   /v1/datasets:
     get:
       tags:
@@ -568,6 +573,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
   /v1/datasets/{name}:
     get:
       tags:
@@ -601,6 +607,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
     delete:
       tags:
       - datasets
@@ -628,6 +635,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
   /v1/portfolios/{name}:
     get:
       tags:
@@ -662,6 +670,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
     put:
       tags:
       - portfolios
@@ -708,6 +717,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
     delete:
       tags:
       - portfolios
@@ -728,6 +738,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
   /v1/portfolios:
     get:
       tags:
@@ -762,6 +773,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
   /v1/portfolios/{name}/forecast:
     get:
       tags:
@@ -812,6 +824,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
   /v1/portfolios/{name}/forecasts:
     get:
       tags:
@@ -867,6 +880,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
   /v1/portfolios/{name}/forecasts/{id}:
     get:
       tags:
@@ -899,6 +913,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
   /v1/portfolios/{name}/fits:
     get:
       tags:
@@ -940,6 +955,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
     post:
       tags:
       - forecasts
@@ -973,6 +989,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
   /v1/portfolios/{name}/fits/{id}:
     get:
       tags:
@@ -1005,6 +1022,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
   /v1/portfolios/{name}/covariance:
     get:
       tags:
@@ -1045,6 +1063,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
   /v1/portfolios/{name}/frontier:
     get:
       tags:
@@ -1107,6 +1126,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
   /v1/portfolios/{name}/network:
     get:
       tags:
@@ -1145,6 +1165,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
   /v1/portfolios/{name}/holdings:
     get:
       tags:
@@ -1170,6 +1191,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
     put:
       tags:
       - trading
@@ -1212,6 +1234,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
     delete:
       tags:
       - trading
@@ -1232,6 +1255,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
   /v1/portfolios/{name}/orders:
     post:
       tags:
@@ -1273,6 +1297,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
   /v1/backtests:
     get:
       tags:
@@ -1307,6 +1332,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
     post:
       tags:
       - backtests
@@ -1353,6 +1379,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
   /v1/backtests/{id}:
     get:
       tags:
@@ -1387,6 +1414,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
     delete:
       tags:
       - backtests
@@ -1407,6 +1435,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
   /v1/backtests/{id}/returns:
     get:
       tags:
@@ -1464,6 +1493,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
   /v1/backtests/{id}/weights:
     get:
       tags:
@@ -1522,6 +1552,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
   /v1/backtests/{id}/losses:
     get:
       tags:
@@ -1573,6 +1604,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
   /v1/backtests/{id}/report:
     get:
       tags:
@@ -1607,6 +1639,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
   /v1/plans:
     get:
       tags:
@@ -1641,6 +1674,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
     post:
       tags:
       - plans
@@ -1687,6 +1721,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
   /v1/plans/{id}:
     get:
       tags:
@@ -1721,6 +1756,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
     delete:
       tags:
       - plans
@@ -1741,6 +1777,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
   /v1/plans/{id}/report:
     get:
       tags:
@@ -1775,6 +1812,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
   /v1/datasets/{name}/states:
     get:
       tags:
@@ -1803,6 +1841,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
     put:
       tags:
       - plans
@@ -1894,6 +1933,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
   /v1/models:
     get:
       tags:
@@ -1911,6 +1951,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
   /v1/models/{type}:
     get:
       tags:
@@ -1935,6 +1976,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
   /v1/jobs:
     get:
       tags:
@@ -1962,6 +2004,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
   /v1/jobs/{id}:
     get:
       tags:
@@ -1985,6 +2028,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
     delete:
       tags:
       - jobs
@@ -2003,6 +2047,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
   /:
     get:
       tags:
@@ -2020,6 +2065,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
   /portfolios/{name}:
     get:
       tags:
@@ -2045,6 +2091,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
   /healthz:
     get:
       tags:
@@ -2092,6 +2139,7 @@ paths:
           $ref: '#/components/responses/Problem'
       security:
       - key: []
+      - {}
 components:
   schemas:
     AssetMatrix:
@@ -2157,6 +2205,7 @@ components:
           - 'null'
           description: The rows in a slice.
           default: null
+          maximum: 4294967295
           minimum: 0
         grid:
           type: string
@@ -2509,6 +2558,7 @@ components:
           - 'null'
           format: int32
           description: The most assets to hold. They are chosen by a heuristic.
+          maximum: 4294967295
           minimum: 1
       additionalProperties: false
     Costs:
@@ -2764,6 +2814,7 @@ components:
           - 'null'
           description: The lags of the realized weights, from 1 to 10; by default 1.
           default: null
+          maximum: 4294967295
           minimum: 0
         q:
           type:
@@ -2771,6 +2822,7 @@ components:
           - 'null'
           description: The lags of the forecast, from 0 to 10; by default 1.
           default: null
+          maximum: 4294967295
           minimum: 0
         a:
           type:
@@ -2975,10 +3027,12 @@ components:
         rows:
           type: integer
           description: The rows in its window, less holidays.
+          maximum: 4294967295
           minimum: 0
         assets:
           type: integer
           description: The assets that it took in.
+          maximum: 4294967295
           minimum: 0
         warnings:
           type: array
@@ -3005,6 +3059,7 @@ components:
       properties:
         window:
           type: integer
+          maximum: 4294967295
           minimum: 0
         lowest:
           type: number
@@ -3229,6 +3284,7 @@ components:
           - 'null'
           description: In rows; by default 20 for daily data, and otherwise about a month.
           default: null
+          maximum: 4294967295
           minimum: 0
         lower_tail:
           type:
@@ -3255,6 +3311,7 @@ components:
           - 'null'
           description: The chain's states of wealth, an odd number; by default 61.
           default: null
+          maximum: 4294967295
           minimum: 0
         variance_states:
           type:
@@ -3262,6 +3319,7 @@ components:
           - 'null'
           description: Its states of variance; by default 15.
           default: null
+          maximum: 4294967295
           minimum: 0
       additionalProperties: false
     GasModel:
@@ -3526,6 +3584,7 @@ components:
         days:
           type: integer
           description: The periods scored.
+          maximum: 4294967295
           minimum: 0
         variance:
           type: number
@@ -3694,6 +3753,7 @@ components:
           - 'null'
           format: int32
           description: Its block length; by default the cube root of the periods, rounded down.
+          maximum: 4294967295
           minimum: 1
         seed:
           type:
@@ -3701,6 +3761,7 @@ components:
           - 'null'
           format: int32
           description: By default 0.
+          maximum: 4294967295
           minimum: 0
         risk_aversion:
           type:
@@ -3767,6 +3828,7 @@ components:
           - integer
           - 'null'
           description: The fewest rows that it can be fitted on, for a few assets.
+          maximum: 4294967295
           minimum: 0
     NonlinearShrinkageModel:
       type: object
@@ -4427,6 +4489,7 @@ components:
           - integer
           - 'null'
           description: The periods between trades; by default 1.
+          maximum: 4294967295
           minimum: 0
         min_weight:
           oneOf:
@@ -4453,6 +4516,7 @@ components:
           - integer
           - 'null'
           description: Of the Taylor expansion, from 2 to 8; by default 2.
+          maximum: 4294967295
           minimum: 0
         regression:
           type: string
@@ -4467,6 +4531,7 @@ components:
           - integer
           - 'null'
           description: Of the polynomial in the state variables, 1 or 2; by default 2.
+          maximum: 4294967295
           minimum: 0
         smoothing:
           type:
@@ -4478,18 +4543,21 @@ components:
           - integer
           - 'null'
           description: The points of the wealth grid, where one is needed; by default 15.
+          maximum: 4294967295
           minimum: 0
         paths:
           type:
           - integer
           - 'null'
           description: The simulated paths that the policy is fitted on; by default 10,000.
+          maximum: 4294967295
           minimum: 0
         evaluation_paths:
           type:
           - integer
           - 'null'
           description: The fresh ones that it is scored on; by default 100,000.
+          maximum: 4294967295
           minimum: 0
         confidence:
           type:
@@ -4506,6 +4574,7 @@ components:
         seed:
           type: integer
           format: int32
+          maximum: 4294967295
           minimum: 0
       additionalProperties: false
       example:
@@ -4605,6 +4674,7 @@ components:
           type: integer
           format: int32
           example: 422
+          maximum: 4294967295
           minimum: 0
         code:
           type: string
@@ -4733,9 +4803,11 @@ components:
         rows:
           type: integer
           description: The rows of data.
+          maximum: 4294967295
           minimum: 0
         missing_values:
           type: integer
+          maximum: 4294967295
           minimum: 0
         skipped:
           type: array
@@ -4966,6 +5038,7 @@ components:
         period:
           type: integer
           description: The periods before it.
+          maximum: 4294967295
           minimum: 0
         weights:
           type: object
@@ -5001,6 +5074,7 @@ components:
             type: string
         rows:
           type: integer
+          maximum: 4294967295
           minimum: 0
         read:
           $ref: '#/components/schemas/Reading'
@@ -5050,6 +5124,7 @@ components:
           - 'null'
           format: int32
           description: 'The rows that each fit uses: by default 1,250 daily, 260 weekly, 120 monthly, 60 quarterly or 30 yearly.'
+          maximum: 4294967295
           minimum: 2
         refit:
           oneOf:
@@ -5127,6 +5202,7 @@ components:
               - 'null'
               format: double
           description: A row for each date.
+      additionalProperties: false
       example:
         dates:
         - 2022-12-27
@@ -5232,6 +5308,7 @@ components:
           format: int32
           description: The sweeps of each chain after the burn-in; by default 2,000. The thesis has 10,000.
           default: null
+          maximum: 4294967295
           minimum: 0
         burn_in:
           type:
@@ -5240,6 +5317,7 @@ components:
           format: int32
           description: By default 1,000. The thesis has 5,000.
           default: null
+          maximum: 4294967295
           minimum: 0
         chains:
           type:
@@ -5248,11 +5326,13 @@ components:
           format: int32
           description: By default 1.
           default: null
+          maximum: 4294967295
           minimum: 0
         seed:
           type: integer
           format: int32
           default: 0
+          maximum: 4294967295
           minimum: 0
       additionalProperties: false
     UniverseSettings:
@@ -5365,6 +5445,7 @@ components:
         horizon:
           type: integer
           description: In rows.
+          maximum: 4294967295
           minimum: 0
         mean:
           type: number

@@ -8,8 +8,11 @@ use axum::http::Method;
 use axum::middleware::Next;
 use axum::response::Response;
 use utoipa::openapi::path::{Operation, ParameterIn, PathItem};
+use utoipa::openapi::schema::SchemaType;
 use utoipa::openapi::security::{HttpAuthScheme, HttpBuilder, SecurityRequirement, SecurityScheme};
-use utoipa::openapi::{Content, KnownFormat, ObjectBuilder, OpenApi, Ref, RefOr, ResponseBuilder, SchemaFormat, Type};
+use utoipa::openapi::{
+    Content, KnownFormat, ObjectBuilder, OpenApi, Ref, RefOr, ResponseBuilder, Schema, SchemaFormat, Type,
+};
 
 use super::{Problem, Result};
 use crate::error::quote;
@@ -48,6 +51,7 @@ pub fn complete(mut spec: OpenApi) -> OpenApi {
     components.responses.insert("Problem".into(), response.into());
     let key = HttpBuilder::new().scheme(HttpAuthScheme::Bearer).description(Some("Needed once any key exists."));
     components.add_security_scheme("key", SecurityScheme::Http(key.build()));
+    components.schemas.values_mut().for_each(bound_counts);
     for (path, item) in &mut spec.paths.paths {
         for (_, operation) in operations(item) {
             operation.responses.responses.insert("default".into(), Ref::from_response_name("Problem").into());
@@ -60,11 +64,22 @@ pub fn complete(mut spec: OpenApi) -> OpenApi {
                     .format(Some(SchemaFormat::KnownFormat(KnownFormat::Binary)));
                 body.content.insert("application/octet-stream".into(), Content::new(Some(file)).into());
             }
-            operation.security =
-                (!super::access::is_open(path)).then(|| vec![SecurityRequirement::new("key", [""; 0])]);
+            operation.security = (!super::access::is_open(path))
+                .then(|| vec![SecurityRequirement::new("key", [""; 0]), SecurityRequirement::default()]);
         }
     }
     spec
+}
+
+/// An unsigned integer's derived schema has a minimum and no maximum, though a huge one cannot be read.
+fn bound_counts(schema: &mut RefOr<Schema>) {
+    let RefOr::T(Schema::Object(object)) = schema else { return };
+    let integer = [SchemaType::from(Type::Integer), SchemaType::from_iter([Type::Integer, Type::Null])]
+        .contains(&object.schema_type);
+    if integer && object.minimum.is_some() {
+        object.maximum.get_or_insert(u32::MAX.into());
+    }
+    object.properties.values_mut().for_each(bound_counts);
 }
 
 /// The query parameters of each route.

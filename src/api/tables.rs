@@ -18,6 +18,7 @@ use crate::market::Table;
     "dates": ["2022-12-27", "2022-12-28"], "assets": ["AAPL", "KO"], "values": [[-0.014, 0.006], [-0.031, null]]
 }))]
 #[expect(dead_code, reason = "describes what `Table` serialises to")]
+#[serde(deny_unknown_fields)]
 pub struct TableSchema {
     dates: Vec<NaiveDate>,
     assets: Vec<String>,

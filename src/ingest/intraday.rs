@@ -226,7 +226,7 @@ impl Session {
 pub fn read(source: impl Read, options: &ReadOptions) -> Result<(Table, Reading)> {
     let session = &options.session;
     let ordered = session.open.zip(session.close).is_none_or(|(open, close)| open < close);
-    ensure!(ordered, InvalidRequest, "open is not before close; give the hours of a session within one day");
+    ensure!(ordered, InvalidData, "open is not before close; give the hours of a session within one day");
     check("granularity", session.granularity, |x| x >= 0.0, "0 or more")?;
     let file = tempfile::tempfile().map_err(io_failure)?;
     let mut spill = Spill { file, length: 0, assets: IndexSet::new(), days: BTreeMap::new(), outside: 0 };
