@@ -8,7 +8,7 @@ info:
   license:
     name: MIT
     identifier: MIT
-  version: 0.1.0
+  version: 0.2.0
 paths:
   /v1/datasets/{name}/returns:
     get:
@@ -48,7 +48,7 @@ paths:
           minimum: 1
       responses:
         '200':
-          description: 'The table; as CSV with `Accept: text/csv`.'
+          description: The table. `Accept` may also ask for `text/csv`, `application/vnd.apache.parquet`, `application/vnd.apache.arrow.file` or `application/vnd.apache.arrow.stream`.
           content:
             application/json:
               schema:
@@ -66,7 +66,7 @@ paths:
       - datasets
       summary: Create or extend a history
       description: |-
-        The body may be CSV, JSON or xlsx, in a wide or a long layout, packed or not. Sending the same
+        The body may be CSV, JSON, a workbook, Parquet or Arrow, in any layout, packed or not. Sending the same
         rows again changes nothing, and filling a missing value is no conflict. New rows queue a
         forecast for each portfolio on the dataset.
       operationId: upload_returns
@@ -101,6 +101,21 @@ paths:
           enum:
           - decimal
           - percent
+      - name: frequency
+        in: query
+        description: Compounds finer rows into weeks or months. A last one that is not over is left out, unless `complete` is true.
+        required: false
+        schema:
+          type: string
+          enum:
+          - weekly
+          - monthly
+      - name: complete
+        in: query
+        description: Says that the last row lacks nothing that will come, as when a market was closed. It is then not awaited.
+        required: false
+        schema:
+          type: boolean
       - name: on_conflict
         in: query
         description: What to do with a value that differs from the stored one; by default, refuse the upload.
@@ -125,10 +140,59 @@ paths:
           type: string
       - name: columns
         in: query
-        description: 'The only columns to read, separated by commas: some assets, or a field such as `Close`.'
+        description: 'The only columns to read, separated by commas: some assets, or a field such as `Close`. A number counts from 1.'
         required: false
         schema:
           type: string
+      - name: date_column
+        in: query
+        description: The column of the dates, by name or number; or those of their parts, from the year down, such as `1,2,3`.
+        required: false
+        schema:
+          type: string
+      - name: identifier
+        in: query
+        description: The column that names each row's asset, by name or number; or several, whose cells are joined by a point.
+        required: false
+        schema:
+          type: string
+      - name: header
+        in: query
+        description: The line or row with the names of the columns, from 1; or 0 if there is none.
+        required: false
+        schema:
+          type: integer
+          format: int32
+          maximum: 1000000
+          minimum: 0
+      - name: layout
+        in: query
+        description: How the table is laid out.
+        required: false
+        schema:
+          type: string
+          description: |-
+            A column for each asset; a row for each date and asset; several fields of each asset; dates across the top; or
+            a column of dates for each asset.
+          enum:
+          - wide
+          - long
+          - fields
+          - transposed
+          - paired
+      - name: missing
+        in: query
+        description: Further marks of a missing value, separated by commas, such as `-1,NR`.
+        required: false
+        schema:
+          type: string
+      - name: epoch
+        in: query
+        description: 'For dates that are counts of days, the date of 0: 1899-12-30 for Excel, 1960-01-01 for Stata and SAS, 1970-01-01 for R.'
+        required: false
+        schema:
+          type: string
+          format: date
       - name: table
         in: query
         description: One of several stacked tables or sheets, by its number or part of its title; by default the first.
@@ -266,6 +330,12 @@ paths:
           type: number
           format: double
           minimum: 0
+      - name: complete
+        in: query
+        description: Says that the last row lacks nothing that will come, as when a market was closed. It is then not awaited.
+        required: false
+        schema:
+          type: boolean
       - name: on_conflict
         in: query
         description: What to do with a value that differs from the stored one; by default, refuse the upload.
@@ -290,10 +360,59 @@ paths:
           type: string
       - name: columns
         in: query
-        description: 'The only columns to read, separated by commas: some assets, or a field such as `Close`.'
+        description: 'The only columns to read, separated by commas: some assets, or a field such as `Close`. A number counts from 1.'
         required: false
         schema:
           type: string
+      - name: date_column
+        in: query
+        description: The column of the dates, by name or number; or those of their parts, from the year down, such as `1,2,3`.
+        required: false
+        schema:
+          type: string
+      - name: identifier
+        in: query
+        description: The column that names each row's asset, by name or number; or several, whose cells are joined by a point.
+        required: false
+        schema:
+          type: string
+      - name: header
+        in: query
+        description: The line or row with the names of the columns, from 1; or 0 if there is none.
+        required: false
+        schema:
+          type: integer
+          format: int32
+          maximum: 1000000
+          minimum: 0
+      - name: layout
+        in: query
+        description: How the table is laid out.
+        required: false
+        schema:
+          type: string
+          description: |-
+            A column for each asset; a row for each date and asset; several fields of each asset; dates across the top; or
+            a column of dates for each asset.
+          enum:
+          - wide
+          - long
+          - fields
+          - transposed
+          - paired
+      - name: missing
+        in: query
+        description: Further marks of a missing value, separated by commas, such as `-1,NR`.
+        required: false
+        schema:
+          type: string
+      - name: epoch
+        in: query
+        description: 'For dates that are counts of days, the date of 0: 1899-12-30 for Excel, 1960-01-01 for Stata and SAS, 1970-01-01 for R.'
+        required: false
+        schema:
+          type: string
+          format: date
       - name: table
         in: query
         description: One of several stacked tables or sheets, by its number or part of its title; by default the first.
@@ -440,6 +559,12 @@ paths:
           enum:
           - decimal
           - percent
+      - name: complete
+        in: query
+        description: Says that the last row lacks nothing that will come, as when a market was closed. It is then not awaited.
+        required: false
+        schema:
+          type: boolean
       - name: on_conflict
         in: query
         description: What to do with a value that differs from the stored one; by default, refuse the upload.
@@ -464,10 +589,59 @@ paths:
           type: string
       - name: columns
         in: query
-        description: 'The only columns to read, separated by commas: some assets, or a field such as `Close`.'
+        description: 'The only columns to read, separated by commas: some assets, or a field such as `Close`. A number counts from 1.'
         required: false
         schema:
           type: string
+      - name: date_column
+        in: query
+        description: The column of the dates, by name or number; or those of their parts, from the year down, such as `1,2,3`.
+        required: false
+        schema:
+          type: string
+      - name: identifier
+        in: query
+        description: The column that names each row's asset, by name or number; or several, whose cells are joined by a point.
+        required: false
+        schema:
+          type: string
+      - name: header
+        in: query
+        description: The line or row with the names of the columns, from 1; or 0 if there is none.
+        required: false
+        schema:
+          type: integer
+          format: int32
+          maximum: 1000000
+          minimum: 0
+      - name: layout
+        in: query
+        description: How the table is laid out.
+        required: false
+        schema:
+          type: string
+          description: |-
+            A column for each asset; a row for each date and asset; several fields of each asset; dates across the top; or
+            a column of dates for each asset.
+          enum:
+          - wide
+          - long
+          - fields
+          - transposed
+          - paired
+      - name: missing
+        in: query
+        description: Further marks of a missing value, separated by commas, such as `-1,NR`.
+        required: false
+        schema:
+          type: string
+      - name: epoch
+        in: query
+        description: 'For dates that are counts of days, the date of 0: 1899-12-30 for Excel, 1960-01-01 for Stata and SAS, 1970-01-01 for R.'
+        required: false
+        schema:
+          type: string
+          format: date
       - name: table
         in: query
         description: One of several stacked tables or sheets, by its number or part of its title; by default the first.
@@ -568,7 +742,7 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/Page_Dataset'
+                $ref: '#/components/schemas/DatasetPage'
         default:
           $ref: '#/components/responses/Problem'
       security:
@@ -631,6 +805,235 @@ paths:
       responses:
         '204':
           description: Deleted.
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - key: []
+      - {}
+  /v1/datasets/{name}/tables/{table}:
+    get:
+      tags:
+      - datasets
+      summary: Read a side table
+      operationId: get_side_table
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
+        example: example
+      - name: table
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
+        example: sizes
+      - name: from
+        in: query
+        description: The first date to include.
+        required: false
+        schema:
+          type: string
+          format: date
+      - name: to
+        in: query
+        description: The last date to include.
+        required: false
+        schema:
+          type: string
+          format: date
+      - name: version
+        in: query
+        description: An earlier version; by default the latest.
+        required: false
+        schema:
+          type: integer
+          format: int32
+          minimum: 1
+      responses:
+        '200':
+          description: The table. `Accept` may also ask for `text/csv`, `application/vnd.apache.parquet`, `application/vnd.apache.arrow.file` or `application/vnd.apache.arrow.stream`.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Table'
+            text/csv:
+              schema:
+                type: string
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - key: []
+      - {}
+    post:
+      tags:
+      - datasets
+      summary: Create or extend a side table
+      description: |-
+        It takes the forms that returns do, and makes a new version of the dataset. A row holds from its
+        date until the next, and no forecast sees a later one. The answer counts the side table's rows and values.
+      operationId: upload_side_table
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
+        example: example
+      - name: table
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
+        example: sizes
+      - name: on_conflict
+        in: query
+        description: What to do with a value that differs from the stored one; by default, refuse the upload.
+        required: false
+        schema:
+          type: string
+          description: What to do with a value that differs from the stored one.
+          enum:
+          - reject
+          - replace
+      - name: dry_run
+        in: query
+        description: Gives the answer, and stores nothing.
+        required: false
+        schema:
+          type: boolean
+      - name: asset
+        in: query
+        description: The name of a file's only asset, as in an open-high-low-close file.
+        required: false
+        schema:
+          type: string
+      - name: columns
+        in: query
+        description: 'The only columns to read, separated by commas: some assets, or a field such as `Close`. A number counts from 1.'
+        required: false
+        schema:
+          type: string
+      - name: date_column
+        in: query
+        description: The column of the dates, by name or number; or those of their parts, from the year down, such as `1,2,3`.
+        required: false
+        schema:
+          type: string
+      - name: identifier
+        in: query
+        description: The column that names each row's asset, by name or number; or several, whose cells are joined by a point.
+        required: false
+        schema:
+          type: string
+      - name: header
+        in: query
+        description: The line or row with the names of the columns, from 1; or 0 if there is none.
+        required: false
+        schema:
+          type: integer
+          format: int32
+          maximum: 1000000
+          minimum: 0
+      - name: layout
+        in: query
+        description: How the table is laid out.
+        required: false
+        schema:
+          type: string
+          description: |-
+            A column for each asset; a row for each date and asset; several fields of each asset; dates across the top; or
+            a column of dates for each asset.
+          enum:
+          - wide
+          - long
+          - fields
+          - transposed
+          - paired
+      - name: missing
+        in: query
+        description: Further marks of a missing value, separated by commas, such as `-1,NR`.
+        required: false
+        schema:
+          type: string
+      - name: epoch
+        in: query
+        description: 'For dates that are counts of days, the date of 0: 1899-12-30 for Excel, 1960-01-01 for Stata and SAS, 1970-01-01 for R.'
+        required: false
+        schema:
+          type: string
+          format: date
+      - name: table
+        in: query
+        description: One of several stacked tables or sheets, by its number or part of its title; by default the first.
+        required: false
+        schema:
+          type: string
+      - name: date_order
+        in: query
+        description: For dates such as 01/02/2024.
+        required: false
+        schema:
+          type: string
+          enum:
+          - day-first
+          - month-first
+          - year-first
+      - name: decimal
+        in: query
+        description: The decimal mark, for numbers such as 1,234.
+        required: false
+        schema:
+          type: string
+          enum:
+          - point
+          - comma
+      - name: encoding
+        in: query
+        description: A code page such as `windows-1251`, for text that is not Unicode.
+        required: false
+        schema:
+          type: string
+      - name: timezone
+        in: query
+        description: The market's zone, such as `Asia/Tokyo`. Timestamps with an offset or in UTC are moved into it.
+        required: false
+        schema:
+          type: string
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/Table'
+          application/octet-stream:
+            schema:
+              type: string
+              format: binary
+          text/csv:
+            schema:
+              type: string
+            example: |
+              date,AAPL,KO
+              2022-01-03,2980,256
+        required: true
+      responses:
+        '200':
+          description: Extended, or unchanged.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Receipt'
+        '201':
+          description: Created.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Receipt'
         default:
           $ref: '#/components/responses/Problem'
       security:
@@ -768,7 +1171,7 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/Page_Portfolio'
+                $ref: '#/components/schemas/PortfolioPage'
         default:
           $ref: '#/components/responses/Problem'
       security:
@@ -781,7 +1184,7 @@ paths:
       summary: The weights for the next period
       description: |-
         Until a newer forecast is ready, or if it failed, the last one is served with `stale: true`.
-        Before the first is ready the answer is 409, `not-ready`.
+        Before the first is ready the answer is 409, `not-ready`. As CSV it has a line for each asset.
       operationId: get_forecast
       parameters:
       - name: name
@@ -818,6 +1221,9 @@ paths:
             application/json:
               schema:
                 $ref: '#/components/schemas/IssuedForecast'
+            text/csv:
+              schema:
+                type: string
         '304':
           description: The answer has not changed.
         default:
@@ -875,7 +1281,7 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/Page_IssuedForecast'
+                $ref: '#/components/schemas/ForecastPage'
         default:
           $ref: '#/components/responses/Problem'
       security:
@@ -950,7 +1356,7 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/Page_StoredFit'
+                $ref: '#/components/schemas/FitPage'
         default:
           $ref: '#/components/responses/Problem'
       security:
@@ -1029,8 +1435,8 @@ paths:
       - forecasts
       summary: The covariance of the next period's decimal returns
       description: |-
-        It is per period, and is what the forecast's volatility rests on. A model that forecasts
-        weights directly borrows one: nonlinear shrinkage on the last year of its fit.
+        It is per period, and is the matrix that the weights were chosen with. A model that forecasts
+        weights directly borrows one. The forecast's `volatility` comes from its `risk_model`, and can differ.
       operationId: get_covariance
       parameters:
       - name: name
@@ -1166,6 +1572,126 @@ paths:
       security:
       - key: []
       - {}
+  /v1/portfolios/{name}/risk:
+    post:
+      tags:
+      - forecasts
+      summary: The risk of any weights
+      description: It comes from the portfolio's `risk_model`, as of its latest forecast. Nothing is stored.
+      operationId: get_risk
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
+        example: example
+      - name: wait
+        in: query
+        description: Holds the request for up to this many seconds, until pending work is done.
+        required: false
+        schema:
+          type: number
+          format: double
+          maximum: 3600
+          minimum: 0
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/RiskRequest'
+      responses:
+        '200':
+          description: The risk.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/PortfolioRisk'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - key: []
+      - {}
+  /v1/portfolios/{name}/performance:
+    get:
+      tags:
+      - forecasts
+      summary: How the issued forecasts did
+      description: |-
+        Each date's last forecast is scored on the returns as they now stand. It is never made again, so a
+        correction changes what it earned and not what it held.
+      operationId: get_performance
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
+        example: example
+      - name: from
+        in: query
+        description: The first date to include.
+        required: false
+        schema:
+          type: string
+          format: date
+      - name: to
+        in: query
+        description: The last date to include.
+        required: false
+        schema:
+          type: string
+          format: date
+      - name: cost_bps
+        in: query
+        description: The cost of trading, in basis points of the amount traded; by default 10.
+        required: false
+        schema:
+          type: number
+          format: double
+          maximum: 10000
+          minimum: 0
+      - name: borrow_bps
+        in: query
+        description: The fee for short positions, in basis points of their value a year; by default 0.
+        required: false
+        schema:
+          type: number
+          format: double
+          maximum: 10000
+          minimum: 0
+      - name: risk_free
+        in: query
+        description: What cash earns in a year; by default 0.
+        required: false
+        schema:
+          type: number
+          format: double
+          maximum: 1
+          minimum: -0.5
+      - name: wait
+        in: query
+        description: Holds the request for up to this many seconds, until pending work is done.
+        required: false
+        schema:
+          type: number
+          format: double
+          maximum: 3600
+          minimum: 0
+      responses:
+        '200':
+          description: The track record.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Performance'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - key: []
+      - {}
   /v1/portfolios/{name}/holdings:
     get:
       tags:
@@ -1261,7 +1787,9 @@ paths:
       tags:
       - trading
       summary: The trades from the holdings to the forecast
-      description: 'They never spend more than the account has. Nothing is stored: put the holdings again after trading.'
+      description: |-
+        They never spend more than the account has, and there are none if the forecast calls for no trade.
+        Nothing is stored: put the holdings again after trading.
       operationId: make_orders
       parameters:
       - name: name
@@ -1298,6 +1826,52 @@ paths:
       security:
       - key: []
       - {}
+  /v1/events:
+    get:
+      tags:
+      - trading
+      summary: Follow what happens
+      description: |-
+        The events are `forecast-issued`, `fit-failed` and `run-finished`, after a first one called `ready`. Send the last `id`
+        to any server to resume with nothing missed. With `wait`, the stream ends once it has caught up after so many seconds.
+      operationId: stream_events
+      parameters:
+      - name: after
+        in: query
+        description: The id of the last event that you have, or 0 for all; by default only new ones are sent. `Last-Event-ID` overrides it.
+        required: false
+        schema:
+          type: integer
+          format: int64
+          minimum: 0
+      - name: wait
+        in: query
+        description: Holds the request for up to this many seconds, until pending work is done.
+        required: false
+        schema:
+          type: number
+          format: double
+          maximum: 3600
+          minimum: 0
+      - name: Last-Event-ID
+        in: header
+        description: The id of the last event that you have.
+        required: false
+        schema:
+          type: integer
+          format: int64
+      responses:
+        '200':
+          description: The stream.
+          content:
+            text/event-stream:
+              schema:
+                type: string
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - key: []
+      - {}
   /v1/backtests:
     get:
       tags:
@@ -1327,7 +1901,7 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/Page_Run'
+                $ref: '#/components/schemas/RunPage'
         default:
           $ref: '#/components/responses/Problem'
       security:
@@ -1436,6 +2010,33 @@ paths:
       security:
       - key: []
       - {}
+  /v1/backtests/{id}/cancel:
+    post:
+      tags:
+      - backtests
+      summary: Cancel a backtest, if it is unfinished
+      description: It never deletes, so it is safe to repeat.
+      operationId: cancel_backtest
+      parameters:
+      - name: id
+        in: path
+        required: true
+        schema:
+          type: integer
+          format: int64
+        example: 1
+      responses:
+        '200':
+          description: Its state now.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Run'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - key: []
+      - {}
   /v1/backtests/{id}/returns:
     get:
       tags:
@@ -1481,7 +2082,7 @@ paths:
           minimum: 0
       responses:
         '200':
-          description: 'The table; as CSV with `Accept: text/csv`.'
+          description: The table. `Accept` may also ask for `text/csv`, `application/vnd.apache.parquet`, `application/vnd.apache.arrow.file` or `application/vnd.apache.arrow.stream`.
           content:
             application/json:
               schema:
@@ -1499,7 +2100,7 @@ paths:
       tags:
       - backtests
       summary: One strategy's weights
-      description: A row is dated by the last row that it used, and earns the next row's return.
+      description: They are its forecasts. A row is dated by the last row that it used, and is traded `lag` rows later.
       operationId: get_backtest_weights
       parameters:
       - name: id
@@ -1540,7 +2141,7 @@ paths:
           minimum: 0
       responses:
         '200':
-          description: 'The table; as CSV with `Accept: text/csv`.'
+          description: The table. `Accept` may also ask for `text/csv`, `application/vnd.apache.parquet`, `application/vnd.apache.arrow.file` or `application/vnd.apache.arrow.stream`.
           content:
             application/json:
               schema:
@@ -1592,7 +2193,7 @@ paths:
           minimum: 0
       responses:
         '200':
-          description: 'The table; as CSV with `Accept: text/csv`.'
+          description: The table. `Accept` may also ask for `text/csv`, `application/vnd.apache.parquet`, `application/vnd.apache.arrow.file` or `application/vnd.apache.arrow.stream`.
           content:
             application/json:
               schema:
@@ -1669,7 +2270,7 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/Page_Run'
+                $ref: '#/components/schemas/RunPage'
         default:
           $ref: '#/components/responses/Problem'
       security:
@@ -1778,6 +2379,33 @@ paths:
       security:
       - key: []
       - {}
+  /v1/plans/{id}/cancel:
+    post:
+      tags:
+      - plans
+      summary: Cancel a plan, if it is unfinished
+      description: It never deletes, so it is safe to repeat.
+      operationId: cancel_plan
+      parameters:
+      - name: id
+        in: path
+        required: true
+        schema:
+          type: integer
+          format: int64
+        example: 1
+      responses:
+        '200':
+          description: Its state now.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Run'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - key: []
+      - {}
   /v1/plans/{id}/report:
     get:
       tags:
@@ -1813,6 +2441,47 @@ paths:
       security:
       - key: []
       - {}
+  /v1/plans/{id}/allocation:
+    post:
+      tags:
+      - plans
+      summary: What the plan's policy holds, for any trade, state and wealth
+      operationId: get_plan_allocation
+      parameters:
+      - name: id
+        in: path
+        required: true
+        schema:
+          type: integer
+          format: int64
+        example: 1
+      - name: wait
+        in: query
+        description: Holds the request for up to this many seconds, until pending work is done.
+        required: false
+        schema:
+          type: number
+          format: double
+          maximum: 3600
+          minimum: 0
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/Situation'
+        required: true
+      responses:
+        '200':
+          description: The weights.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/PlanAllocation'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - key: []
+      - {}
   /v1/datasets/{name}/states:
     get:
       tags:
@@ -1829,7 +2498,7 @@ paths:
         example: example
       responses:
         '200':
-          description: 'The table; as CSV with `Accept: text/csv`.'
+          description: The table. `Accept` may also ask for `text/csv`, `application/vnd.apache.parquet`, `application/vnd.apache.arrow.file` or `application/vnd.apache.arrow.stream`.
           content:
             application/json:
               schema:
@@ -1864,10 +2533,59 @@ paths:
           type: string
       - name: columns
         in: query
-        description: 'The only columns to read, separated by commas: some assets, or a field such as `Close`.'
+        description: 'The only columns to read, separated by commas: some assets, or a field such as `Close`. A number counts from 1.'
         required: false
         schema:
           type: string
+      - name: date_column
+        in: query
+        description: The column of the dates, by name or number; or those of their parts, from the year down, such as `1,2,3`.
+        required: false
+        schema:
+          type: string
+      - name: identifier
+        in: query
+        description: The column that names each row's asset, by name or number; or several, whose cells are joined by a point.
+        required: false
+        schema:
+          type: string
+      - name: header
+        in: query
+        description: The line or row with the names of the columns, from 1; or 0 if there is none.
+        required: false
+        schema:
+          type: integer
+          format: int32
+          maximum: 1000000
+          minimum: 0
+      - name: layout
+        in: query
+        description: How the table is laid out.
+        required: false
+        schema:
+          type: string
+          description: |-
+            A column for each asset; a row for each date and asset; several fields of each asset; dates across the top; or
+            a column of dates for each asset.
+          enum:
+          - wide
+          - long
+          - fields
+          - transposed
+          - paired
+      - name: missing
+        in: query
+        description: Further marks of a missing value, separated by commas, such as `-1,NR`.
+        required: false
+        schema:
+          type: string
+      - name: epoch
+        in: query
+        description: 'For dates that are counts of days, the date of 0: 1899-12-30 for Excel, 1960-01-01 for Stata and SAS, 1970-01-01 for R.'
+        required: false
+        schema:
+          type: string
+          format: date
       - name: table
         in: query
         description: One of several stacked tables or sheets, by its number or part of its title; by default the first.
@@ -1946,7 +2664,7 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/Page_ModelEntry'
+                $ref: '#/components/schemas/ModelPage'
         default:
           $ref: '#/components/responses/Problem'
       security:
@@ -1999,7 +2717,7 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/Page_Job'
+                $ref: '#/components/schemas/JobPage'
         default:
           $ref: '#/components/responses/Problem'
       security:
@@ -2062,16 +2780,16 @@ paths:
               schema:
                 type: string
         default:
-          $ref: '#/components/responses/Problem'
+          $ref: '#/components/responses/PageProblem'
       security:
       - key: []
       - {}
-  /portfolios/{name}:
+  /datasets/{name}:
     get:
       tags:
       - pages
-      summary: A portfolio's weights, their history, its last fit and its warnings
-      operationId: portfolio_page
+      summary: A dataset's coverage and warnings, and a choice of mandates
+      operationId: dataset_page
       parameters:
       - name: name
         in: path
@@ -2088,7 +2806,119 @@ paths:
               schema:
                 type: string
         default:
-          $ref: '#/components/responses/Problem'
+          $ref: '#/components/responses/PageProblem'
+      security:
+      - key: []
+      - {}
+    post:
+      tags:
+      - pages
+      summary: Start a portfolio and a backtest for the mandate that a dataset's page chose
+      operationId: mandate_form
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
+        example: example
+      requestBody:
+        content:
+          application/x-www-form-urlencoded:
+            schema:
+              type: string
+        required: true
+      responses:
+        '303':
+          description: The portfolio's page has the rest.
+        default:
+          $ref: '#/components/responses/PageProblem'
+      security:
+      - key: []
+      - {}
+  /portfolios/{name}:
+    get:
+      tags:
+      - pages
+      summary: A portfolio's weights, what changed, its risk and its track record
+      operationId: portfolio_page
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
+        example: example
+      - name: backtest
+        in: query
+        description: A backtest to link to.
+        required: false
+        schema:
+          type: integer
+          format: int64
+      responses:
+        '200':
+          description: The page.
+          content:
+            text/html:
+              schema:
+                type: string
+        default:
+          $ref: '#/components/responses/PageProblem'
+      security:
+      - key: []
+      - {}
+  /backtests/{id}:
+    get:
+      tags:
+      - pages
+      summary: A backtest's progress, which turns into its report
+      operationId: backtest_page
+      parameters:
+      - name: id
+        in: path
+        required: true
+        schema:
+          type: integer
+          format: int64
+        example: 1
+      responses:
+        '200':
+          description: The page.
+          content:
+            text/html:
+              schema:
+                type: string
+        '303':
+          description: The report is ready.
+        default:
+          $ref: '#/components/responses/PageProblem'
+      security:
+      - key: []
+      - {}
+  /datasets:
+    post:
+      tags:
+      - pages
+      summary: Store the file of the front page's form, and show how it was read
+      operationId: upload_form
+      requestBody:
+        content:
+          multipart/form-data:
+            schema:
+              type: string
+        required: true
+      responses:
+        '200':
+          description: The dataset's page.
+          content:
+            text/html:
+              schema:
+                type: string
+        default:
+          $ref: '#/components/responses/PageProblem'
       security:
       - key: []
       - {}
@@ -2142,6 +2972,86 @@ paths:
       - {}
 components:
   schemas:
+    Absence:
+      type: object
+      description: A run of forecasts that left an asset out, for one kind of reason.
+      required:
+      - asset
+      - from
+      - to
+      - reason
+      properties:
+        asset:
+          type: string
+        from:
+          type: string
+          format: date
+          description: The `as_of` of the first of them, and of the last.
+        to:
+          type: string
+          format: date
+        reason:
+          type: string
+          description: As the first gave it.
+    AdaptiveModel:
+      type: object
+      description: |-
+        A common factor with moving loadings, and cleaned residual correlations. Half-lives are in rows; their
+        defaults are for daily data, and shrink with the square root of the rows in a year.
+      required:
+      - type
+      properties:
+        type:
+          type: string
+          enum:
+          - adaptive
+        fast_half_life:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: Of the variances that follow the market's state; by default 12.
+          default: null
+        slow_half_life:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: Of the variances that tell the assets apart; by default 80.
+          default: null
+        fast_loading_half_life:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: Of three quarters of each loading; by default 90.
+          default: null
+        slow_loading_half_life:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: Of the last quarter; by default 450.
+          default: null
+        correlation_half_life:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: Of the residual correlations; by default 280.
+          default: null
+        from_auto:
+          type: boolean
+          description: Whether it was asked for as `auto`. It changes no number.
+          default: false
+      additionalProperties: false
+    AmountsByAsset:
+      type: object
+      additionalProperties:
+        type: number
+        format: double
+      propertyNames:
+        type: string
     AssetMatrix:
       type: object
       description: A matrix with a row and a column for each asset that may be held.
@@ -2214,10 +3124,25 @@ components:
           enum:
           - coarse
           - full
+        standardise:
+          type:
+          - boolean
+          - 'null'
+          description: |-
+            Whether the penalties apply to returns scaled so that the median asset has a deviation of 2; by default true.
+            Otherwise they apply to daily returns in percent.
+          default: null
+        tune_for:
+          type: string
+          description: 'What a model''s settings are tuned for: the strategy''s objective, or least variance.'
+          default: objective
+          enum:
+          - objective
+          - variance
       additionalProperties: false
     AutoModel:
       type: object
-      description: 'The recommended model: a blend of `rls-ref` with a slow and a fast `ewma`.'
+      description: The recommended model. Today that is `adaptive`.
       required:
       - type
       properties:
@@ -2226,6 +3151,12 @@ components:
           enum:
           - auto
       additionalProperties: false
+    AwaitAssets:
+      type: string
+      description: 'When the last row counts as still arriving: while it lacks a quarter of the assets, or while it lacks any.'
+      enum:
+      - most
+      - all
     BTreeMap:
       type: object
       additionalProperties:
@@ -2233,6 +3164,7 @@ components:
         format: double
       propertyNames:
         type: string
+      deprecated: true
     Backtest:
       allOf:
       - $ref: '#/components/schemas/Run'
@@ -2258,6 +3190,43 @@ components:
           cost_bps:
             type: number
             format: double
+          costs:
+            oneOf:
+            - $ref: '#/components/schemas/Tariff'
+            - type: 'null'
+          risk_free:
+            oneOf:
+            - $ref: '#/components/schemas/RiskFree'
+            - type: 'null'
+          borrow_bps:
+            type:
+            - number
+            - 'null'
+            format: double
+          lag:
+            type:
+            - integer
+            - 'null'
+            format: int32
+            minimum: 0
+          delisting_return:
+            type:
+            - number
+            - 'null'
+            format: double
+          holding:
+            oneOf:
+            - $ref: '#/components/schemas/Holding'
+            - type: 'null'
+          periods_per_year:
+            type:
+            - number
+            - 'null'
+            format: double
+          benchmark:
+            oneOf:
+            - $ref: '#/components/schemas/Benchmark'
+            - type: 'null'
           results:
             type:
             - object
@@ -2269,6 +3238,14 @@ components:
           comparison:
             oneOf:
             - $ref: '#/components/schemas/Comparison'
+            - type: 'null'
+          simulation:
+            oneOf:
+            - $ref: '#/components/schemas/SimulationSettings'
+            - type: 'null'
+          simulated_markets:
+            oneOf:
+            - $ref: '#/components/schemas/SimulatedMarkets'
             - type: 'null'
       description: A backtest, with its settings filled in and, once it has succeeded, its results.
     BacktestRequest:
@@ -2290,7 +3267,7 @@ components:
           - string
           - 'null'
           format: date
-          description: The first date whose return is scored; by default the first after the longest window.
+          description: The first date whose return is scored; by default the first after the longest window and the lag.
         end:
           type:
           - string
@@ -2305,8 +3282,62 @@ components:
           description: The cost of trading, in basis points of the amount traded; by default 10.
           maximum: 10000
           minimum: 0
+        costs:
+          oneOf:
+          - $ref: '#/components/schemas/Tariff'
+            description: What every strategy pays, in place of its own `costs`. Its `bps`, if given, replace `cost_bps`.
+          - type: 'null'
+        risk_free:
+          oneOf:
+          - $ref: '#/components/schemas/RiskFree'
+            description: What cash earns, and what the Sharpe and Sortino ratios are measured against; by default 0.
+          - type: 'null'
+        borrow_bps:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The fee for short positions, in basis points of their value a year; by default 0.
+          maximum: 10000
+          minimum: 0
+        lag:
+          type:
+          - integer
+          - 'null'
+          format: int32
+          description: The rows between a forecast and its trade; by default 0, which trades at the close that the forecast rests on.
+          maximum: 65535
+          minimum: 0
+        delisting_return:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The change from its last price at which an asset goes if it never trades again; by default 0.
+          maximum: 1
+          minimum: -1
+        holding:
+          oneOf:
+          - $ref: '#/components/schemas/Holding'
+            description: By default `day` with intraday data or realized covariances, and otherwise `overnight`.
+          - type: 'null'
+        benchmark:
+          oneOf:
+          - $ref: '#/components/schemas/Benchmark'
+            description: For each strategy that has none of its own.
+          - type: 'null'
+        periods_per_year:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The rows in a year, for every strategy and measure; by default measured from the dates.
         comparison:
           $ref: '#/components/schemas/Method'
+        simulation:
+          oneOf:
+          - $ref: '#/components/schemas/SimulationSettings'
+          - type: 'null'
       additionalProperties: false
       example:
         dataset: example
@@ -2317,6 +3348,64 @@ components:
           equal:
             model:
               type: equal
+    BacktestUniverse:
+      type: object
+      description: How many assets a strategy held over time, and who was out, when and why.
+      required:
+      - assets
+      - fewest_held
+      - mean_held
+      - most_held
+      - dates
+      - eligible
+      - held
+      - excluded
+      - delisted
+      properties:
+        assets:
+          type: integer
+          description: All that the dataset has, but for a benchmark.
+          maximum: 4294967295
+          minimum: 0
+        fewest_held:
+          type: integer
+          description: The number of positions, over all periods.
+          maximum: 4294967295
+          minimum: 0
+        mean_held:
+          type: number
+          format: double
+        most_held:
+          type: integer
+          maximum: 4294967295
+          minimum: 0
+        dates:
+          type: array
+          items:
+            type: string
+            format: date
+          description: Up to 100 evenly spaced forecasts.
+        eligible:
+          type: array
+          items:
+            type: integer
+            minimum: 0
+          description: On those dates, the assets that could be held.
+        held:
+          type: array
+          items:
+            type: integer
+            minimum: 0
+          description: On those dates, the positions, with any that could not be sold.
+        excluded:
+          type: array
+          items:
+            $ref: '#/components/schemas/Absence'
+        delisted:
+          type: array
+          items:
+            $ref: '#/components/schemas/Delisting'
+          description: The positions in assets that never traded again.
     BekkModel:
       type: object
       description: One GARCH equation for every variance and covariance (Engle and Kroner 1995).
@@ -2327,6 +3416,14 @@ components:
           type: string
           enum:
           - bekk
+        form:
+          type: string
+          description: A and B as numbers; with a coefficient for each of up to 200 assets; or with one for each two of up to 10.
+          default: scalar
+          enum:
+          - scalar
+          - diagonal
+          - full
         distribution:
           type: string
           description: The distribution of the standardised residuals.
@@ -2343,8 +3440,8 @@ components:
           - sample
         likelihood:
           type: string
-          description: Over neighbouring pairs of assets, or over all at once.
-          default: composite
+          description: By default `composite` for the scalar form. The others have only `full`.
+          default: null
           enum:
           - composite
           - full
@@ -2363,6 +3460,11 @@ components:
           description: The weight of the covariance before it. Estimated if left out.
           default: null
       additionalProperties: false
+    Benchmark:
+      oneOf:
+      - type: string
+      - $ref: '#/components/schemas/PerAsset'
+      description: The name of a column, which is then never held; or weights by asset, which are scaled to sum to 1.
     Binding:
       type: object
       description: A constraint that the weights lie on.
@@ -2417,6 +3519,43 @@ components:
                 description: Whether its covariance counts in the blend's; by default true.
             additionalProperties: false
       additionalProperties: false
+    BorrowedCovariance:
+      type: string
+      description: '`last-year` is nonlinear shrinkage on the year before each refit.'
+      enum:
+      - adaptive
+      - last-year
+    Breaches:
+      type: object
+      description: The periods that lost more than their forecast's `value_at_risk`. A low p-value is evidence against the forecasts.
+      required:
+      - count
+      - rate
+      - kupiec
+      - christoffersen
+      - conditional_coverage
+      properties:
+        count:
+          type: integer
+          description: How many there were.
+          maximum: 4294967295
+          minimum: 0
+        rate:
+          type: number
+          format: double
+          description: Their share of the periods, which should be 0.05.
+        kupiec:
+          type: number
+          format: double
+          description: The p-value for that share (Kupiec 1995).
+        christoffersen:
+          type: number
+          format: double
+          description: The p-value for one breach making the next no likelier (Christoffersen 1998).
+        conditional_coverage:
+          type: number
+          format: double
+          description: The p-value for both at once, which is Christoffersen's conditional coverage.
     BreakEven:
       type: object
       description: The costs of trading at which a switch pays.
@@ -2436,6 +3575,17 @@ components:
           - 'null'
           format: double
           description: The cost that `below` and `above` refer to.
+    Budget:
+      oneOf:
+      - type: number
+        format: double
+      - type: array
+        items:
+          type: number
+          format: double
+        maxItems: 2
+        minItems: 2
+      description: One number, or the least and the most.
     Cadence:
       oneOf:
       - type: integer
@@ -2519,10 +3669,29 @@ components:
           description: Which strategy has the highest utility, as trading gets dearer.
         cumulative_loss_differences:
           $ref: '#/components/schemas/Cumulative'
+        inconclusive:
+          type:
+          - boolean
+          - 'null'
+          description: Whether the differences between the losses last too long for the tests to be trusted.
+        by_year:
+          type:
+          - object
+          - 'null'
+          description: The same comparison within each calendar year of 30 periods or more.
+          additionalProperties:
+            $ref: '#/components/schemas/SubPeriod'
+          propertyNames:
+            type: string
     Constraints:
       type: object
-      description: What the weights must obey on rebalancing rows. They always sum to 1.
+      description: What the weights must obey on rebalancing rows.
       properties:
+        budget:
+          oneOf:
+          - $ref: '#/components/schemas/Budget'
+            description: What the weights sum to; by default 1, and 0 for a neutral book. The rest is cash.
+          - type: 'null'
         long_only:
           type: boolean
           description: No short positions.
@@ -2540,7 +3709,7 @@ components:
           - 'null'
           format: double
           description: The most that Σ|w| may be; 1.6 is 130/30.
-          minimum: 1
+          minimum: 0
         groups:
           type: array
           items:
@@ -2550,16 +3719,46 @@ components:
           - number
           - 'null'
           format: double
-          description: The most that Σ|Δw| may be in one trade. The first trade is exempt.
+          description: The most that Σ|Δw| may be in one trade. The first trade is exempt, and so is investing idle cash.
           minimum: 0
         max_assets:
           type:
           - integer
           - 'null'
           format: int32
-          description: The most assets to hold. They are chosen by a heuristic.
+          description: The most assets to hold. The best set is found for up to 15 assets, and a good one beyond.
           maximum: 4294967295
           minimum: 1
+        min_holding:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The least size of a position that is held at all, long or short.
+          minimum: 0
+        exposures:
+          type: array
+          items:
+            $ref: '#/components/schemas/Exposure'
+        max_volatility:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The most forecast volatility, annualised.
+          minimum: 0
+        max_tracking_error:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The most forecast volatility of the lead over the benchmark, annualised.
+          minimum: 0
+        max_active_weight:
+          oneOf:
+          - $ref: '#/components/schemas/PerAsset'
+            description: How far each weight may be from the benchmark's.
+          - type: 'null'
       additionalProperties: false
     Costs:
       oneOf:
@@ -2637,6 +3836,7 @@ components:
       - rows
       - realized_rows
       - frequency
+      - tables
       - updated_at
       properties:
         name:
@@ -2668,9 +3868,90 @@ components:
           format: date
         frequency:
           $ref: '#/components/schemas/Frequency'
+        complete_through:
+          type:
+          - string
+          - 'null'
+          format: date
+          description: The last date whose row was sent with `complete=true`.
+        tables:
+          type: array
+          items:
+            type: string
+          description: The names of its side tables.
         updated_at:
           type: string
           format: date-time
+    DatasetPage:
+      type: object
+      description: Part of a collection, newest first.
+      required:
+      - items
+      properties:
+        items:
+          type: array
+          items:
+            type: object
+            description: A history of returns, as of one version.
+            required:
+            - name
+            - version
+            - assets
+            - rows
+            - realized_rows
+            - frequency
+            - tables
+            - updated_at
+            properties:
+              name:
+                type: string
+              version:
+                type: integer
+                format: int32
+                description: Raised by each write that changes something.
+              assets:
+                type: array
+                items:
+                  type: string
+              rows:
+                type: integer
+                format: int32
+              realized_rows:
+                type: integer
+                format: int32
+                description: The rows that have a realized covariance.
+              first_date:
+                type:
+                - string
+                - 'null'
+                format: date
+              last_date:
+                type:
+                - string
+                - 'null'
+                format: date
+              frequency:
+                $ref: '#/components/schemas/Frequency'
+              complete_through:
+                type:
+                - string
+                - 'null'
+                format: date
+                description: The last date whose row was sent with `complete=true`.
+              tables:
+                type: array
+                items:
+                  type: string
+                description: The names of its side tables.
+              updated_at:
+                type: string
+                format: date-time
+        next:
+          type:
+          - integer
+          - 'null'
+          format: int64
+          description: The `cursor` of the next page; `null` on the last.
     DatasetScenarios:
       type: object
       description: |-
@@ -2732,6 +4013,21 @@ components:
           stale:
             type: boolean
             description: As on the forecast.
+    DatedSignal:
+      type: object
+      description: Annual expected returns that decay from their date. An asset without a value has none.
+      required:
+      - table
+      - half_life
+      properties:
+        table:
+          type: string
+          description: One of the dataset's side tables.
+        half_life:
+          type: number
+          format: double
+          description: In rows.
+      additionalProperties: false
     DccModel:
       type: object
       description: GARCH variances with dynamic conditional correlations (Engle 2002; Engle, Ledoit and Wolf 2019).
@@ -2776,6 +4072,12 @@ components:
           type: boolean
           description: Whether to take out the equally weighted market first (De Nard, Ledoit and Wolf 2021).
           default: false
+        pool_sluggish:
+          type:
+          - boolean
+          - 'null'
+          description: Whether an asset whose variance hardly moves takes the GARCH dynamics of the median asset; by default true.
+          default: null
         a:
           type:
           - number
@@ -2808,6 +4110,13 @@ components:
           enum:
           - diagonal
           - scalar
+        loss:
+          type: string
+          description: 'What the coefficients minimise: the squared errors of the weights, or the portfolio''s realized variance.'
+          default: weights
+          enum:
+          - weights
+          - variance
         p:
           type:
           - integer
@@ -2850,6 +4159,28 @@ components:
           description: Turns on the quadratic-utility form, which also needs returns. The paper's 1, for percent, is 100.
           default: null
       additionalProperties: false
+    Delisting:
+      type: object
+      description: A position that went at its last price.
+      required:
+      - asset
+      - date
+      - weight
+      - last_return
+      properties:
+        asset:
+          type: string
+        date:
+          type: string
+          format: date
+        weight:
+          type: number
+          format: double
+          description: Its share of the account.
+        last_return:
+          type: number
+          format: double
+          description: The backtest's `delisting_return`, or −1 for an asset that lost everything.
     DerivedState:
       type: object
       required:
@@ -2881,6 +4212,24 @@ components:
           type: number
           format: double
           description: Two-sided.
+    Episode:
+      type: object
+      required:
+      - date
+      - return
+      - coverage
+      properties:
+        date:
+          type: string
+          format: date
+          description: Of its last row.
+        return:
+          type: number
+          format: double
+        coverage:
+          type: number
+          format: double
+          description: The least share of the gross exposure that had a return on a row. The rest counts as not moving.
     EqualModel:
       type: object
       description: The same weight on every asset.
@@ -2954,7 +4303,30 @@ components:
       oneOf:
       - $ref: '#/components/schemas/Signal'
       - $ref: '#/components/schemas/PerAsset'
-      description: An estimator, or your own annual figures by asset.
+      - $ref: '#/components/schemas/Implied'
+      description: An estimator, what the benchmark implies, or your own annual figures by asset.
+    Exposure:
+      type: object
+      description: Bounds on the sum of each weight times its loading.
+      required:
+      - name
+      - loadings
+      properties:
+        name:
+          type: string
+        loadings:
+          $ref: '#/components/schemas/Loadings'
+        min:
+          type:
+          - number
+          - 'null'
+          format: double
+        max:
+          type:
+          - number
+          - 'null'
+          format: double
+      additionalProperties: false
     Failure:
       type: object
       description: An error whose `detail` names the cause, the place and the remedy.
@@ -3003,6 +4375,12 @@ components:
           type: number
           format: double
           description: The sure wealth with the same expected utility.
+        ruin_probability:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The share of the paths that end with nothing, or in debt.
     Fit:
       type: object
       description: One estimation of a model.
@@ -3024,6 +4402,11 @@ components:
         parameters:
           type: object
           description: The parameters, given and estimated.
+        standard_errors:
+          type:
+          - object
+          - 'null'
+          description: Those of the parameters of `rls-ef`, `rls-ref` and `gas`; `null` for one that was given, or ended on a bound.
         rows:
           type: integer
           description: The rows in its window, less holidays.
@@ -3039,6 +4422,39 @@ components:
           items:
             type: string
           description: Its repairs and fallbacks.
+    FitPage:
+      type: object
+      description: Part of a collection, newest first.
+      required:
+      - items
+      properties:
+        items:
+          type: array
+          items:
+            allOf:
+            - $ref: '#/components/schemas/Fit'
+            - type: object
+              required:
+              - id
+              - dataset_version
+              - created_at
+              properties:
+                id:
+                  type: integer
+                  format: int64
+                dataset_version:
+                  type: integer
+                  format: int32
+                created_at:
+                  type: string
+                  format: date-time
+            description: A fit as the service made it.
+        next:
+          type:
+          - integer
+          - 'null'
+          format: int64
+          description: The `cursor` of the next page; `null` on the last.
     Flows:
       oneOf:
       - type: number
@@ -3071,9 +4487,19 @@ components:
         critical_value:
           type: number
           format: double
-          description: Two-sided, at 5%.
+          description: Two-sided, at 5%, by a wild bootstrap.
         rejects:
           type: boolean
+        path:
+          type:
+          - object
+          - 'null'
+          description: The statistic by the last date of its window, on up to 100 dates.
+          additionalProperties:
+            type: number
+            format: double
+          propertyNames:
+            type: string
     Forecast:
       type: object
       description: The weights to hold after the close of `as_of`.
@@ -3098,16 +4524,40 @@ components:
           description: The last row that the weights rest on.
         weights:
           type: object
-          description: By asset; they sum to 1. An excluded asset is left out.
+          description: By asset, as shares of the whole account. An excluded asset is left out.
           additionalProperties:
             type: number
             format: double
           propertyNames:
             type: string
+        cash:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The rest of the account. It and the weights sum to 1.
         volatility:
           type: number
           format: double
-          description: The forecast volatility of these weights, annualised.
+          description: The forecast volatility of these weights, annualised. It comes from the strategy's `risk_model`.
+        value_at_risk:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The loss that the next period reaches with a chance of 5%, as a positive share of the account.
+        expected_shortfall:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The mean loss if it does.
+        periods_per_year:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The rows in a year, by which that is annualised.
         risk_shares:
           type: object
           description: Each asset's share of the forecast variance; they sum to 1.
@@ -3139,6 +4589,18 @@ components:
           - 'null'
           format: double
           description: Annual, if the objective uses expected returns.
+        tracking_error:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The forecast volatility of the lead over the benchmark, annualised. A benchmark that is a column has one only if the weights rest on it.
+        beta:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The forecast beta on that benchmark.
         binding:
           type: array
           items:
@@ -3148,7 +4610,7 @@ components:
           type:
           - object
           - 'null'
-          description: The weights before the trade, if the strategy took them into account.
+          description: The shares of the account before the trade, if the strategy took them into account.
           additionalProperties:
             type: number
             format: double
@@ -3171,6 +4633,13 @@ components:
           items:
             $ref: '#/components/schemas/Exclusion'
           description: The assets that may not be held, and why.
+        halted:
+          type:
+          - array
+          - 'null'
+          items:
+            type: string
+          description: The assets that are not trading on `as_of`. Orders leave them as they are.
         awaited:
           type: array
           items:
@@ -3187,9 +4656,61 @@ components:
         strategy:
           $ref: '#/components/schemas/Strategy'
           description: The strategy, with its defaults filled in.
+        constraints:
+          oneOf:
+          - $ref: '#/components/schemas/Constraints'
+            description: Its constraints as they stand on `as_of`, where they come from side tables, a benchmark or betas.
+          - type: 'null'
         release:
           type: string
           description: The release of Weightcast that made the forecast.
+    ForecastLoadings:
+      type: string
+      description: Each asset's forecast beta on the benchmark or, without one, on equal weights.
+      enum:
+      - beta
+    ForecastPage:
+      type: object
+      description: Part of a collection, newest first.
+      required:
+      - items
+      properties:
+        items:
+          type: array
+          items:
+            allOf:
+            - $ref: '#/components/schemas/Forecast'
+            - type: object
+              required:
+              - id
+              - dataset
+              - dataset_version
+              - issued_at
+              properties:
+                id:
+                  type: integer
+                  format: int64
+                dataset:
+                  type: string
+                dataset_version:
+                  type: integer
+                  format: int32
+                  description: The version that it was made from.
+                issued_at:
+                  type: string
+                  format: date-time
+                failure:
+                  oneOf:
+                  - $ref: '#/components/schemas/Failure'
+                    description: Why there is no newer forecast, if an attempt at one failed.
+                  - type: 'null'
+            description: A forecast as the service issued it.
+        next:
+          type:
+          - integer
+          - 'null'
+          format: int64
+          description: The `cursor` of the next page; `null` on the last.
     Frequency:
       type: string
       description: The spacing of a history's rows.
@@ -3271,6 +4792,13 @@ components:
           - arch
           - gjr
           - egarch
+        distribution:
+          type: string
+          description: The distribution of the standardised residuals.
+          default: normal
+          enum:
+          - normal
+          - student-t
         ratio:
           type: string
           description: The mean gain of the best outcomes over the mean loss of the worst; or the mean gain over its deviation.
@@ -3309,7 +4837,7 @@ components:
           type:
           - integer
           - 'null'
-          description: The chain's states of wealth, an odd number; by default 61.
+          description: The chain's states of wealth, an odd number; by default 61, or more for a long horizon.
           default: null
           maximum: 4294967295
           minimum: 0
@@ -3317,7 +4845,7 @@ components:
           type:
           - integer
           - 'null'
-          description: Its states of variance; by default 15.
+          description: Its states of variance; by default 15, or more for a long horizon.
           default: null
           maximum: 4294967295
           minimum: 0
@@ -3367,6 +4895,12 @@ components:
           format: double
           description: The persistence of the scaling matrix, above 0 and at most 1.
           default: null
+        capped:
+          type:
+          - boolean
+          - 'null'
+          description: Whether a step corrects at most its row's whole error. If left out, it does where `a1` is estimated.
+          default: null
         start:
           type: string
           description: The portfolio and the scaling matrix that the recursion starts from.
@@ -3408,13 +4942,19 @@ components:
           - 'null'
           format: double
       additionalProperties: false
+    Holding:
+      type: string
+      description: A day trader buys at each open and sells at each close. An overnight holder trades only the changes.
+      enum:
+      - day
+      - overnight
     Holdings:
       type: object
       description: 'What a portfolio really holds: `positions` and `cash`, or `weights`.'
       properties:
         positions:
           oneOf:
-          - $ref: '#/components/schemas/BTreeMap'
+          - $ref: '#/components/schemas/AmountsByAsset'
             description: Quantities by asset; negative if short.
           - type: 'null'
           default: null
@@ -3424,14 +4964,14 @@ components:
           default: 0.0
         prices:
           oneOf:
-          - $ref: '#/components/schemas/BTreeMap'
+          - $ref: '#/components/schemas/AmountsByAsset'
             description: The positions' prices. A strategy with `costs` or `max_turnover` needs them.
           - type: 'null'
           default: null
         weights:
           oneOf:
-          - $ref: '#/components/schemas/BTreeMap'
-            description: Shares of the portfolio, in place of positions. They cannot give orders.
+          - $ref: '#/components/schemas/AmountsByAsset'
+            description: Shares of the whole account, in place of positions; the rest is cash. They cannot give orders.
           - type: 'null'
           default: null
         as_of:
@@ -3452,6 +4992,22 @@ components:
         cash: 25000
         prices:
           KO: 62.6
+    HrpObjective:
+      type: object
+      description: Splits the weight between clusters of like assets, by their risk. It opens no short position.
+      required:
+      - type
+      properties:
+        type:
+          type: string
+          enum:
+          - hrp
+      additionalProperties: false
+    Implied:
+      type: string
+      description: The returns at which an investor would choose to hold the benchmark (Black and Litterman 1992).
+      enum:
+      - equilibrium
     IssuedForecast:
       allOf:
       - $ref: '#/components/schemas/Forecast'
@@ -3512,6 +5068,71 @@ components:
       - forecast
       - backtest
       - plan
+    JobPage:
+      type: object
+      description: Part of a collection, newest first.
+      required:
+      - items
+      properties:
+        items:
+          type: array
+          items:
+            type: object
+            description: Work that is queued or running.
+            required:
+            - id
+            - kind
+            - status
+            - target
+            properties:
+              id:
+                type: string
+                example: backtest-7
+              kind:
+                $ref: '#/components/schemas/JobKind'
+              status:
+                $ref: '#/components/schemas/Status'
+              progress:
+                type:
+                - number
+                - 'null'
+                format: double
+                description: From 0 to 1, where it is known.
+              target:
+                type: string
+                description: The path of the portfolio, backtest or plan that it works for.
+        next:
+          type:
+          - integer
+          - 'null'
+          format: int64
+          description: The `cursor` of the next page; `null` on the last.
+    KnownWishart:
+      type: object
+      description: The shrunk Wishart model with these degrees of freedom, as a fit reports it.
+      required:
+      - dof
+      properties:
+        dof:
+          type: number
+          format: double
+      additionalProperties: false
+    Largest:
+      type: object
+      description: Keeps the largest assets, as of each refit.
+      required:
+      - count
+      - by
+      properties:
+        count:
+          type: integer
+          format: int32
+          maximum: 4294967295
+          minimum: 1
+        by:
+          type: string
+          description: A side table of sizes.
+      additionalProperties: false
     LedoitWolfModel:
       type: object
       description: The sample covariance, shrunk linearly towards a simple target (Ledoit and Wolf 2003, 2004).
@@ -3529,6 +5150,21 @@ components:
           - identity
           - market
       additionalProperties: false
+    Loadings:
+      oneOf:
+      - $ref: '#/components/schemas/ForecastLoadings'
+      - $ref: '#/components/schemas/PerAsset'
+    MaxDiversificationObjective:
+      type: object
+      description: The highest ratio of the assets' weighted volatilities to the portfolio's.
+      required:
+      - type
+      properties:
+        type:
+          type: string
+          enum:
+          - max-diversification
+      additionalProperties: false
     MaxSharpeObjective:
       type: object
       description: The highest ratio of expected excess return to volatility.
@@ -3545,6 +5181,15 @@ components:
           description: Annual; by default 0.
         expected_returns:
           $ref: '#/components/schemas/ExpectedReturns'
+          description: By default the mean; with views, `equilibrium`; with signals, 0.
+        views:
+          type: array
+          items:
+            $ref: '#/components/schemas/View'
+        signals:
+          type: array
+          items:
+            $ref: '#/components/schemas/DatedSignal'
       additionalProperties: false
     MeanVarianceObjective:
       type: object
@@ -3564,6 +5209,21 @@ components:
           description: By default 10.
         expected_returns:
           $ref: '#/components/schemas/ExpectedReturns'
+          description: By default the mean; with views, `equilibrium`; with signals, 0.
+        views:
+          type: array
+          items:
+            $ref: '#/components/schemas/View'
+        signals:
+          type: array
+          items:
+            $ref: '#/components/schemas/DatedSignal'
+        risk_free:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: What cash earns, where the budget leaves any; annual, and by default 0.
       additionalProperties: false
     Measures:
       type: object
@@ -3583,9 +5243,15 @@ components:
       properties:
         days:
           type: integer
-          description: The periods scored.
+          description: The periods scored. A row on which nothing moves is none.
           maximum: 4294967295
           minimum: 0
+        periods_per_year:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: How many of them make a year.
         variance:
           type: number
           format: double
@@ -3598,6 +5264,17 @@ components:
           type: number
           format: double
           description: The root mean square of the volatilities that were forecast.
+        volatility_ratio:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: '`volatility` over `predicted_volatility`. Above 1, the forecasts understated the risk.'
+        breaches:
+          oneOf:
+          - $ref: '#/components/schemas/Breaches'
+            description: How often a period lost more than its forecast's value at risk.
+          - type: 'null'
         gmvp_loss:
           type:
           - number
@@ -3615,13 +5292,21 @@ components:
           - number
           - 'null'
           format: double
-          description: Mean over standard deviation, annualised, with no risk-free rate.
+          description: The mean return above `risk_free` over its standard deviation, annualised.
+        deflated_sharpe:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: |-
+            The chance that its true Sharpe ratio is above the best that so many worthless strategies would
+            show by luck (Bailey and López de Prado 2014). It is not given by year.
         sortino:
           type:
           - number
           - 'null'
           format: double
-          description: Mean over the root mean square of the losses, annualised.
+          description: The mean return above `risk_free` over the root mean square of the returns below `risk_free`, annualised.
         value_at_risk:
           type:
           - number
@@ -3649,7 +5334,9 @@ components:
         turnover:
           type: number
           format: double
-          description: The mean of Σ|Δw| against the drifted weights, per period. The first purchase does not count.
+          description: |-
+            The mean of Σ|Δw| against the drifted weights, per period. The first purchase does not count.
+            A day trader trades the gross exposure twice in each period.
         gross_exposure:
           type: number
           format: double
@@ -3662,6 +5349,12 @@ components:
           type: number
           format: double
           description: The mean share of the positions that are short.
+        annual_cost:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: What trading and borrowing cost in a year, as a share of the account.
         net_annual_return:
           type:
           - number
@@ -3686,12 +5379,48 @@ components:
           - 'null'
           format: double
           description: The Sharpe ratio after costs.
+        net_deflated_sharpe:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The deflated Sharpe ratio after costs.
         net_max_drawdown:
           type:
           - number
           - 'null'
           format: double
           description: The largest drawdown after costs.
+        active_return:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: 'With a benchmark: the mean lead over it, annualised.'
+        tracking_error:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The volatility of that lead.
+        information_ratio:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The one over the other.
+        net_information_ratio:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The same after costs.
+        beta:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The slope of the returns on the benchmark's.
         realized_variance:
           type:
           - number
@@ -3719,11 +5448,16 @@ components:
             $ref: '#/components/schemas/Measures'
           propertyNames:
             type: string
+        universe:
+          oneOf:
+          - $ref: '#/components/schemas/BacktestUniverse'
+            description: Who was held and who was out. It is not given by year.
+          - type: 'null'
         warnings:
           type: array
           items:
             type: string
-          description: Repairs, fallbacks and fits that did not converge.
+          description: Exclusions, waiting trades, repairs, fallbacks and fits that did not converge.
     Method:
       type: object
       description: How to compare the strategies.
@@ -3752,7 +5486,7 @@ components:
           - integer
           - 'null'
           format: int32
-          description: Its block length; by default the cube root of the periods, rounded down.
+          description: Its block length; by default it is measured from the losses.
           maximum: 4294967295
           minimum: 1
         seed:
@@ -3769,6 +5503,146 @@ components:
           - 'null'
           format: double
           description: For the certainty equivalents; by default 100, which is 1 for returns in percent.
+      additionalProperties: false
+    MinCdarObjective:
+      type: object
+      description: The least mean of the deepest drawdowns, with the scenarios taken in order of time.
+      required:
+      - type
+      properties:
+        type:
+          type: string
+          enum:
+          - min-cdar
+        confidence:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The share of the scenarios that are outside the tail; by default 0.95.
+        scenarios:
+          $ref: '#/components/schemas/ScenarioKind'
+          description: By default `filtered`.
+        target:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The least expected return, annual; by default there is none.
+        expected_returns:
+          oneOf:
+          - $ref: '#/components/schemas/ExpectedReturns'
+            description: For the target. By default the mean; with views, `equilibrium`; with signals, 0.
+          - type: 'null'
+        views:
+          type: array
+          items:
+            $ref: '#/components/schemas/View'
+        signals:
+          type: array
+          items:
+            $ref: '#/components/schemas/DatedSignal'
+        risk_free:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: What cash earns towards the target; annual, and by default 0.
+      additionalProperties: false
+    MinCvarObjective:
+      type: object
+      description: The least mean loss in the worst scenarios.
+      required:
+      - type
+      properties:
+        type:
+          type: string
+          enum:
+          - min-cvar
+        confidence:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The share of the scenarios that are outside the tail; by default 0.95.
+        scenarios:
+          $ref: '#/components/schemas/ScenarioKind'
+          description: By default `filtered`.
+        target:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The least expected return, annual; by default there is none.
+        expected_returns:
+          oneOf:
+          - $ref: '#/components/schemas/ExpectedReturns'
+            description: For the target. By default the mean; with views, `equilibrium`; with signals, 0.
+          - type: 'null'
+        views:
+          type: array
+          items:
+            $ref: '#/components/schemas/View'
+        signals:
+          type: array
+          items:
+            $ref: '#/components/schemas/DatedSignal'
+        risk_free:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: What cash earns towards the target; annual, and by default 0.
+      additionalProperties: false
+    MinSemivarianceObjective:
+      type: object
+      description: The least variance below the mean.
+      required:
+      - type
+      properties:
+        type:
+          type: string
+          enum:
+          - min-semivariance
+        scenarios:
+          $ref: '#/components/schemas/ScenarioKind'
+          description: By default `filtered`.
+        target:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The least expected return, annual; by default there is none.
+        expected_returns:
+          oneOf:
+          - $ref: '#/components/schemas/ExpectedReturns'
+            description: For the target. By default the mean; with views, `equilibrium`; with signals, 0.
+          - type: 'null'
+        views:
+          type: array
+          items:
+            $ref: '#/components/schemas/View'
+        signals:
+          type: array
+          items:
+            $ref: '#/components/schemas/DatedSignal'
+        risk_free:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: What cash earns towards the target; annual, and by default 0.
+      additionalProperties: false
+    MinTrackingErrorObjective:
+      type: object
+      description: The least volatility of the lead over the benchmark.
+      required:
+      - type
+      properties:
+        type:
+          type: string
+          enum:
+          - min-tracking-error
       additionalProperties: false
     MinVarianceObjective:
       type: object
@@ -3803,6 +5677,7 @@ components:
       - $ref: '#/components/schemas/RealizedRandomWalkModel'
       - $ref: '#/components/schemas/VolatilityTimingModel'
       - $ref: '#/components/schemas/GarchMarkovModel'
+      - $ref: '#/components/schemas/AdaptiveModel'
     ModelEntry:
       type: object
       description: A model of the catalogue.
@@ -3830,6 +5705,52 @@ components:
           description: The fewest rows that it can be fitted on, for a few assets.
           maximum: 4294967295
           minimum: 0
+    ModelPage:
+      type: object
+      description: Part of a collection, newest first.
+      required:
+      - items
+      properties:
+        items:
+          type: array
+          items:
+            type: object
+            description: A model of the catalogue.
+            required:
+            - type
+            - description
+            - parameters
+            properties:
+              type:
+                type: string
+              description:
+                type: string
+              parameters:
+                type: object
+                description: The JSON Schema of each parameter. One that is given is held fixed.
+              defaults:
+                type:
+                - object
+                - 'null'
+                description: What a strategy stores for daily data when it gives no parameters; `null` if some are required.
+              min_rows:
+                type:
+                - integer
+                - 'null'
+                description: The fewest rows that it can be fitted on, for a few assets.
+                minimum: 0
+        next:
+          type:
+          - integer
+          - 'null'
+          format: int64
+          description: The `cursor` of the next page; `null` on the last.
+    NamedReference:
+      type: string
+      description: Equal weights, or those of the shrunk Wishart model.
+      enum:
+      - equal
+      - wishart
     NonlinearShrinkageModel:
       type: object
       description: The sample covariance with each eigenvalue shrunk by its own amount (Ledoit and Wolf 2022).
@@ -3848,6 +5769,12 @@ components:
       - $ref: '#/components/schemas/TargetReturnObjective'
       - $ref: '#/components/schemas/MaxSharpeObjective'
       - $ref: '#/components/schemas/RiskParityObjective'
+      - $ref: '#/components/schemas/MinTrackingErrorObjective'
+      - $ref: '#/components/schemas/MaxDiversificationObjective'
+      - $ref: '#/components/schemas/HrpObjective'
+      - $ref: '#/components/schemas/MinCvarObjective'
+      - $ref: '#/components/schemas/MinCdarObjective'
+      - $ref: '#/components/schemas/MinSemivarianceObjective'
     Order:
       type: object
       required:
@@ -3875,7 +5802,7 @@ components:
       - prices
       properties:
         prices:
-          $ref: '#/components/schemas/BTreeMap'
+          $ref: '#/components/schemas/AmountsByAsset'
           description: For each asset that is held or wanted.
         lot_size:
           oneOf:
@@ -3893,16 +5820,25 @@ components:
         allow_stale:
           type: boolean
           description: Trade to a forecast even if it is stale.
+        rebalance:
+          type: boolean
+          description: Trade to the forecast's weights even where it calls for no trade, as for a new account between rebalancing rows.
+        halted:
+          type:
+          - array
+          - 'null'
+          items:
+            type: string
+          description: The assets that cannot be traded now; by default the forecast's `halted`.
       additionalProperties: false
     Orders:
       allOf:
-      - $ref: '#/components/schemas/TradeList'
+      - $ref: '#/components/schemas/Trades'
       - type: object
         required:
         - forecast_id
         - as_of
         - stale
-        - warnings
         properties:
           forecast_id:
             type: integer
@@ -3912,11 +5848,6 @@ components:
             format: date
           stale:
             type: boolean
-          warnings:
-            type: array
-            items:
-              type: string
-            description: The forecast's.
       description: The trades that reach a forecast.
     Page_Dataset:
       type: object
@@ -3936,6 +5867,7 @@ components:
             - rows
             - realized_rows
             - frequency
+            - tables
             - updated_at
             properties:
               name:
@@ -3967,6 +5899,17 @@ components:
                 format: date
               frequency:
                 $ref: '#/components/schemas/Frequency'
+              complete_through:
+                type:
+                - string
+                - 'null'
+                format: date
+                description: The last date whose row was sent with `complete=true`.
+              tables:
+                type: array
+                items:
+                  type: string
+                description: The names of its side tables.
               updated_at:
                 type: string
                 format: date-time
@@ -3976,6 +5919,7 @@ components:
           - 'null'
           format: int64
           description: The `cursor` of the next page; `null` on the last.
+      deprecated: true
     Page_IssuedForecast:
       type: object
       description: Part of a collection, newest first.
@@ -4018,6 +5962,7 @@ components:
           - 'null'
           format: int64
           description: The `cursor` of the next page; `null` on the last.
+      deprecated: true
     Page_Job:
       type: object
       description: Part of a collection, newest first.
@@ -4057,6 +6002,7 @@ components:
           - 'null'
           format: int64
           description: The `cursor` of the next page; `null` on the last.
+      deprecated: true
     Page_ModelEntry:
       type: object
       description: Part of a collection, newest first.
@@ -4097,6 +6043,7 @@ components:
           - 'null'
           format: int64
           description: The `cursor` of the next page; `null` on the last.
+      deprecated: true
     Page_Portfolio:
       type: object
       description: Part of a collection, newest first.
@@ -4113,6 +6060,7 @@ components:
             - dataset
             - strategy
             - start
+            - await_assets
             - pending
             - created_at
             properties:
@@ -4127,6 +6075,14 @@ components:
                 type: string
                 format: date
                 description: The first date on which it is held.
+              max_age_days:
+                type:
+                - integer
+                - 'null'
+                format: int32
+                description: The most days that its forecast's `as_of` may lie back before it is stale.
+              await_assets:
+                $ref: '#/components/schemas/AwaitAssets'
               pending:
                 type: boolean
                 description: Whether a new forecast is on its way.
@@ -4150,6 +6106,7 @@ components:
           - 'null'
           format: int64
           description: The `cursor` of the next page; `null` on the last.
+      deprecated: true
     Page_Run:
       type: object
       description: Part of a collection, newest first.
@@ -4205,6 +6162,7 @@ components:
           - 'null'
           format: int64
           description: The `cursor` of the next page; `null` on the last.
+      deprecated: true
     Page_StoredFit:
       type: object
       description: Part of a collection, newest first.
@@ -4238,6 +6196,7 @@ components:
           - 'null'
           format: int64
           description: The `cursor` of the next page; `null` on the last.
+      deprecated: true
     Pair:
       type: object
       description: The switch from one strategy to another.
@@ -4272,7 +6231,7 @@ components:
         certainty_equivalent_bps:
           type: number
           format: double
-          description: What the switch is worth, in basis points a period.
+          description: What the switch is worth, in basis points a period. Mean returns count only under a return-based loss.
         net_certainty_equivalent_bps:
           type: number
           format: double
@@ -4326,7 +6285,30 @@ components:
           format: double
         propertyNames:
           type: string
-      description: One number for all assets, or numbers by name, where `"*"` stands for the others.
+      - $ref: '#/components/schemas/SideTable'
+        description: It has no numbers until a walk puts a row's in its place.
+      description: One number for all assets, or numbers by name, where `"*"` stands for the others. A strategy can also take them from a side table.
+    Performance:
+      allOf:
+      - $ref: '#/components/schemas/Measures'
+      - type: object
+        required:
+        - start
+        - end
+        - periods
+        properties:
+          start:
+            type: string
+            format: date
+            description: The first and the last date whose return is scored.
+          end:
+            type: string
+            format: date
+          periods:
+            type: array
+            items:
+              $ref: '#/components/schemas/ScoredPeriod'
+      description: A backtest's measures, for the forecasts that were issued.
     Plan:
       type: object
       description: A plan, with its settings filled in. The fields after those come once it has succeeded.
@@ -4408,12 +6390,35 @@ components:
           description: Whether the strategies were scored on paths that they were not fitted to.
         converged:
           type: boolean
-          description: '`false` if the regressions broke down, so that the policy is not to be taken for the best.'
+          description: '`false` if the regressions broke down or the expansion fell short, so that the policy is not to be taken for the best.'
         warnings:
           type: array
           items:
             type: string
           description: What went wrong, and what to do about it.
+    PlanAllocation:
+      type: object
+      description: What a plan's policy holds in a situation.
+      required:
+      - allocation
+      - cash
+      - warnings
+      properties:
+        allocation:
+          type: object
+          additionalProperties:
+            type: number
+            format: double
+          propertyNames:
+            type: string
+        cash:
+          type: number
+          format: double
+        warnings:
+          type: array
+          items:
+            type: string
+          description: The plan's faults, and where the situation lies beyond what the policy was fitted on.
     PlanFrontierPoint:
       allOf:
       - $ref: '#/components/schemas/FinalWealth'
@@ -4475,6 +6480,14 @@ components:
           - 'null'
           format: double
           description: Relative; by default 5. For `cara` and `quadratic` it holds at the wealth that cash would reach.
+        floor:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: |-
+            Makes `crra` the HARA utility of the final wealth above this. By default 0 or, if withdrawals would empty
+            an account in cash, the debt that they alone would run up.
         target_wealth:
           type:
           - number
@@ -4484,6 +6497,12 @@ components:
         contributions:
           $ref: '#/components/schemas/Flows'
           description: What is paid in at the end of each period, or of each in turn; negative for a withdrawal.
+        contribution_rate:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The share of the wealth that is also paid in at the end of each period; negative for a withdrawal.
         rebalance:
           type:
           - integer
@@ -4510,12 +6529,22 @@ components:
           - number
           - 'null'
           format: double
-          description: The most that a weight may change from one trade to the next. The first is exempt.
+          description: The most that a weight may change from one trade to the next. The first is exempt, unless `held` is given.
+        held:
+          type:
+          - object
+          - 'null'
+          description: The weights before today's trade, for `max_change`. An asset that is left out has none.
+          additionalProperties:
+            type: number
+            format: double
+          propertyNames:
+            type: string
         order:
           type:
           - integer
           - 'null'
-          description: Of the Taylor expansion, from 2 to 8; by default 2.
+          description: Of the Taylor expansion, from 2 to 8; by default 8, or 2 for a plan that would be too large with that.
           maximum: 4294967295
           minimum: 0
         regression:
@@ -4600,6 +6629,7 @@ components:
       - dataset
       - strategy
       - start
+      - await_assets
       - pending
       - created_at
       properties:
@@ -4614,6 +6644,14 @@ components:
           type: string
           format: date
           description: The first date on which it is held.
+        max_age_days:
+          type:
+          - integer
+          - 'null'
+          format: int32
+          description: The most days that its forecast's `as_of` may lie back before it is stale.
+        await_assets:
+          $ref: '#/components/schemas/AwaitAssets'
         pending:
           type: boolean
           description: Whether a new forecast is on its way.
@@ -4631,6 +6669,68 @@ components:
         created_at:
           type: string
           format: date-time
+    PortfolioPage:
+      type: object
+      description: Part of a collection, newest first.
+      required:
+      - items
+      properties:
+        items:
+          type: array
+          items:
+            type: object
+            description: A strategy that follows a dataset.
+            required:
+            - name
+            - dataset
+            - strategy
+            - start
+            - await_assets
+            - pending
+            - created_at
+            properties:
+              name:
+                type: string
+              dataset:
+                type: string
+              strategy:
+                $ref: '#/components/schemas/Strategy'
+                description: With its defaults filled in, so that an upgrade never changes it.
+              start:
+                type: string
+                format: date
+                description: The first date on which it is held.
+              max_age_days:
+                type:
+                - integer
+                - 'null'
+                format: int32
+                description: The most days that its forecast's `as_of` may lie back before it is stale.
+              await_assets:
+                $ref: '#/components/schemas/AwaitAssets'
+              pending:
+                type: boolean
+                description: Whether a new forecast is on its way.
+              as_of:
+                type:
+                - string
+                - 'null'
+                format: date
+                description: The `as_of` of its latest forecast.
+              failure:
+                oneOf:
+                - $ref: '#/components/schemas/Failure'
+                  description: Why the last attempt at a forecast failed, if it did.
+                - type: 'null'
+              created_at:
+                type: string
+                format: date-time
+        next:
+          type:
+          - integer
+          - 'null'
+          format: int64
+          description: The `cursor` of the next page; `null` on the last.
     PortfolioRequest:
       type: object
       required:
@@ -4648,12 +6748,69 @@ components:
           description: |-
             The first date on which it is held; by default the day after the dataset's last row. It
             matters only to a strategy that depends on what is held.
+        max_age_days:
+          type:
+          - integer
+          - 'null'
+          format: int32
+          description: Its forecast is stale once `as_of` is more than so many calendar days back, in UTC; by default never.
+          maximum: 65535
+          minimum: 0
+        await_assets:
+          $ref: '#/components/schemas/AwaitAssets'
+          description: By default `most`.
       additionalProperties: false
       example:
         dataset: example
         strategy:
           model:
             type: rls-ref
+    PortfolioRisk:
+      allOf:
+      - $ref: '#/components/schemas/WorstPeriods'
+      - type: object
+        required:
+        - as_of
+        - stale
+        - volatility
+        - value_at_risk
+        - expected_shortfall
+        - risk_shares
+        - warnings
+        properties:
+          as_of:
+            type: string
+            format: date
+            description: The last row that it rests on.
+          stale:
+            type: boolean
+            description: As on the forecast.
+          volatility:
+            type: number
+            format: double
+            description: Annualised.
+          value_at_risk:
+            type: number
+            format: double
+            description: The loss that the next period reaches with a chance of 5%, as a positive share of the account.
+          expected_shortfall:
+            type: number
+            format: double
+            description: The mean loss if it does.
+          risk_shares:
+            type: object
+            description: Each asset's share of the variance.
+            additionalProperties:
+              type: number
+              format: double
+            propertyNames:
+              type: string
+          warnings:
+            type: array
+            items:
+              type: string
+            description: The assets among them that have dropped out since the fit.
+      description: The risk of some weights over the next period.
     Problem:
       type: object
       description: An error (RFC 9457).
@@ -4696,9 +6853,8 @@ components:
           enum:
           - proportional
         bps:
-          type: number
-          format: double
-          description: In basis points of the amount traded.
+          $ref: '#/components/schemas/PerAsset'
+          description: 'In basis points of the amount traded: one number, or numbers by asset.'
         horizon:
           type:
           - number
@@ -4716,7 +6872,7 @@ components:
       type: object
       description: |-
         A cost of ½ Δ′ΛΔ for a trade Δ, with Λ = `risk_multiple` · Σ + diag(`impact`). Each trade goes
-        part of the way to the unhindered weights, by the policy that is best over all later rows.
+        part of the way to the weights that free trading would give, by the policy that is best over all later rows.
       required:
       - type
       properties:
@@ -4789,7 +6945,12 @@ components:
           - type: 'null'
         layout:
           type: string
-          description: '`wide`, `long` or `fields`.'
+          description: '`wide`, `long`, `fields`, `transposed` or `paired`.'
+        identifier:
+          type:
+          - string
+          - 'null'
+          description: The column that names the assets, in a long table.
         value_column:
           type:
           - string
@@ -4889,9 +7050,21 @@ components:
               type: string
             description: What looks wrong. It is stored as it was sent.
       description: A dataset after an upload, and what the upload changed.
+    RiskFree:
+      oneOf:
+      - type: number
+        format: double
+      - type: string
+      description: An annual rate, or the name of a column that has each row's return. That column is then no asset.
+    RiskModel:
+      type: string
+      description: '`own` is the model''s covariance. A model with none reports `adaptive`''s risk all the same.'
+      enum:
+      - adaptive
+      - own
     RiskParityObjective:
       type: object
-      description: Equal shares of risk; under constraints, the weights closest to those in tracking error.
+      description: Equal shares of risk; under constraints, equal among the assets that no limit holds. It opens no short position.
       required:
       - type
       properties:
@@ -4899,7 +7072,30 @@ components:
           type: string
           enum:
           - risk-parity
+        budgets:
+          oneOf:
+          - $ref: '#/components/schemas/PerAsset'
+            description: Unequal shares of risk, by asset. Only their proportions count.
+          - type: 'null'
       additionalProperties: false
+    RiskRequest:
+      type: object
+      properties:
+        weights:
+          type:
+          - object
+          - 'null'
+          description: Shares of the account, by asset; by default the forecast's.
+          additionalProperties:
+            type: number
+            format: double
+          propertyNames:
+            type: string
+      additionalProperties: false
+      example:
+        weights:
+          KO: 0.6
+          PEP: 0.4
     RlsEfModel:
       type: object
       description: Weights by recursive least squares with exponential forgetting (Reh 2022).
@@ -5005,6 +7201,61 @@ components:
           - string
           - 'null'
           format: date-time
+    RunPage:
+      type: object
+      description: Part of a collection, newest first.
+      required:
+      - items
+      properties:
+        items:
+          type: array
+          items:
+            type: object
+            description: The state of a backtest or a plan.
+            required:
+            - id
+            - status
+            - progress
+            - created_at
+            properties:
+              id:
+                type: integer
+                format: int64
+              status:
+                $ref: '#/components/schemas/Status'
+              progress:
+                type: number
+                format: double
+                description: From 0 to 1.
+              dataset:
+                type:
+                - string
+                - 'null'
+              dataset_version:
+                type:
+                - integer
+                - 'null'
+                format: int32
+                description: 'The version that it runs on: the latest when it was submitted.'
+              failure:
+                oneOf:
+                - $ref: '#/components/schemas/Failure'
+                  description: Why it failed.
+                - type: 'null'
+              created_at:
+                type: string
+                format: date-time
+              finished_at:
+                type:
+                - string
+                - 'null'
+                format: date-time
+        next:
+          type:
+          - integer
+          - 'null'
+          format: int64
+          description: The `cursor` of the next page; `null` on the last.
     SampleModel:
       type: object
       description: The sample covariance of the window. It needs more rows than assets.
@@ -5016,17 +7267,180 @@ components:
           enum:
           - sample
       additionalProperties: false
+    ScenarioKind:
+      type: string
+      description: 'The window''s rows: rescaled to today''s risk, or as they were.'
+      enum:
+      - filtered
+      - historical
     Scenarios:
       oneOf:
       - $ref: '#/components/schemas/VarScenarios'
       - $ref: '#/components/schemas/DatasetScenarios'
       - $ref: '#/components/schemas/PathsScenarios'
+    ScoredPeriod:
+      type: object
+      required:
+      - date
+      - predicted_volatility
+      properties:
+        date:
+          type: string
+          format: date
+        return:
+          type:
+          - number
+          - 'null'
+          format: double
+        net_return:
+          type:
+          - number
+          - 'null'
+          format: double
+        predicted_volatility:
+          type: number
+          format: double
+          description: As it was forecast for this period, annualised.
+        value_at_risk:
+          type:
+          - number
+          - 'null'
+          format: double
+    SideTable:
+      type: object
+      description: Numbers by asset that change with the date.
+      required:
+      - table
+      properties:
+        table:
+          type: string
+          description: The name of one of the dataset's side tables.
+        '*':
+          type:
+          - number
+          - 'null'
+          format: double
+          description: For the assets that a row lacks.
+      additionalProperties: false
     Signal:
       type: string
       description: The window's mean return; or the geometric mean over its last year, less the last month (Reh 2022, section 3.6.3).
       enum:
       - mean
       - momentum
+    SimulatedMarkets:
+      type: object
+      description: How near each strategy came to the true minimum-variance portfolio.
+      required:
+      - true_volatility
+      - least_volatility
+      - results
+      properties:
+        true_volatility:
+          type: number
+          format: double
+          description: The annual volatility of that portfolio.
+        least_volatility:
+          type: number
+          format: double
+          description: The least that any fully invested strategy can have (Ferson and Siegel 2001).
+        results:
+          type: object
+          additionalProperties:
+            $ref: '#/components/schemas/SimulatedResult'
+          propertyNames:
+            type: string
+    SimulatedResult:
+      type: object
+      description: One strategy, over all paths and rows.
+      required:
+      - volatility
+      - distance
+      - variance_ratio
+      - variance_ratio_error
+      properties:
+        volatility:
+          type: number
+          format: double
+          description: Annual, under the true covariances and means.
+        distance:
+          type: number
+          format: double
+          description: The mean Σ|w − true w|.
+        variance_ratio:
+          type: number
+          format: double
+          description: Its true variance over the least, as a mean over the paths.
+        variance_ratio_error:
+          type: number
+          format: double
+          description: The standard error of that mean.
+    SimulationSettings:
+      type: object
+      description: Also walk the strategies through markets that are drawn from a DCC model of the data.
+      properties:
+        paths:
+          type:
+          - integer
+          - 'null'
+          format: int32
+          description: By default 20.
+          maximum: 1000
+          minimum: 2
+        rows:
+          type:
+          - integer
+          - 'null'
+          format: int32
+          description: The rows of each path that are scored, after a window; by default 250, or the backtest's if those are fewer.
+          maximum: 65535
+          minimum: 1
+        seed:
+          type: integer
+          format: int32
+          maximum: 4294967295
+          minimum: 0
+      additionalProperties: false
+    Situation:
+      type: object
+      description: Where an investor stands at one of a plan's trades.
+      required:
+      - period
+      properties:
+        period:
+          type: integer
+          description: The periods that have passed.
+          maximum: 4294967295
+          minimum: 0
+        states:
+          type: object
+          description: Each state variable's value. An earlier lag is named as `yield[-1]`, and the states of uploaded paths as `1`, `2` and so on.
+          additionalProperties:
+            type: number
+            format: double
+          propertyNames:
+            type: string
+        wealth:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: It is needed where the policy depends on it.
+        held:
+          type:
+          - object
+          - 'null'
+          description: The weights of the last trade. They are needed under `max_change`.
+          additionalProperties:
+            type: number
+            format: double
+          propertyNames:
+            type: string
+      additionalProperties: false
+      example:
+        period: 1
+        states: {}
+        wealth: 104
     Stage:
       type: object
       description: One trade of the dynamic policy.
@@ -5144,8 +7558,32 @@ components:
           oneOf:
           - $ref: '#/components/schemas/Costs'
           - type: 'null'
+        benchmark:
+          oneOf:
+          - $ref: '#/components/schemas/Benchmark'
+          - type: 'null'
+        volatility_target:
+          oneOf:
+          - $ref: '#/components/schemas/VolatilityTarget'
+          - type: 'null'
         universe:
           $ref: '#/components/schemas/UniverseSettings'
+        periods_per_year:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The rows in a year, by which figures are annualised; by default measured from the dates.
+        risk_model:
+          oneOf:
+          - $ref: '#/components/schemas/RiskModel'
+            description: Where the reported risk comes from; by default `adaptive`, whatever model chose the weights.
+          - type: 'null'
+        borrowed_covariance:
+          oneOf:
+          - $ref: '#/components/schemas/BorrowedCovariance'
+            description: What a model with no covariance is optimised with; by default `adaptive`.
+          - type: 'null'
       additionalProperties: false
       example:
         model:
@@ -5175,6 +7613,55 @@ components:
           type: number
           format: double
           description: The utility at `from_bps`, in basis points a period.
+    SubPeriod:
+      type: object
+      description: The strategies against each other in one year.
+      required:
+      - best
+      - mcs
+      - confidence_set
+      - inconclusive
+      - switches
+      properties:
+        best:
+          type: string
+          description: The strategy with the lowest mean loss.
+        mcs:
+          type: object
+          description: Each strategy's p-value in the model confidence set.
+          additionalProperties:
+            type: number
+            format: double
+          propertyNames:
+            type: string
+        confidence_set:
+          type: array
+          items:
+            type: string
+          description: The strategies in the 90% set.
+        inconclusive:
+          type: boolean
+          description: Whether the differences last too long for that set to be trusted.
+        switches:
+          type: object
+          description: From each other strategy to the best.
+          additionalProperties:
+            $ref: '#/components/schemas/Switch'
+          propertyNames:
+            type: string
+    Switch:
+      type: object
+      description: What a switch to the best strategy is worth.
+      required:
+      - certainty_equivalent_bps
+      - break_even
+      properties:
+        certainty_equivalent_bps:
+          type: number
+          format: double
+          description: In basis points a period, before costs.
+        break_even:
+          $ref: '#/components/schemas/BreakEven'
     Table:
       type: object
       description: Numbers by date and name, with `null` for a missing value.
@@ -5233,6 +7720,43 @@ components:
           description: Annual; by default the mean of the highest fifth of the expected returns.
         expected_returns:
           $ref: '#/components/schemas/ExpectedReturns'
+          description: By default the mean; with views, `equilibrium`; with signals, 0.
+        views:
+          type: array
+          items:
+            $ref: '#/components/schemas/View'
+        signals:
+          type: array
+          items:
+            $ref: '#/components/schemas/DatedSignal'
+        risk_free:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: What cash earns, where the budget leaves any; annual, and by default 0.
+      additionalProperties: false
+    Tariff:
+      type: object
+      description: 'What a trade Δ costs, as a share of the account: Σ `bps`ᵢ |Δᵢ| / 10⁴ + ½ Δ′(`risk_multiple` · Σ + diag(`impact`))Δ.'
+      properties:
+        bps:
+          oneOf:
+          - $ref: '#/components/schemas/PerAsset'
+            description: In basis points of the amount traded.
+          - type: 'null'
+          default: null
+        risk_multiple:
+          type: number
+          format: double
+          description: A multiple of the covariance that the strategy's model forecasts.
+          default: 0.0
+        impact:
+          oneOf:
+          - $ref: '#/components/schemas/PerAsset'
+            description: In the unit of one row's variance of decimal returns.
+          - type: 'null'
+          default: null
       additionalProperties: false
     TradeList:
       type: object
@@ -5261,12 +7785,30 @@ components:
         cash:
           type: number
           format: double
-          description: What is left; never below zero.
+          description: What is left. The trades never take it below zero, unless the forecast borrows.
         positions:
-          $ref: '#/components/schemas/BTreeMap'
+          $ref: '#/components/schemas/AmountsByAsset'
         weights:
-          $ref: '#/components/schemas/BTreeMap'
+          $ref: '#/components/schemas/AmountsByAsset'
           description: The positions' shares of the account's value after the trades.
+    Trades:
+      allOf:
+      - $ref: '#/components/schemas/TradeList'
+      - type: object
+        required:
+        - deviation
+        - warnings
+        properties:
+          deviation:
+            type: number
+            format: double
+            description: Σ|Δw| between the account after the trades and the forecast.
+          warnings:
+            type: array
+            items:
+              type: string
+            description: The forecast's, and then those of the orders.
+      description: A trade list, with how far it leaves the account from the forecast.
     TvpModel:
       type: object
       description: Weights as random walks under shrinkage priors, estimated by Markov chain Monte Carlo (Reh 2022).
@@ -5295,12 +7837,27 @@ components:
           - lasso
           - none
         reference:
-          type: string
-          description: 'What the weights are shrunk towards: equal weights, or those of the shrunk Wishart model.'
+          $ref: '#/components/schemas/TvpReference'
           default: equal
-          enum:
-          - equal
-          - wishart
+        persistence_prior:
+          type:
+          - array
+          - 'null'
+          items:
+            type: number
+            format: double
+          description: The two shapes of the Beta prior of (φ + 1) / 2, for the persistence φ of the volatility; by default 100 and 0.4.
+          default: null
+          maxItems: 2
+          minItems: 2
+        standardise:
+          type:
+          - boolean
+          - 'null'
+          description: |-
+            Whether the priors apply to returns scaled so that the median asset has a deviation of 2; by default true.
+            Otherwise they apply to daily returns in percent.
+          default: null
         draws:
           type:
           - integer
@@ -5335,16 +7892,27 @@ components:
           maximum: 4294967295
           minimum: 0
       additionalProperties: false
+    TvpReference:
+      oneOf:
+      - $ref: '#/components/schemas/NamedReference'
+      - $ref: '#/components/schemas/KnownWishart'
+      - type: object
+        additionalProperties:
+          type: number
+          format: double
+        propertyNames:
+          type: string
+      description: What the weights are shrunk towards. Weights by asset are scaled to sum to 1, and `"*"` stands for the others.
     UniverseSettings:
       type: object
-      description: 'Which assets may be held. Missing is not zero: no asset may look safe for being young, halted or delisted.'
+      description: Which assets may be held. A closed market is not missing data, and no asset may look safe for being young, halted or delisted.
       properties:
         min_coverage:
           type:
           - number
           - 'null'
           format: double
-          description: The share of the window that an asset must cover to enter; by default 0.95.
+          description: The share of the window that an asset must cover to enter; by default 0.
           maximum: 1
           minimum: 0
         max_gap:
@@ -5352,7 +7920,7 @@ components:
           - integer
           - 'null'
           format: int32
-          description: 'An asset missing for this many rows is dropped: by default 5 daily, and otherwise 2.'
+          description: 'An asset missing for this many rows is dropped: by default 11 daily, 3 weekly, and otherwise 2.'
           maximum: 65535
           minimum: 1
         max_flat:
@@ -5361,10 +7929,35 @@ components:
           - 'null'
           format: int32
           description: |-
-            This many zero returns in a row count as missing: by default 10 daily, 4 weekly, and
-            otherwise 3. `null` turns the rule off.
+            This many zero returns in a row count as missing, if they are unlikely for the asset: by default
+            11 daily, 4 weekly, and otherwise 3. `null` turns the rule off.
           maximum: 65535
           minimum: 1
+        min_history:
+          type:
+          - integer
+          - 'null'
+          format: int32
+          description: 'The returns that an asset needs in the window to enter: by default 63 daily, 26 weekly, 12 monthly and otherwise 8.'
+          maximum: 4294967295
+          minimum: 0
+        max_correlation:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: Of two assets that correlate above this, the one with less history, or the smaller, stays out.
+          maximum: 1
+          minimum: 0
+        members:
+          type:
+          - string
+          - 'null'
+          description: A side table that is above 0 for the assets that are in on each date.
+        largest:
+          oneOf:
+          - $ref: '#/components/schemas/Largest'
+          - type: 'null'
       additionalProperties: false
     VarScenarios:
       type: object
@@ -5419,6 +8012,45 @@ components:
             type: number
             format: double
           description: Today's values, then those of the earlier lags; by default the long-run mean.
+      additionalProperties: false
+    View:
+      type: object
+      description: What a portfolio of some assets is believed to return.
+      required:
+      - assets
+      - return
+      properties:
+        assets:
+          type: object
+          description: 'Such as `{"KO": 1, "PEP": -1}` for the lead of one over the other.'
+          additionalProperties:
+            type: number
+            format: double
+          propertyNames:
+            type: string
+        return:
+          type: number
+          format: double
+          description: Annual.
+        confidence:
+          type: number
+          format: double
+          description: Above 0 and at most 1; by default 0.5.
+      additionalProperties: false
+    VolatilityTarget:
+      type: object
+      description: Scales the weights until their forecast volatility is `annual`. The constraints hold after that too.
+      required:
+      - annual
+      properties:
+        annual:
+          type: number
+          format: double
+          description: Such as 0.1 for 10%.
+        max_leverage:
+          type: number
+          format: double
+          description: The most that the weights are multiplied by; by default 1, so that nothing is borrowed.
       additionalProperties: false
     VolatilityTimingModel:
       type: object
@@ -5493,7 +8125,33 @@ components:
           description: Whether to start from zero correlations, and not from their mean.
           default: false
       additionalProperties: false
+    WorstPeriods:
+      type: object
+      description: The same weights, held on every row of the history.
+      required:
+      - worst_days
+      - worst_months
+      properties:
+        worst_days:
+          type: array
+          items:
+            $ref: '#/components/schemas/Episode'
+          description: The worst rows, the very worst first.
+        worst_months:
+          type: array
+          items:
+            $ref: '#/components/schemas/Episode'
+          description: The worst calendar months.
   responses:
+    PageProblem:
+      description: An error.
+      content:
+        application/problem+json:
+          schema:
+            $ref: '#/components/schemas/Problem'
+        text/html:
+          schema:
+            type: string
     Problem:
       description: An error.
       content:

@@ -45,6 +45,7 @@ fn run(job: &str, path: &str, settings: &str, runs: usize) -> Result<Value> {
             timed(runs, work, |done| values(&done.weights("a").unwrap_or_default()))
         }
         "weights" => timed(runs, || internals::weights(&returns, settings), |weights| weights.data.into()),
+        "algebra" => timed(runs, || Ok(internals::algebra_of_a_default_fit(&returns)), |pivot| vec![pivot]),
         "garch" => timed(runs, || internals::garch_likelihoods(&series, settings), |found| found),
         "confidence-set" => {
             let losses: Vec<Vec<f64>> = series.iter().map(|one| one.iter().map(|r| r * r).collect()).collect();

@@ -22,8 +22,10 @@ case "$1" in
     postgres) has_postgres && exit; debian=postgresql fedora=postgresql-server other=postgresql brew=postgresql@17 ;;
     chromium) has_chromium && exit; debian=chromium fedora=chromium other=chromium brew=chromium ;;
     python) python3 -c 'import ensurepip' 2>/dev/null && exit; debian=python3-venv fedora=python3 other=python3 brew=python ;;
+    pgbouncer) PATH=$PATH:/usr/sbin command -v pgbouncer >/dev/null && exit
+        debian=pgbouncer fedora=pgbouncer other=pgbouncer brew=pgbouncer ;;
     wrk) command -v wrk >/dev/null && exit; debian=wrk fedora=wrk other=wrk brew=wrk ;;
-    *) echo "usage: $0 postgres|chromium|python|wrk" >&2; exit 2 ;;
+    *) echo "usage: $0 postgres|chromium|pgbouncer|python|wrk" >&2; exit 2 ;;
 esac
 
 echo "$1 is not installed; installing it with the system's package manager."

@@ -2,12 +2,14 @@
 
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use config::{Config, ConfigError, File, FileFormat};
 use serde::Deserialize;
 
 use crate::ingest::Limits;
-use crate::strategy::Budget;
+use crate::store::retention::Retention;
+use crate::strategy::MemoryLimit;
 
 const BUILT_IN: &str = include_str!("../config/weightcast.toml");
 
@@ -23,6 +25,9 @@ pub struct Settings {
     pub threads: usize,
     pub forecast_slots: usize,
     pub backtest_slots: std::num::NonZeroUsize,
+    pub write_slots: std::num::NonZeroU32,
+    pub cache_mib: usize,
+    pub silence_seconds: std::num::NonZeroU16,
     pub sweep_seconds: std::num::NonZeroU64,
     pub max_body_mib: usize,
     pub max_assets: usize,
@@ -34,16 +39,32 @@ pub struct Settings {
     pub max_nesting: usize,
     pub max_json_values: usize,
     pub client_timeout_seconds: std::num::NonZeroU16,
+    pub idle_timeout_seconds: std::num::NonZeroU16,
+    pub keep_versions_days: u16,
+    pub keep_forecasts_days: u16,
+    pub keep_runs_days: u16,
     pub log: String,
 }
 
 impl Settings {
-    pub fn client_timeout(&self) -> std::time::Duration {
-        std::time::Duration::from_secs(self.client_timeout_seconds.get().into())
+    pub fn client_timeout(&self) -> Duration {
+        Duration::from_secs(self.client_timeout_seconds.get().into())
     }
 
-    pub fn budget(&self) -> Budget {
-        Budget { mib: self.max_job_mib, threads: self.threads }
+    pub fn idle_timeout(&self) -> Duration {
+        Duration::from_secs(self.idle_timeout_seconds.get().into())
+    }
+
+    pub fn silence(&self) -> Duration {
+        Duration::from_secs(self.silence_seconds.get().into())
+    }
+
+    pub fn retention(&self) -> Retention {
+        Retention { versions: self.keep_versions_days, forecasts: self.keep_forecasts_days, runs: self.keep_runs_days }
+    }
+
+    pub fn memory_limit(&self) -> MemoryLimit {
+        MemoryLimit { mib: self.max_job_mib, threads: self.threads }
     }
 
     pub fn limits(&self) -> Limits {

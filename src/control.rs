@@ -19,11 +19,38 @@ pub struct Control {
 
 impl Control {
     /// Asks the computation to stop; it then returns [`Code::Cancelled`](crate::Code::Cancelled).
+    ///
+    /// # Example
+    /// ```
+    /// # let file = std::fs::read("examples/prices.csv")?;
+    /// # let (returns, _) = weightcast::read_returns(&file, &"values=prices".parse()?)?;
+    /// let control = weightcast::Control::default();
+    /// control.cancel();
+    /// let error = weightcast::forecast(&returns, &Default::default(), &control).unwrap_err();
+    /// assert_eq!(error.code, weightcast::Code::Cancelled);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn cancel(&self) {
         self.cancelled.store(true, Relaxed);
     }
 
     /// The share of the work that is done, from 0 to 1.
+    ///
+    /// # Example
+    /// ```
+    /// # let file = std::fs::read("examples/prices.csv")?;
+    /// # let (returns, _) = weightcast::read_returns(&file, &"values=prices".parse()?)?;
+    /// let control = weightcast::Control::default();
+    /// std::thread::scope(|scope| {
+    ///     let work = scope.spawn(|| weightcast::backtest(&returns, &Default::default(), &control));
+    ///     while !work.is_finished() {
+    ///         println!("{:.0}%", 100.0 * control.progress());
+    ///         std::thread::sleep(std::time::Duration::from_millis(100));
+    ///     }
+    /// });
+    /// assert_eq!(control.progress(), 1.0);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn progress(&self) -> f64 {
         let done = self.done.load(Relaxed);
         (self.reached.fetch_max(done, Relaxed).max(done) as f64 / self.planned.load(Relaxed).max(1) as f64).min(1.0)

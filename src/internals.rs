@@ -2,13 +2,17 @@
 
 use rayon::prelude::*;
 
+use crate::allocation::Mandate;
 use crate::backtest::Resampled;
 use crate::control::Control;
 use crate::error::{Code, Error, Result};
 use crate::json;
 use crate::market::Frequency;
-use crate::models::atvgl::{Admm, Penalties};
-use crate::models::{Context, Fitted, Model, Sample, garch_likelihood, tvp};
+use crate::models::covariance::atvgl::{Admm, Penalties};
+use crate::models::shared::garch_likelihood;
+use crate::models::weights::tvp;
+use crate::models::{Context, Fitted, Model, Sample};
+use crate::numeric::linalg::{Faer, add_lower_gram, factor_in_place, invert_lower, lower_gram_of_transpose};
 use crate::numeric::{Matrix, Vector};
 
 /// Fits a model on daily returns, one period a column, and gives its in-sample weights for each period.
@@ -26,6 +30,23 @@ pub fn weights(returns: &Matrix, model: &str) -> Result<Vector> {
     fit(returns, model, 0)?.filter.weights()
 }
 
+/// The products and factorisations that `adaptive` needs for its first weights, and nothing else. It gives the last pivot.
+pub fn algebra_of_a_default_fit(returns: &Matrix) -> f64 {
+    let n = returns.nrows();
+    let mut products = Matrix::identity(n, n);
+    add_lower_gram(products.faer_mut(), returns.faer(), 1.0);
+    let mut root = Matrix::zeros(n, n);
+    let mut inverse = Matrix::zeros(n, n);
+    for round in 0..4 {
+        root.copy_from(&products);
+        if factor_in_place(root.faer_mut()).is_ok() && round < 2 {
+            invert_lower(&mut inverse, &root);
+        }
+    }
+    lower_gram_of_transpose(&mut products, &inverse);
+    root[(n - 1, n - 1)]
+}
+
 /// Each series' greatest log-likelihood, for an equation such as `["gjr", "student-t"]`. It finds the standard errors too.
 pub fn garch_likelihoods(series: &[Vec<f64>], equation: &str) -> Result<Vec<f64>> {
     let (kind, distribution) =
@@ -36,21 +57,24 @@ pub fn garch_likelihoods(series: &[Vec<f64>], equation: &str) -> Result<Vec<f64>
 
 /// Each series' p-value for being in the model confidence set.
 pub fn confidence_set(losses: &[Vec<f64>], block: usize, resamples: usize) -> Vec<f64> {
-    Resampled::new(losses, block, resamples, 0).confidence_set()
+    Resampled::new(losses, Some(block), resamples, 0).confidence_set()
 }
 
 fn fit(returns: &Matrix, model: &str, withheld: usize) -> Result<Fitted> {
     let ((n, rows), frequency) = (returns.shape(), Frequency::Daily);
     let sample = Sample {
         returns: returns.clone(),
+        with_gaps: None,
         realized: Matrix::zeros(0, rows),
         assets: (0..n).map(|i| i.to_string()).collect(),
         dates: chrono::NaiveDate::default().iter_days().take(rows).collect(),
         frequency,
-        context: Context::new(rows, Default::default(), [].into_iter()).into(),
+        context: Context::new(rows, Box::new(Mandate::of_least_variance()), [].into_iter()).into(),
+        past: None,
+        benchmark: None,
         withheld,
     };
-    json::parse::<Model>(model.as_bytes())?.resolved(frequency)?.fit(&sample, None, &Control::default())
+    json::parse::<Model>(model.as_bytes())?.check(frequency)?.fit(&sample, None, &Control::default())
 }
 
 /// The precisions of slices with these rows and covariances under λ₁, λ₂ and β₁, and the iterations that they took.

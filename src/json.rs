@@ -1,8 +1,9 @@
-//! Strict JSON input, with errors that name the field.
+//! JSON: strict input with errors that name the field, and documents as they were stored.
 
 use std::borrow::Cow;
+use std::marker::PhantomData;
 
-use serde::{Deserialize, Deserializer, de::DeserializeOwned};
+use serde::{Deserialize, Deserializer, Serialize, de::DeserializeOwned};
 use serde_json::{Map, Value};
 use utoipa::openapi::{ObjectBuilder, RefOr, Schema, Type};
 
@@ -26,6 +27,38 @@ pub(crate) fn parse<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
     })?;
     reader.end().map_err(|error| invalid(format!("the JSON is malformed: {error}")))?;
     Ok(value)
+}
+
+/// A `T` as some release stored it. It is served as it is, so that no later release changes it.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(transparent)]
+pub(crate) struct Stored<T> {
+    pub json: Value,
+    #[serde(skip)]
+    kind: PhantomData<T>,
+}
+
+impl<T> Stored<T> {
+    pub fn new(json: Value) -> Self {
+        Self { json, kind: PhantomData }
+    }
+
+    /// Reads the fields that `Part` has, whatever the others are.
+    pub fn part<Part: DeserializeOwned>(&self) -> Result<Part> {
+        serde_path_to_error::deserialize(&self.json).map_err(|error| {
+            let cause = with_path(&error);
+            Error::new(
+                Code::FitFailed,
+                format!("a stored document cannot be read ({cause}); use the release that stored it, or a later one"),
+            )
+        })
+    }
+}
+
+impl<T: DeserializeOwned> Stored<T> {
+    pub fn parse(&self) -> Result<T> {
+        self.part()
+    }
 }
 
 /// The bytes outside strings, with their positions.
@@ -112,12 +145,13 @@ pub(crate) fn tag_schema(mut schema: RefOr<Schema>, tag: &str) -> RefOr<Schema> 
     schema
 }
 
-/// Declares an enum written as `{"type": tag, …fields}`, whose variants share a trait.
+/// Declares an enum written as `{"type": tag, …fields}`, whose variants share a trait. The
+/// literal is its name in the API spec.
 ///
 /// Serde's own tagging loses the path of a mistyped field, and utoipa's yields an `allOf` that
 /// no value satisfies once unknown fields are denied.
 macro_rules! tagged {
-    ($(#[$doc:meta])* $name:ident: $behaviour:path { $($tag:literal => $variant:ident($inner:ty),)+ }) => {
+    ($(#[$doc:meta])* $name:ident as $schema:literal: $behaviour:path { $($tag:literal => $variant:ident($inner:ty),)+ }) => {
         $(#[$doc])*
         #[derive(Clone, Debug, PartialEq, serde::Serialize)]
         #[serde(tag = "type")]
@@ -171,15 +205,19 @@ macro_rules! tagged {
             fn schema() -> utoipa::openapi::RefOr<utoipa::openapi::Schema> {
                 let mut one_of = utoipa::openapi::OneOfBuilder::new();
                 $(one_of = one_of.item(utoipa::openapi::Ref::from_schema_name(
-                    concat!(stringify!($variant), stringify!($name)),
+                    concat!(stringify!($variant), $schema),
                 ));)+
                 one_of.into()
             }
         }
 
         impl utoipa::ToSchema for $name {
+            fn name() -> std::borrow::Cow<'static, str> {
+                $schema.into()
+            }
+
             fn schemas(all: &mut Vec<(String, utoipa::openapi::RefOr<utoipa::openapi::Schema>)>) {
-                let names = [$(concat!(stringify!($variant), stringify!($name))),+];
+                let names = [$(concat!(stringify!($variant), $schema)),+];
                 all.extend(names.map(String::from).into_iter().zip(Self::variants().into_iter().map(|v| v.1)));
                 $(<$inner as utoipa::ToSchema>::schemas(all);)+
             }

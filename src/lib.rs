@@ -1,7 +1,8 @@
 //! Forecasts portfolio weights from return histories, and backtests them.
 //!
 //! This is the library behind the `weightcast` service and command line. It is synchronous and
-//! needs no database. Settings parse from the same JSON that the service takes.
+//! needs no database. Settings parse from the same JSON that the service takes. Turn off the
+//! default `server` feature to build it without axum, sqlx and tokio.
 //!
 //! ```
 //! use weightcast::{Control, ReadOptions, Strategy, Values};
@@ -17,17 +18,24 @@
 
 #![forbid(unsafe_code)]
 #![warn(missing_docs)]
+#![cfg_attr(not(feature = "server"), allow(dead_code, unused_imports, reason = "the service uses the rest"))]
 
 mod allocation;
+#[cfg(feature = "server")]
 mod api;
 mod backtest;
+#[doc(hidden)]
+pub mod binding;
+#[cfg(feature = "server")]
 mod cli;
+#[cfg(feature = "server")]
 mod config;
 mod control;
 mod error;
 mod ingest;
 #[doc(hidden)]
 pub mod internals;
+#[cfg(feature = "server")]
 mod jobs;
 mod json;
 mod market;
@@ -35,15 +43,19 @@ mod models;
 mod numeric;
 mod planning;
 mod report;
+mod resolve;
+#[cfg(feature = "server")]
 mod store;
 mod strategy;
 
 pub use allocation::Binding;
-pub use backtest::{Backtest, BacktestSettings, Measures, Summary, backtest};
+pub use backtest::{Backtest, BacktestSettings, Breaches, Measures, Summary, backtest};
+#[cfg(feature = "server")]
 #[doc(hidden)]
 pub use cli::main;
 pub use control::Control;
 pub use error::{Code, Error, Result};
+pub use ingest::side::read_table;
 pub use ingest::{ReadOptions, Unit, Values, read_returns};
 pub use market::{Frequency, Table};
 pub use models::Wealth;

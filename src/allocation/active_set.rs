@@ -11,7 +11,7 @@
 
 use super::problem::{Problem, Terms};
 use crate::numeric::linalg::{Cholesky, submatrix};
-use crate::numeric::{Matrix, Vector};
+use crate::numeric::{Matrix, Vector, vectorized};
 
 const BOLD_ROUNDS: usize = 12;
 /// How far a tie gives for each unit of its multiplier.
@@ -24,7 +24,8 @@ const ROUGH: f64 = 1e-7;
 /// `None` if the limits cannot hold, or the search does not end.
 pub fn solve(problem: &Problem, start: Option<&Vector>) -> Option<Vector> {
     let n = problem.tilt.len();
-    let start = start.filter(|start| start.len() == n).cloned().unwrap_or_else(|| Vector::repeat(n, 1.0 / n as f64));
+    let equal = || Vector::repeat(n, problem.limits.budget() / n as f64);
+    let start = start.filter(|start| start.len() == n).cloned().unwrap_or_else(equal);
     Search::new(problem, &start, ROUNDING).run(BOLD_ROUNDS)
 }
 
@@ -38,8 +39,15 @@ fn flat(multipliers: &[f64]) -> f64 {
     1e-11 * multipliers.iter().fold(1.0, |largest, y| y.abs().max(largest))
 }
 
+/// What a step runs into: a cut of this weight, or a bound of this sum.
+#[derive(Clone, Copy)]
+enum Obstacle {
+    Cut(usize),
+    Bound(usize),
+}
+
 struct Search<'a> {
-    problem: &'a Problem<'a>,
+    problem: &'a Problem,
     cut_at_zero: bool,
     cut_at_held: bool,
     weights: Vector,
@@ -51,11 +59,12 @@ struct Search<'a> {
 
 impl<'a> Search<'a> {
     fn new(problem: &'a Problem, start: &Vector, near: f64) -> Self {
-        let limits = problem.limits;
+        let limits = &problem.limits;
         let mut search = Self {
             problem,
             cut_at_zero: limits.sums.iter().any(|sum| matches!(sum.terms, Terms::Gross)),
-            cut_at_held: problem.cost > 0.0 || limits.sums.iter().any(|sum| matches!(sum.terms, Terms::Turnover)),
+            cut_at_held: problem.costs.max() > 0.0
+                || limits.sums.iter().any(|sum| matches!(sum.terms, Terms::Turnover)),
             weights: limits.clamp(start),
             spans: vec![(0.0, 0.0); start.len()],
             ties: vec![None; limits.sums.len()],
@@ -71,7 +80,7 @@ impl<'a> Search<'a> {
     }
 
     fn cuts(&self, i: usize) -> impl Iterator<Item = f64> + use<> {
-        let limits = self.problem.limits;
+        let limits = &self.problem.limits;
         let (lower, upper) = (limits.lower[i], limits.upper[i]);
         let kinks = [self.cut_at_zero.then_some(0.0), self.cut_at_held.then_some(limits.held[i])];
         [lower, upper].into_iter().chain(kinks.into_iter().flatten().filter(move |&cut| lower < cut && cut < upper))
@@ -89,7 +98,7 @@ impl<'a> Search<'a> {
 
     /// Ties each slack sum that is near a bound or beyond it, and tells whether there was one.
     fn tie_reached(&mut self, near: f64) -> bool {
-        let (limits, mut tied) = (self.problem.limits, false);
+        let (limits, mut tied) = (&self.problem.limits, false);
         for (sum, tie) in limits.sums.iter().zip(&mut self.ties).filter(|(_, tie)| tie.is_none()) {
             let value = limits.value(sum, &self.weights);
             let reached = [(sum.upper, value - sum.upper), (sum.lower, sum.lower - value)];
@@ -112,19 +121,32 @@ impl<'a> Search<'a> {
     /// Hw − tilt
     fn gradient(&self) -> Vector {
         let mut gradient = -&self.problem.tilt;
-        for (j, &weight) in self.weights.iter().enumerate().filter(|(_, weight)| **weight != 0.0) {
-            gradient.axpy(weight, &self.problem.hessian.column(j), 1.0);
-        }
+        let columns = self.problem.hessian.as_slice().chunks_exact(gradient.len());
+        vectorized(
+            #[inline(always)]
+            || {
+                for (column, &weight) in columns.zip(self.weights.as_slice()) {
+                    if weight != 0.0 {
+                        gradient
+                            .as_mut_slice()
+                            .iter_mut()
+                            .zip(column)
+                            .for_each(|(slope, entry)| *slope += weight * entry);
+                    }
+                }
+            },
+        );
         gradient
     }
 
     /// The step of the free weights to the solution of the guess, and each sum's multiplier.
     fn step(&self, free: &[usize]) -> Option<(Vector, Vec<f64>)> {
-        let Problem { hessian, cost, limits, .. } = *self.problem;
+        let Problem { hessian, costs, limits, .. } = self.problem;
         let tied: Vec<(usize, f64)> = self.ties.iter().enumerate().filter_map(|(k, tie)| Some((k, (*tie)?))).collect();
         let along = |terms: &Terms, f: usize| self.slope(terms, free[f], self.spans[free[f]].0);
         let (gradient, factor) = (self.gradient(), Cholesky::new(submatrix(hessian, free)).ok()?);
-        let descent = Vector::from_fn(free.len(), |f, _| -gradient[free[f]] - cost * along(&Terms::Turnover, f));
+        let descent =
+            Vector::from_fn(free.len(), |f, _| -gradient[free[f]] - costs[free[f]] * along(&Terms::Turnover, f));
         let normals = Matrix::from_fn(free.len(), tied.len(), |f, k| along(&limits.sums[tied[k].0].terms, f));
         let (loose, pulls) = (factor.solve(descent), factor.solve(normals.clone()));
 
@@ -159,16 +181,17 @@ impl<'a> Search<'a> {
 
     /// Takes the step as far as the first cut or bound in its way, and tells whether there was one.
     fn creep(&mut self, free: &[usize], step: &Vector) -> bool {
-        let limits = self.problem.limits;
+        let limits = &self.problem.limits;
         // The share of a change that fits, and the end that it meets.
         let fits = |value: f64, change: f64, (lower, upper): (f64, f64)| {
             let (end, way) = if change > 0.0 { (upper, 1.0) } else { (lower, -1.0) };
             ((value + change - end) * way > ROUNDING).then(|| (((end - value) / change).max(0.0), end))
         };
-        let weights = free.iter().zip(step).map(|(&i, &step)| (Ok(i), fits(self.weights[i], step, self.spans[i])));
+        let weights =
+            free.iter().zip(step).map(|(&i, &step)| (Obstacle::Cut(i), fits(self.weights[i], step, self.spans[i])));
         let sums = limits.sums.iter().enumerate().filter(|&(k, _)| self.ties[k].is_none()).map(|(k, sum)| {
             let change = free.iter().zip(step).map(|(&i, step)| step * self.slope(&sum.terms, i, self.spans[i].0));
-            (Err(k), fits(limits.value(sum, &self.weights), change.sum(), (sum.lower, sum.upper)))
+            (Obstacle::Bound(k), fits(limits.value(sum, &self.weights), change.sum(), (sum.lower, sum.upper)))
         });
         let blocks = weights.chain(sums).filter_map(|(which, fit)| Some((which, fit?)));
         let first = blocks.min_by(|a, b| a.1.0.total_cmp(&b.1.0));
@@ -177,8 +200,8 @@ impl<'a> Search<'a> {
             self.weights[i] = (self.weights[i] + share * step).clamp(self.spans[i].0, self.spans[i].1);
         }
         match first {
-            Some((Ok(i), (_, cut))) => self.pin(i, cut),
-            Some((Err(k), (_, bound))) => self.ties[k] = Some(bound),
+            Some((Obstacle::Cut(i), (_, cut))) => self.pin(i, cut),
+            Some((Obstacle::Bound(k), (_, bound))) => self.ties[k] = Some(bound),
             None => {}
         }
         first.is_some()
@@ -197,15 +220,24 @@ impl<'a> Search<'a> {
     /// The pinned weights that would gain by moving: the gain, the weight, and the span to move into.
     fn needless_pins(&self, multipliers: &[f64]) -> Vec<(f64, usize, (f64, f64))> {
         let (gradient, sums, flat) = (self.gradient(), &self.problem.limits.sums, flat(multipliers));
+        let pull = |i: usize, from: f64| -> f64 {
+            sums.iter().zip(multipliers).map(|(sum, y)| y * self.slope(&sum.terms, i, from)).sum()
+        };
         let gain = |i: usize, way: f64| {
             let (here, next) = (self.weights[i], self.next_cut(i, self.weights[i], way));
             let from = here.min(next);
-            let pull: f64 = sums.iter().zip(multipliers).map(|(sum, y)| y * self.slope(&sum.terms, i, from)).sum();
-            let gain = -way * (gradient[i] + pull + self.problem.cost * self.slope(&Terms::Turnover, i, from));
+            let gain =
+                -way * (gradient[i] + pull(i, from) + self.problem.costs[i] * self.slope(&Terms::Turnover, i, from));
             (next != here && gain > flat).then_some((gain, i, (from, here.max(next))))
         };
         let pinned = (0..self.spans.len()).filter(|&i| self.spans[i].0 == self.spans[i].1);
-        pinned.filter_map(|i| gain(i, 1.0).or_else(|| gain(i, -1.0))).collect()
+        let limits = &self.problem.limits;
+        // Without kinks a weight has one slope, and most of those point out of the bounds.
+        let is_smooth = !self.cut_at_zero && !self.cut_at_held;
+        let may_gain = |i: usize, way: f64| !is_smooth || -way * (gradient[i] + pull(i, 0.0)) > flat;
+        let up = |i: usize| (self.weights[i] < limits.upper[i] && may_gain(i, 1.0)).then(|| gain(i, 1.0))?;
+        let down = |i: usize| (self.weights[i] > limits.lower[i] && may_gain(i, -1.0)).then(|| gain(i, -1.0))?;
+        pinned.filter_map(|i| up(i).or_else(|| down(i))).collect()
     }
 
     fn run(mut self, bold_rounds: usize) -> Option<Vector> {
@@ -246,7 +278,7 @@ impl<'a> Search<'a> {
             let weight = self.weights[i];
             self.weights[i] = self.cuts(i).find(|cut| (cut - weight).abs() <= ROUNDING).unwrap_or(weight);
         }
-        let limits = self.problem.limits;
+        let limits = &self.problem.limits;
         let slack = 100.0 * ROUNDING * self.weights.lp_norm(1);
         let met =
             |(sum, tie): (_, &Option<f64>)| tie.is_none_or(|at| (limits.value(sum, &self.weights) - at).abs() <= slack);

@@ -1,53 +1,70 @@
 //! Solves a mandate's problems, one rebalancing row after another.
 //!
 //! When not everything can be had, the target return gives way first, then the limit on turnover,
-//! and last the other bounds. Each says so in a warning.
+//! then the caps on risk, and last the bounds that clash. Each says so in a warning.
 
-use super::costs::Trade;
-use super::optimiser::{MARGIN, Optimiser};
-use super::problem::{Limits, Sum, TOLERANCE, Terms};
-use super::selection::select;
-use super::{Constraints, Mandate, Objective, steering};
-use crate::error::{Code, Error, Result, ensure};
-use crate::models::{Constant, Filter, min_variance};
-use crate::numeric::linalg::submatrix;
-use crate::numeric::{Matrix, Vector};
+use super::beliefs::Expected;
+use super::conflicts::Relaxed;
+use super::objectives::{Objective, Purpose};
+use super::optimiser::{Formulation, Optimiser};
+use super::problem::{Limits, TOLERANCE};
+use super::rebalance::{Rebalance, Solution};
+use super::status::Solve;
+use super::{Binding, Constraints, Mandate, Outlook, VolatilityTarget, steering};
+use crate::error::{Code, Error, Result, ensure, list};
+use crate::market::min_variance;
+use crate::numeric::Vector;
 
-/// What is known on a rebalancing row.
-pub struct Situation<'a> {
-    pub filter: &'a mut dyn Filter,
-    /// Which of the filter's assets may be held, and their names.
-    pub active: &'a [usize],
-    pub names: &'a [&'a str],
-    /// For all the filter's assets, if the objective needs them.
-    pub expected: Option<&'a Vector>,
-    /// `None` for a first trade, which nothing hinders.
-    pub held: Option<Held>,
-}
+/// Constraints that leave the volatility further than this share from its target get a warning.
+const NEAR_TARGET: f64 = 0.05;
+
+const MAX_ROUNDS: usize = 60;
 
 /// The weights before a trade.
 pub struct Held {
-    pub active: Vector,
+    /// Of the outlook's assets.
+    pub weights: Vector,
     /// Σ|w| of the other assets, which must be sold.
-    pub forced: f64,
+    pub forced_sales: f64,
+    /// Σw of all the assets.
+    pub invested: f64,
+    /// Which of the outlook's assets are not trading.
+    pub halted: Vec<usize>,
 }
 
-/// Checked weights for the active assets.
+impl Held {
+    /// What must be invested to meet the budget. It may be traded beyond `max_turnover`.
+    pub fn idle_cash(&self, limits: &Limits) -> f64 {
+        (limits.least_budget() - self.invested).max(0.0)
+    }
+}
+
+/// Checked weights for the outlook's assets.
+#[derive(Default)]
 pub struct Allocation {
     pub weights: Vector,
     pub warnings: Vec<String>,
     /// Σ|Δw|, if the holdings were taken into account.
     pub turnover: Option<f64>,
+    /// The part of that which counts against `max_turnover`.
+    pub counted_turnover: Option<f64>,
+    /// The constraints as plain numbers, where they rest on this row's benchmark or betas.
+    pub constraints: Option<Constraints>,
+    /// The limits on risk and on active weights that bind.
+    pub binding: Vec<Binding>,
 }
 
-pub struct Allocator<'a> {
-    mandate: &'a Mandate,
-    standing: Option<Standing>,
+pub struct Allocator {
+    mandate: Mandate,
+    /// Before any volatility target, and after it.
+    standing: [Option<Standing>; 2],
+    /// The last solution, from which the next search starts.
     last: Option<Vector>,
 }
 
-/// The limits that last for as long as the assets do.
+/// The limits that last for as long as the assets and the constraints do.
 struct Standing {
+    constraints: Constraints,
     names: Vec<String>,
     limits: Limits,
     warning: Option<String>,
@@ -57,106 +74,257 @@ impl Standing {
     fn new(constraints: &Constraints, names: &[&str]) -> Result<Self> {
         let conflict = || format!("the constraints cannot hold: {}", constraints.conflict(names).unwrap_or_default());
         let hopeless = || Error::new(Code::FitFailed, format!("{}; loosen them", conflict()));
-        let (limits, by) = constraints.limits(names).loosened().ok_or_else(hopeless)?;
-        let warning = (by > 0.0).then(|| format!("{}; each bound other than 0 was widened by {by:.6}", conflict()));
-        Ok(Self { names: names.iter().map(|&name| name.into()).collect(), limits, warning })
+        let Relaxed { limits, changes } = constraints.relaxed(names).ok_or_else(hopeless)?;
+        let warning = (!changes.is_empty()).then(|| format!("{}; {}", conflict(), changes.join("; ")));
+        Ok(Self {
+            constraints: constraints.clone(),
+            names: names.iter().map(|&name| name.into()).collect(),
+            limits,
+            warning,
+        })
+    }
+
+    fn keep<'a>(kept: &'a mut Option<Self>, constraints: &Constraints, names: &[&str]) -> Result<&'a Self> {
+        let standing = match kept.take() {
+            Some(standing) if standing.names == names && standing.constraints == *constraints => standing,
+            _ => Self::new(constraints, names)?,
+        };
+        Ok(kept.insert(standing))
     }
 }
 
-impl<'a> Allocator<'a> {
-    pub fn new(mandate: &'a Mandate) -> Self {
-        Self { mandate, standing: None, last: None }
+/// The objective of coming as near as possible to some weights.
+struct Nearest(Vector);
+
+impl Objective for Nearest {
+    fn purpose(&self) -> Purpose {
+        Purpose::Tracking
     }
 
-    pub fn allocate(&mut self, situation: Situation) -> Result<Allocation> {
-        let Mandate { objective, constraints, costs, .. } = self.mandate;
-        let standing = match self.standing.take().filter(|standing| standing.names == situation.names) {
-            Some(standing) => standing,
-            None => Standing::new(constraints, situation.names)?,
+    fn formulate(&self, _: &mut Optimiser, _: &Limits) -> Solve<Formulation> {
+        Ok(Formulation::nearest_to(self.0.clone()))
+    }
+}
+
+impl Allocator {
+    pub fn new(mandate: Mandate) -> Self {
+        Self { mandate, standing: [None, None], last: None }
+    }
+
+    pub fn mandate(&self) -> &Mandate {
+        &self.mandate
+    }
+
+    pub fn change_mandate(&mut self, mandate: Mandate) {
+        self.mandate = mandate;
+    }
+
+    /// `held` is `None` for a first trade, on which neither costs nor `max_turnover` bear.
+    pub fn allocate(&mut self, outlook: &mut dyn Outlook, held: Option<&Held>) -> Result<Allocation> {
+        let on_row = self.mandate.constraints.on_row(outlook)?;
+        let constraints = on_row.clone().unwrap_or_else(|| self.mandate.constraints.clone());
+        let mut allocation = match self.mandate.volatility_target {
+            None => self.solve(None, &constraints, outlook, held)?,
+            Some(target) => self.solve_to_target(target, constraints, outlook, held)?,
         };
-        let plain = matches!(objective, Objective::MinVariance(_)) && costs.is_none();
-        let mut allocation = match plain && *constraints == Constraints::default() {
-            true => Allocation { weights: unconstrained(situation)?, warnings: Vec::new(), turnover: None },
-            false => self.optimise(situation, &standing.limits)?,
+        self.report_on_risk(&mut allocation, outlook)?;
+        Ok(Allocation { constraints: on_row, ..allocation })
+    }
+
+    /// The weights that free trading would give, which `scale` brings to the target.
+    ///
+    /// The limits are on the scaled weights, so the unscaled ones get them divided by the scale. That changes
+    /// their volatility, and so the scale, until it rests.
+    fn unscaled(
+        &mut self,
+        target: VolatilityTarget,
+        constraints: &Constraints,
+        outlook: &mut dyn Outlook,
+    ) -> Result<(Allocation, f64)> {
+        let mut scale = 1.0;
+        let mut round = 0;
+        loop {
+            let divided = constraints.before_scaling(scale);
+            let mut unscaled = self.solve(None, &divided, outlook, None)?;
+            let next = target.scale(self.volatility(outlook, &unscaled.weights)?);
+            round += 1;
+            if (next / scale - 1.0).abs() < TOLERANCE
+                || constraints.before_scaling(next) == divided
+                || round == MAX_ROUNDS
+            {
+                // Only a clash of the true limits is worth a warning.
+                let clash = self.standing[0].as_ref().and_then(|standing| standing.warning.as_ref());
+                unscaled.warnings.retain(|warning| Some(warning) != clash);
+                return Ok((unscaled, next));
+            }
+            // Half steps end any swinging.
+            scale = if round < MAX_ROUNDS / 4 { next } else { (scale * next).sqrt() };
+        }
+    }
+
+    /// Comes as near to the scaled weights as the constraints and costs let it.
+    fn solve_to_target(
+        &mut self,
+        target: VolatilityTarget,
+        mut constraints: Constraints,
+        outlook: &mut dyn Outlook,
+        held: Option<&Held>,
+    ) -> Result<Allocation> {
+        let (unscaled, scale) = self.unscaled(target, &constraints, outlook)?;
+        let before = self.volatility(outlook, &unscaled.weights)?;
+        constraints.budget = Some(constraints.budget().scaled_up_to(target.max_leverage));
+        let mut scaled = self.solve(Some(Nearest(unscaled.weights * scale)), &constraints, outlook, held)?;
+        scaled.warnings.splice(..0, unscaled.warnings);
+        scaled.warnings.dedup();
+        let after = self.volatility(outlook, &scaled.weights)?;
+        if (after - scale * before).abs() > NEAR_TARGET * target.annual {
+            scaled
+                .warnings
+                .push(format!("constraints or costs keep the volatility from its target, at {:.1}%", 100.0 * after));
+        }
+        if scale == target.max_leverage {
+            scaled.binding.push(Binding { constraint: "max_leverage".into(), names: Vec::new() });
+        }
+        Ok(scaled)
+    }
+
+    fn volatility(&self, outlook: &mut dyn Outlook, weights: &Vector) -> Result<f64> {
+        Ok((outlook.variance(weights)? * self.mandate.periods_per_year).sqrt())
+    }
+
+    /// For the mandate's objective, unless there is a `goal` in its place.
+    fn solve(
+        &mut self,
+        goal: Option<Nearest>,
+        constraints: &Constraints,
+        outlook: &mut dyn Outlook,
+        held: Option<&Held>,
+    ) -> Result<Allocation> {
+        let is_long_anyway = goal.is_none() && self.mandate.objective.is_long() && !constraints.long_only;
+        match self.solve_within(goal, constraints, outlook, held) {
+            // Limits that only short positions could meet must give way, as under `long_only`.
+            Err(_) if is_long_anyway => {
+                self.solve_within(None, &Constraints { long_only: true, ..constraints.clone() }, outlook, held)
+            }
+            solved => solved,
+        }
+    }
+
+    fn solve_within(
+        &mut self,
+        goal: Option<Nearest>,
+        constraints: &Constraints,
+        outlook: &mut dyn Outlook,
+        held: Option<&Held>,
+    ) -> Result<Allocation> {
+        let mandate = &self.mandate;
+        let standing = Standing::keep(&mut self.standing[usize::from(goal.is_some())], constraints, outlook.assets())?;
+        let objective = goal.as_ref().map_or(mandate.objective.as_ref(), |goal| goal);
+        let is_free = held.is_none() || mandate.costs.is_none();
+        let mut allocation = match objective.is_min_variance() && is_free && *constraints == Constraints::default() {
+            true => Allocation { weights: unconstrained(outlook)?, ..Allocation::default() },
+            false => {
+                let mut lasting = standing.limits.clone();
+                constraints.add_caps(&mut lasting, outlook, mandate.periods_per_year)?;
+                optimise(mandate, objective, lasting, outlook, held, self.last.take())?
+            }
         };
-        let (goal, sound) = (objective.tag(), standing.limits.admit(&allocation.weights, TOLERANCE));
-        ensure!(sound, FitFailed, "the {goal} weights miss their sum of 1 or a constraint; try another model");
+        ensure!(
+            standing.limits.admit(&allocation.weights, TOLERANCE),
+            FitFailed,
+            "the weights miss their sum of {} or a constraint; try another model",
+            constraints.budget()
+        );
         allocation.warnings.extend(standing.warning.clone());
-        self.standing = Some(standing);
+        self.last = Some(allocation.weights.clone());
         Ok(allocation)
     }
 
-    fn optimise(&mut self, situation: Situation, standing: &Limits) -> Result<Allocation> {
-        let Situation { filter, active, names, expected, held } = situation;
-        let &Mandate { ref objective, ref constraints, ref costs, periods_per_year } = self.mandate;
-        let covariance = match objective {
-            Objective::RiskParity(_) => submatrix(filter.covariance()?, active),
-            _ => steering::covariance(filter, active)?,
-        };
-        let expected = Vector::from_fn(active.len(), |i, _| expected.map_or(0.0, |expected| expected[active[i]]));
-        let mut optimiser = Optimiser::new(covariance, periods_per_year, expected);
-        optimiser.last = self.last.take();
-
-        let mut lasting = standing.clone();
-        held.iter().for_each(|held| lasting.held.copy_from(&held.active));
-        let costs = costs.as_ref().filter(|_| held.is_some());
-        let mut within = |turnover: Option<f64>| {
-            let limits = turnover.map_or(lasting.clone(), |most| lasting.with(Sum::at_most(Terms::Turnover, most)));
-            select(&limits, constraints.max_assets.map_or(usize::MAX, |most| most as usize), |limits| {
-                let Some(aim) = objective.aim(&mut optimiser, limits)? else { return Ok(None) };
-                let weights = match costs {
-                    None => optimiser.solve(&aim, limits, None)?,
-                    Some(costs) => {
-                        let (optimiser, aim) = (&mut optimiser, &aim);
-                        let lasting = &Limits { sums: lasting.sums.clone(), ..limits.clone() };
-                        costs.trade(Trade { optimiser, aim, limits, lasting, names, periods_per_year })?
-                    }
-                };
-                Ok(weights.map(|weights| (weights, aim.warning)))
-            })
-        };
-
-        let allowed = held.as_ref().zip(constraints.max_turnover).map(|(held, most)| most - held.forced);
-        let mut found = within(allowed)?;
-        if found.is_none() && allowed.is_some() {
-            let least = lasting.extreme(&Vector::zeros(active.len()), 1.0);
-            found = within(least.map(|least| (least - &lasting.held).lp_norm(1) + MARGIN))?;
+    /// Says which limits on the reported volatility and on active weights bind, and which gave way.
+    fn report_on_risk(&self, allocation: &mut Allocation, outlook: &mut dyn Outlook) -> Result<()> {
+        let constraints = &self.mandate.constraints;
+        if let Some(most) = constraints.max_volatility {
+            let excess = self.volatility(outlook, &allocation.weights)? / most - 1.0;
+            allocation.report_cap("max_volatility", most, excess);
         }
-        if found.is_none() && allowed.is_some() {
-            found = within(None)?;
+        if constraints.max_active_weight.is_some()
+            && let Some(benchmark) = outlook.benchmark_weights()?
+        {
+            let reached = constraints.at_active_limit(outlook.assets(), &(&allocation.weights - benchmark));
+            let over = list(
+                reached.iter().filter(|(_, over)| *over > TOLERANCE).map(|(name, over)| format!("{name} by {over:.6}")),
+            );
+            allocation
+                .warnings
+                .extend((!over.is_empty()).then(|| format!("max_active_weight gave way to other bounds: {over}")));
+            let names: Vec<String> = reached.into_iter().map(|(name, _)| name.into()).collect();
+            allocation
+                .binding
+                .extend((!names.is_empty()).then(|| Binding { constraint: "max_active_weight".into(), names }));
         }
-        let unmet =
-            "no weights were found that meet the constraints on today's assets; raise max_assets or loosen them";
-        let (weights, warning) = found.ok_or_else(|| Error::new(Code::FitFailed, unmet))?;
-        self.last = Some(weights.clone());
-
-        let mut warnings = Vec::from_iter(warning);
-        let turnover = held.map(|held| (&weights - held.active).lp_norm(1) + held.forced);
-        if turnover.zip(constraints.max_turnover).is_some_and(|(traded, most)| traded > most + TOLERANCE) {
-            warnings.push("max_turnover was exceeded, to sell a dropped asset or to meet the other constraints".into());
-        }
-        Ok(Allocation { weights, warnings, turnover })
+        Ok(())
     }
 }
 
-impl Constraints {
-    /// The minimum-variance weights of a first trade, for a model that scores its candidates.
-    pub fn least_variance(&self, covariance: Matrix, assets: &[String]) -> Option<Vector> {
-        let mandate =
-            Mandate { objective: Objective::default(), constraints: self.clone(), costs: None, periods_per_year: 1.0 };
-        let (active, names): (Vec<usize>, Vec<&str>) = assets.iter().map(String::as_str).enumerate().unzip();
-        let situation = Situation {
-            filter: &mut Constant::new(covariance),
-            active: &active,
-            names: &names,
-            expected: None,
-            held: None,
-        };
-        Allocator::new(&mandate).allocate(situation).ok().map(|allocation| allocation.weights)
+impl Allocation {
+    /// `excess` is the share by which a volatility passes its limit.
+    fn report_cap(&mut self, name: &str, most: f64, excess: f64) {
+        if excess > 100.0 * TOLERANCE {
+            self.warnings.push(format!("{name} cannot be met, and gave way by {:.6}", excess * most));
+        }
+        if excess > -1e3 * TOLERANCE {
+            self.binding.push(Binding { constraint: name.into(), names: Vec::new() });
+        }
     }
 }
 
-fn unconstrained(Situation { filter, active, .. }: Situation) -> Result<Vector> {
-    let weights = filter.weights()?;
-    if active.len() == weights.len() { Ok(weights) } else { min_variance(steering::covariance(filter, active)?) }
+/// `last` is a solution near this one.
+fn optimise(
+    mandate: &Mandate,
+    objective: &dyn Objective,
+    mut lasting: Limits,
+    outlook: &mut dyn Outlook,
+    held: Option<&Held>,
+    last: Option<Vector>,
+) -> Result<Allocation> {
+    let year = mandate.periods_per_year;
+    let covariance = if objective.steers() { steering::matrix(outlook) } else { outlook.covariance() }?;
+    let mut optimiser = Optimiser::new(covariance, year, Vector::zeros(outlook.assets().len()));
+    let mut allocation = Allocation::default();
+    if let Some(beliefs) = objective.beliefs() {
+        let Expected { values, fading, warning } = beliefs.expected(outlook, year)?;
+        optimiser.expected = values;
+        optimiser.fading = fading;
+        allocation.warnings.extend(warning);
+    }
+    objective.prepare(outlook, &mut optimiser, year)?;
+    optimiser.last = last;
+    if let Some(held) = held {
+        lasting.held.copy_from(&held.weights);
+    }
+    let rebalance =
+        Rebalance { mandate, objective, optimiser, lasting: lasting.clone(), names: outlook.assets(), held };
+    let Solution { weights, warning } = rebalance.solve()?;
+    allocation.warnings.extend(warning);
+
+    let tracking = lasting.caps.iter().find(|cap| cap.name == "max_tracking_error");
+    if let Some((cap, most)) = tracking.zip(mandate.constraints.max_tracking_error) {
+        allocation.report_cap(cap.name, most, cap.excess(&weights));
+    }
+    let turnover = held.map(|held| (&weights - &held.weights).lp_norm(1) + held.forced_sales);
+    let counted_turnover = turnover.zip(held).map(|(traded, held)| traded - held.idle_cash(&lasting));
+    if let Some(excess) = counted_turnover.zip(mandate.constraints.max_turnover).map(|(traded, most)| traded - most)
+        && excess > TOLERANCE
+    {
+        let cause = "to sell a dropped asset or to meet the other constraints";
+        allocation.warnings.push(format!("max_turnover was exceeded, {cause}: by {excess:.6}"));
+    }
+    Ok(Allocation { weights, turnover, counted_turnover, ..allocation })
+}
+
+fn unconstrained(outlook: &mut dyn Outlook) -> Result<Vector> {
+    match outlook.unconstrained_weights()? {
+        Some(weights) => Ok(weights),
+        None => min_variance(steering::matrix(outlook)?),
+    }
 }

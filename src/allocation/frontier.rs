@@ -5,9 +5,10 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::objective::{Goal, MaxSharpe, check_rate};
-use super::optimiser::{Aim, Optimiser};
-use super::{ExpectedReturns, Mandate};
+use super::Mandate;
+use super::objectives::{check_rate, tangency};
+use super::optimiser::{Formulation, Optimiser};
+use crate::control::Control;
 use crate::error::{Code, Error, Result};
 use crate::numeric::{Matrix, Vector};
 
@@ -36,52 +37,62 @@ pub struct Point {
 }
 
 /// The assets, as a forecast saw them.
-pub struct Outlook<'a> {
+pub struct Market<'a> {
     pub weights: &'a BTreeMap<String, f64>,
     pub covariance: Matrix,
     pub expected: Vector,
 }
 
-pub fn trace(mandate: &Mandate, outlook: Outlook, count: usize, risk_free: Option<f64>) -> Result<Frontier> {
+pub fn trace(
+    mandate: &Mandate,
+    market: Market,
+    count: usize,
+    risk_free: Option<f64>,
+    control: &Control,
+) -> Result<Frontier> {
     check_rate("risk_free", risk_free)?;
-    let names: Vec<&str> = outlook.weights.keys().map(String::as_str).collect();
+    let names: Vec<&str> = market.weights.keys().map(String::as_str).collect();
     let unmet = || Error::new(Code::FitFailed, "the constraints cannot hold on today's assets; loosen them");
-    let limits = mandate.constraints.limits(&names).loosened().ok_or_else(unmet)?.0;
-    let mut optimiser = Optimiser::new(outlook.covariance, mandate.periods_per_year, outlook.expected);
-    let point = |optimiser: &Optimiser, weights: Vector, cash: f64| Point {
-        expected_return: optimiser.expected.dot(&weights) + cash * risk_free.unwrap_or(0.0),
+    let limits = mandate.constraints.relaxed(&names).ok_or_else(unmet)?.limits;
+    let mut optimiser = Optimiser::new(market.covariance, mandate.periods_per_year, market.expected);
+    let is_fully_invested = limits.least_budget() == 1.0 && limits.budget() == 1.0;
+    let rate = risk_free.unwrap_or(0.0);
+    let cash = |weights: &Vector| Some(1.0 - weights.sum()).filter(|cash| cash.abs() > 1e-12).unwrap_or(0.0);
+    let expected = |optimiser: &Optimiser, weights: &Vector| optimiser.expected.dot(weights) + cash(weights) * rate;
+    let point = |optimiser: &Optimiser, weights: Vector| Point {
+        expected_return: expected(optimiser, &weights),
         volatility: optimiser.variance(&weights).sqrt(),
-        cash,
-        weights: outlook.weights.keys().cloned().zip(weights.iter().copied()).collect(),
+        cash: cash(&weights),
+        weights: market.weights.keys().cloned().zip(weights.iter().copied()).collect(),
     };
-    let solve = |optimiser: &mut Optimiser, aim: &Aim| optimiser.solve(aim, &limits, None)?.ok_or_else(unmet);
 
-    let (mut tangency, mut warnings) = (None, Vec::new());
+    let (mut peak_weights, mut warnings) = (None, Vec::new());
     if let Some(risk_free) = risk_free {
-        let goal = MaxSharpe { risk_free, expected_returns: ExpectedReturns::default() };
-        match goal.aim(&mut optimiser, &limits)?.filter(|aim| aim.warning.is_none()) {
-            Some(aim) => tangency = Some(solve(&mut optimiser, &aim)?),
+        let peak = if is_fully_invested { Some(tangency("", risk_free, &mut optimiser, &limits)?) } else { None };
+        match peak.filter(|peak| peak.warning.is_none()) {
+            Some(peak) => peak_weights = Some(optimiser.solve(&peak, &limits)?),
             None => {
                 warnings.push("no portfolio has a highest positive Sharpe ratio, so the points hold no cash".into())
             }
         }
     }
-    let safest = solve(&mut optimiser, &Aim::default())?;
-    let touch = optimiser.expected.dot(tangency.as_ref().unwrap_or(&safest));
+    let tangency = peak_weights;
+    let safest = optimiser.solve(&Formulation::default(), &limits)?;
+    let touch = expected(&optimiser, tangency.as_ref().unwrap_or(&safest));
     let lowest = risk_free.filter(|_| tangency.is_some()).unwrap_or(touch);
-    let highest = optimiser.highest_return(&limits).unwrap_or(optimiser.expected.max()).max(touch);
+    let highest = optimiser.highest_return(&limits, rate).unwrap_or(optimiser.expected.max()).max(touch);
     let mut points = Vec::new();
     for target in (0..count).map(|k| lowest + (highest - lowest) * k as f64 / (count - 1) as f64) {
-        let (weights, cash) = match &tangency {
-            Some(tangency) if target <= touch => {
-                let share = (target - lowest) / (touch - lowest);
-                (tangency * share, 1.0 - share)
+        control.check()?;
+        let weights = match &tangency {
+            Some(tangency) if target <= touch => tangency * ((target - lowest) / (touch - lowest)),
+            _ => {
+                optimiser.solve(&Formulation { risk_free: rate, ..Formulation::with_least_return(target) }, &limits)?
             }
-            _ => (solve(&mut optimiser, &Aim::at_least(target))?, 0.0),
         };
-        points.push(point(&optimiser, weights, cash));
+        points.push(point(&optimiser, weights));
     }
-    let own = Vector::from_iterator(names.len(), outlook.weights.values().copied());
-    let (tangency, forecast) = (tangency.map(|weights| point(&optimiser, weights, 0.0)), point(&optimiser, own, 0.0));
-    Ok(Frontier { points, tangency, forecast, warnings })
+    let own = Vector::from_iterator(names.len(), market.weights.values().copied());
+    let tangency = tangency.map(|weights| point(&optimiser, weights));
+    Ok(Frontier { points, tangency, forecast: point(&optimiser, own), warnings })
 }

@@ -6,23 +6,55 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::error::{Result, bail, ensure, list, quote};
+use crate::numeric::Vector;
 
 /// The key that stands for every asset that is not named.
 const OTHERS: &str = "*";
 
-/// One number for all assets, or numbers by name, where `"*"` stands for the others.
+/// One number for all assets, or numbers by name, where `"*"` stands for the others. A strategy can also take them from a side table.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
-#[serde(untagged, expecting = "expected a number, or numbers by asset such as {\"KO\": 0.2, \"*\": 0.1}")]
+#[serde(
+    untagged,
+    expecting = "expected a number, numbers by asset such as {\"KO\": 0.2, \"*\": 0.1}, or {\"table\": NAME}"
+)]
 pub enum PerAsset {
     All(f64),
     Named(BTreeMap<String, f64>),
+    /// It has no numbers until a walk puts a row's in its place.
+    Dated(SideTable),
+}
+
+/// Numbers by asset that change with the date.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct SideTable {
+    /// The name of one of the dataset's side tables.
+    table: String,
+    /// For the assets that a row lacks.
+    #[serde(rename = "*", skip_serializing_if = "Option::is_none")]
+    others: Option<f64>,
 }
 
 impl PerAsset {
+    pub fn named(names: &[&str], values: &Vector) -> Self {
+        Self::Named(names.iter().zip(values).map(|(name, value)| (name.to_string(), *value)).collect())
+    }
+
     pub fn of(&self, asset: &str) -> Option<f64> {
         match self {
             Self::All(value) => Some(*value),
             Self::Named(values) => values.get(asset).or(values.get(OTHERS)).copied(),
+            Self::Dated(_) => None,
+        }
+    }
+
+    pub fn divided_by(&self, divisor: f64) -> Self {
+        match self {
+            Self::All(value) => Self::All(value / divisor),
+            Self::Named(values) => {
+                Self::Named(values.iter().map(|(name, value)| (name.clone(), value / divisor)).collect())
+            }
+            Self::Dated(_) => self.clone(),
         }
     }
 
@@ -31,9 +63,37 @@ impl PerAsset {
         let wrong = match self {
             Self::All(value) => (!holds(*value)).then(|| (String::new(), value)),
             Self::Named(values) => values.iter().find(|v| !holds(*v.1)).map(|v| (format!(" of {}", quote(v.0)), v.1)),
+            Self::Dated(dated) => {
+                dated.others.as_ref().filter(|value| !holds(**value)).map(|value| (String::new(), value))
+            }
         };
         let Some((whose, value)) = wrong else { return Ok(()) };
         bail!(InvalidStrategy, "{field}{whose} is {value}; it must be {allowed}")
+    }
+
+    pub fn is_dated(&self) -> bool {
+        matches!(self, Self::Dated(_))
+    }
+
+    /// For a setting outside a strategy.
+    pub fn refuse_dated(&self, field: &str) -> Result<()> {
+        ensure!(!self.is_dated(), InvalidStrategy, "{field} cannot come from a side table here; give its numbers");
+        Ok(())
+    }
+
+    pub fn largest(&self) -> f64 {
+        match self {
+            Self::All(value) => *value,
+            Self::Named(values) => values.values().copied().fold(0.0, f64::max),
+            Self::Dated(_) => 0.0,
+        }
+    }
+
+    /// Refuses to leave any of the assets without a number.
+    pub fn check_covers<'a>(&self, field: &str, assets: impl Iterator<Item = &'a str>) -> Result<()> {
+        let lacking = list(assets.filter(|asset| !self.is_dated() && self.of(asset).is_none()));
+        ensure!(lacking.is_empty(), InvalidStrategy, "{field} lacks {lacking}; add them, or \"*\" for the others");
+        Ok(())
     }
 
     pub fn check_names(&self, field: &str, assets: &[String]) -> Result<()> {

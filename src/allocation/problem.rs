@@ -1,11 +1,15 @@
 //! The one convex problem behind every objective:
 //!
 //! ```text
-//! minimise ½ w′Hw − tilt′w + cost · Σ|w − held|    within the limits
+//! minimise ½ w′Hw − tilt′w + Σ costᵢ |wᵢ − heldᵢ|    within the limits
 //! ```
 
+use std::rc::Rc;
+
+use super::caps::{self, Cap};
+use super::status::{Solve, Unsolved};
 use super::{active_set, conic};
-use crate::error::{Result, ensure};
+use crate::numeric::linalg::apply;
 use crate::numeric::{Matrix, Vector};
 
 /// How far served weights may be outside a limit.
@@ -43,21 +47,51 @@ pub struct Limits {
     pub upper: Vector,
     /// The first is the budget.
     pub sums: Vec<Sum>,
+    pub caps: Vec<Cap>,
     pub held: Vector,
 }
 
 impl Limits {
-    /// The budget alone.
-    pub fn budget(n: usize) -> Self {
-        let budget = Sum { terms: Terms::Linear(Vector::repeat(n, 1.0)), lower: 1.0, upper: 1.0 };
+    /// No limit on `n` weights but that they sum to the budget.
+    pub fn of_budget(n: usize, budget: f64) -> Self {
+        let budget = Sum { terms: Terms::Linear(Vector::repeat(n, 1.0)), lower: budget, upper: budget };
         let upper = Vector::repeat(n, f64::INFINITY);
-        Self { lower: -&upper, upper, sums: vec![budget], held: Vector::zeros(n) }
+        Self { lower: -&upper, upper, sums: vec![budget], caps: Vec::new(), held: Vector::zeros(n) }
+    }
+
+    /// The most that the weights sum to.
+    pub fn budget(&self) -> f64 {
+        self.sums[0].upper
+    }
+
+    pub fn least_budget(&self) -> f64 {
+        self.sums[0].lower
     }
 
     pub fn with(&self, sum: Sum) -> Self {
         let mut limits = self.clone();
         limits.sums.push(sum);
         limits
+    }
+
+    /// The same limits with every other asset held at zero.
+    pub fn restricted_to(&self, support: &[bool]) -> Self {
+        let mut limits = self.clone();
+        for i in (0..support.len()).filter(|&i| !support[i]) {
+            limits.pin(i, 0.0);
+        }
+        limits
+    }
+
+    pub fn pin(&mut self, asset: usize, weight: f64) {
+        self.lower[asset] = weight;
+        self.upper[asset] = weight;
+    }
+
+    /// Whether weights within their own bounds can meet the budget. It needs no solver.
+    pub fn bounds_allow_budget(&self) -> bool {
+        let ordered = self.lower.iter().zip(&self.upper).all(|(lower, upper)| lower <= upper);
+        ordered && self.lower.sum() <= self.sums[0].upper + 1e-12 && self.upper.sum() >= self.sums[0].lower - 1e-12
     }
 
     pub fn value(&self, sum: &Sum, weights: &Vector) -> f64 {
@@ -77,44 +111,59 @@ impl Limits {
         let within = |value: f64, lower: f64, upper: f64| lower - tolerance <= value && value <= upper + tolerance;
         (0..weights.len()).all(|i| weights[i].is_finite() && within(weights[i], self.lower[i], self.upper[i]))
             && self.sums.iter().all(|sum| within(self.value(sum, weights), sum.lower, sum.upper))
+            && self.caps.iter().all(|cap| cap.excess(weights) <= tolerance)
     }
 
-    /// Some weights within the limits, if there are any.
-    pub fn point(&self) -> Option<Vector> {
-        self.extreme(&Vector::zeros(self.held.len()), 0.0)
+    /// Some weights within the limits. Limits so tight that the solver cannot tell count as infeasible.
+    pub fn point(&self) -> Solve<Vector> {
+        self.extreme(&Vector::zeros(self.held.len()), 0.0).map_err(|_| Unsolved::Infeasible)
     }
 
-    /// The solution for H = 0; `None` if there is none, or it has no bound.
-    pub fn extreme(&self, tilt: &Vector, cost: f64) -> Option<Vector> {
-        conic::solve(None, tilt, cost, self)
+    /// The solution for H = 0.
+    pub fn extreme(&self, tilt: &Vector, cost: f64) -> Solve<Vector> {
+        conic::solve(None, tilt, &Vector::repeat(tilt.len(), cost), self)
     }
 }
 
-pub struct Problem<'a> {
+#[derive(Clone)]
+pub struct Problem {
     /// Positive definite, with a diagonal of about 1.
-    pub hessian: &'a Matrix,
+    pub hessian: Rc<Matrix>,
     pub tilt: Vector,
-    pub cost: f64,
-    pub limits: &'a Limits,
+    pub costs: Vector,
+    pub limits: Limits,
 }
 
-impl Problem<'_> {
-    /// The solution, or `None` if the limits cannot hold. A `start` near it saves time.
-    pub fn solve(&self, start: Option<&Vector>) -> Result<Option<Vector>> {
+impl Problem {
+    /// The problem of a Hessian of any size, which is brought to a diagonal of about 1.
+    pub fn scaled(hessian: Matrix, tilt: Vector, limits: Limits) -> Self {
+        let scale = hessian.trace() / tilt.len() as f64;
+        Self { hessian: Rc::new(hessian / scale), costs: Vector::zeros(tilt.len()), tilt: tilt / scale, limits }
+    }
+
+    /// The objective at these weights.
+    pub fn value(&self, weights: &Vector) -> f64 {
+        let trading = (weights - &self.limits.held).abs().dot(&self.costs);
+        0.5 * weights.dot(&apply(&self.hessian, weights)) - self.tilt.dot(weights) + trading
+    }
+
+    /// A `start` near the solution saves time.
+    pub fn solve(&self, start: Option<&Vector>) -> Solve<Vector> {
+        if !self.limits.bounds_allow_budget() {
+            return Err(Unsolved::Infeasible);
+        }
+        if !self.limits.caps.is_empty() {
+            return caps::solve(self, start);
+        }
         if let Some(weights) = active_set::solve(self, start) {
-            return Ok(Some(weights));
+            return Ok(weights);
         }
-        if self.limits.point().is_none() {
-            return Ok(None);
-        }
-        let rough = conic::solve(Some(self.hessian), &self.tilt, self.cost, self.limits);
-        let weights = rough.map(|rough| active_set::polish(self, &rough).unwrap_or_else(|| self.limits.clamp(&rough)));
-        ensure!(
-            weights.as_ref().is_some_and(|weights| self.limits.admit(weights, TOLERANCE)),
-            FitFailed,
-            "the solver could not reach accurate weights; loosen the constraints, or use a shrinkage model"
-        );
-        Ok(weights)
+        self.limits.point()?;
+        // The limits can hold and H is definite, so any failure from here on is the solver's.
+        let rough =
+            conic::solve(Some(&self.hessian), &self.tilt, &self.costs, &self.limits).or(Err(Unsolved::Inaccurate))?;
+        let weights = active_set::polish(self, &rough).unwrap_or_else(|| self.limits.clamp(&rough));
+        if self.limits.admit(&weights, TOLERANCE) { Ok(weights) } else { Err(Unsolved::Inaccurate) }
     }
 }
 
@@ -126,7 +175,7 @@ mod tests {
     use super::*;
 
     fn random_limits(n: usize, random: &mut StdRng) -> Limits {
-        let mut limits = Limits::budget(n);
+        let mut limits = Limits::of_budget(n, 1.0);
         let held = Vector::from_fn(n, |_, _| random.random_range(-0.3..1.0_f64).max(0.0) + 1e-3);
         limits.held = &held / held.sum();
         match random.random_range(0..3) {
@@ -153,6 +202,15 @@ mod tests {
     }
 
     #[test]
+    fn a_solve_tells_infeasible_from_unbounded() {
+        let mut limits = Limits::of_budget(2, 1.0);
+        let tilt = Vector::from_vec(vec![1.0, 0.0]);
+        assert_eq!(limits.extreme(&tilt, 0.0), Err(Unsolved::Unbounded));
+        limits.upper.fill(0.4);
+        assert_eq!(limits.extreme(&tilt, 0.0), Err(Unsolved::Infeasible));
+    }
+
+    #[test]
     fn random_problems_meet_their_limits_and_clarabels_objective() {
         let (mut random, mut solved, mut fell_back) = (StdRng::seed_from_u64(4), 0, 0);
         for case in 0..1500 {
@@ -163,16 +221,18 @@ mod tests {
             let (limits, tilted) = (random_limits(n, &mut random), f64::from(random.random::<bool>()));
             let tilt = Vector::from_fn(n, |_, _| tilted * random.random_range(-0.3..0.3));
             let cost = [0.0, 0.0, 0.01, 0.5][random.random_range(0..4)];
-            let problem = Problem { hessian: &hessian, tilt, cost, limits: &limits };
+            let costs = Vector::from_fn(n, |i, _| cost * if case % 2 == 0 { 1.0 } else { (i % 3) as f64 });
+            let problem =
+                Problem { hessian: hessian.clone().into(), tilt, costs: costs.clone(), limits: limits.clone() };
             let start = random.random::<bool>().then_some(&limits.held);
 
-            let reference = conic::solve(Some(&hessian), &problem.tilt, cost, &limits);
-            let found = problem.solve(start).unwrap();
-            assert_eq!(found.is_some(), reference.is_some(), "case {case}");
-            let Some((found, reference)) = found.zip(reference) else { continue };
+            let reference = conic::solve(Some(&hessian), &problem.tilt, &costs, &limits);
+            let found = problem.solve(start);
+            assert_eq!(found.as_ref().err(), reference.is_err().then_some(&Unsolved::Infeasible), "case {case}");
+            let (Ok(found), Ok(reference)) = (found, reference) else { continue };
             assert!(limits.admit(&found, TOLERANCE), "case {case}");
             let parts =
-                |w: &Vector| [0.5 * w.dot(&(&hessian * w)), -problem.tilt.dot(w), cost * (w - &limits.held).lp_norm(1)];
+                |w: &Vector| [0.5 * w.dot(&(&hessian * w)), -problem.tilt.dot(w), (w - &limits.held).abs().dot(&costs)];
             let (ours, theirs) = (Vector::from(parts(&found).to_vec()), Vector::from(parts(&reference).to_vec()));
             assert!((ours.sum() - theirs.sum()).abs() <= 1e-8 * theirs.lp_norm(1), "case {case}: {ours} {theirs}");
             solved += 1;

@@ -10,27 +10,14 @@
 //! gives w′Σw = (w − ŵ)′S(w − ŵ) + ŵ′Sŵ whenever w sums to 1. Its minimum is at ŵ, and a constraint
 //! moves the weights as little as possible in tracking error. It is no forecast of risk.
 
+use super::outlook::{Outlook, Reference};
 use crate::error::Result;
-use crate::models::Filter;
 use crate::numeric::Matrix;
-use crate::numeric::linalg::{apply, submatrix};
 
-/// The covariance of the active assets whose minimum-variance portfolio, were they all active,
-/// would be the model's.
-pub fn covariance(filter: &mut dyn Filter, active: &[usize]) -> Result<Matrix> {
-    if !filter.forecasts_weights() {
-        return Ok(submatrix(filter.covariance()?, active));
-    }
-    let mut weights = filter.weights()?;
-    // Equal weights stay equal among the assets that are left.
-    if weights.min() == weights.max() {
-        weights.fill(0.0);
-        active.iter().for_each(|&i| weights[i] = 1.0 / active.len() as f64);
-    }
-    let s = filter.covariance()?;
-    let exposure = apply(s, &weights);
-    let variance = weights.dot(&exposure);
-    Ok(Matrix::from_fn(active.len(), active.len(), |i, j| {
-        s[(active[i], active[j])] - (exposure[active[i]] + exposure[active[j]]) + 2.0 * variance
-    }))
+/// The matrix whose minimum-variance portfolio is the model's. For a covariance model that is its covariance.
+pub fn matrix(outlook: &mut dyn Outlook) -> Result<Matrix> {
+    let own = outlook.own_portfolio()?;
+    let risk = outlook.covariance()?;
+    let Some(Reference { covariances, variance }) = own else { return Ok(risk) };
+    Ok(risk.map_with_location(|i, j, entry| entry - (covariances[i] + covariances[j]) + 2.0 * variance))
 }

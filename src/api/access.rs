@@ -2,22 +2,57 @@
 
 use std::collections::HashMap;
 use std::net::IpAddr;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
-use axum::extract::Request;
-use axum::http::header::{AUTHORIZATION, AsHeaderName, HOST, ORIGIN};
+use axum::extract::{MatchedPath, Request};
+use axum::http::Version;
+use axum::http::header::{AUTHORIZATION, AsHeaderName, CONNECTION, HOST, ORIGIN};
 use axum::http::uri::Authority;
 use base64::prelude::{BASE64_STANDARD, Engine};
+use sqlx::PgPool;
 
-use super::{Fault, Problem, Result, Service};
+use super::shared::Shared;
+use super::{Fault, Problem, Result, Service, metrics};
 use crate::store::keys::{self, Scope};
 
 /// How long a server goes by the keys that it has read.
 pub const KEY_DELAY: Duration = Duration::from_millis(500);
 
 /// By hash, each key's id and, unless it is revoked, its scope.
-pub type Keys = Arc<HashMap<Vec<u8>, (i64, Option<Scope>)>>;
+type Keys = Arc<HashMap<Vec<u8>, (i64, Option<Scope>)>>;
+
+/// The headers that proxies add.
+const FORWARDING: [&str; 6] =
+    ["forwarded", "via", "x-forwarded-for", "x-forwarded-host", "x-forwarded-proto", "x-real-ip"];
+
+#[derive(Default)]
+pub struct Keyring {
+    current: Shared<Keys>,
+    last_read: Mutex<Option<Keys>>,
+}
+
+impl Keyring {
+    pub async fn read(&self, pool: &PgPool) -> Result<Keys> {
+        let read = async |_| {
+            let keys = keys::list(pool).await?.into_iter();
+            let keys: Keys =
+                Arc::new(keys.map(|key| (key.hash, (key.id, key.revoked_at.is_none().then_some(key.scope)))).collect());
+            *self.last_read.lock().unwrap_or_else(PoisonError::into_inner) = Some(keys.clone());
+            Ok(keys)
+        };
+        self.current.get(KEY_DELAY, read).await
+    }
+
+    /// For the metrics, which matter most when the database is away.
+    async fn read_or_recall(&self, pool: &PgPool) -> Result<Keys> {
+        if let Ok(Ok(keys)) = tokio::time::timeout(metrics::PATIENCE, self.read(pool)).await {
+            return Ok(keys);
+        }
+        let last_read = self.last_read.lock().unwrap_or_else(PoisonError::into_inner).clone();
+        last_read.ok_or_else(|| sqlx::Error::PoolTimedOut.into())
+    }
+}
 
 /// The probes and the API docs, which show nothing that is stored.
 pub fn is_open(path: &str) -> bool {
@@ -25,10 +60,13 @@ pub fn is_open(path: &str) -> bool {
 }
 
 /// What a request shows of its sender.
+#[derive(Clone)]
 pub struct Caller {
     open: bool,
-    writes: bool,
+    needs: Scope,
+    wants_metrics: bool,
     foreign: bool,
+    proxied: bool,
     host: Option<String>,
     key: Option<[u8; 32]>,
 }
@@ -44,11 +82,23 @@ impl Caller {
                 .is_some_and(|origin| origin.split_once("://").is_none_or(|(_, from)| Some(from) != host)),
         };
         let key = header(request, AUTHORIZATION).and_then(secret).map(|secret| keys::hash(&secret));
-        Self { open: is_open(request.uri().path()), writes, foreign, host: host.map(String::from), key }
+        // Left to its defaults nginx adds no header, but asks in a way that no ordinary client does.
+        let proxied = FORWARDING.iter().any(|name| request.headers().contains_key(*name))
+            || (request.version() == Version::HTTP_10 && header(request, CONNECTION) == Some("close"));
+        let path = request.uri().path();
+        Self {
+            open: is_open(path),
+            wants_metrics: path == "/metrics",
+            needs: least_scope(request),
+            foreign,
+            proxied,
+            host: host.map(String::from),
+            key,
+        }
     }
 
     /// Lets the request in, and gives the id of its key.
-    pub async fn admit(self, service: &Service) -> Result<Option<i64>> {
+    pub async fn admit(&self, service: &Service) -> Result<Option<i64>> {
         let refuse = |fault, detail| Err(Problem::new(fault, detail));
         if self.open {
             return Ok(None);
@@ -59,12 +109,17 @@ impl Caller {
                 "this request comes from another site's page; call the API from a program",
             );
         }
-        let read = async |_| {
-            let keys = keys::list(&service.pool).await?.into_iter();
-            Ok(Arc::new(keys.map(|key| (key.hash, (key.id, key.revoked_at.is_none().then_some(key.scope)))).collect()))
+        let keys = match self.wants_metrics {
+            true => service.keys.read_or_recall(&service.pool).await?,
+            false => service.keys.read(&service.pool).await?,
         };
-        let keys = service.keys.get(KEY_DELAY, read).await?;
         if keys.is_empty() && service.settings.listen.ip().is_loopback() {
+            if self.proxied {
+                return refuse(
+                    Fault::Forbidden,
+                    "this request came through a proxy, and the service has no API key; run `weightcast keys create`",
+                );
+            }
             // A foreign page can point its own name at this machine, but the name still shows.
             return match self.host.as_deref().is_none_or(is_loopback) {
                 true => Ok(None),
@@ -83,11 +138,27 @@ impl Caller {
             Some(Some((_, None))) => {
                 refuse(Fault::Unauthorized, "the API key was revoked; `weightcast keys create` makes another")
             }
-            Some(Some((_, Some(Scope::Read)))) if self.writes => {
-                refuse(Fault::Forbidden, "the API key may only read; use one with the scope write")
-            }
+            Some(Some((_, Some(scope)))) if *scope < self.needs => refuse(
+                Fault::Forbidden,
+                match (scope, self.needs) {
+                    (_, Scope::Trade) => "the API key may only read; use one with the scope trade or write",
+                    (Scope::Read, _) => "the API key may only read; use one with the scope write",
+                    _ => "the API key may only read, put holdings and get orders; use one with the scope write",
+                },
+            ),
             Some(Some((id, _))) => Ok(Some(*id)),
         }
+    }
+}
+
+fn least_scope(request: &Request) -> Scope {
+    let route = request.extensions().get::<MatchedPath>().map_or("", MatchedPath::as_str);
+    match (request.method().as_str(), route) {
+        _ if request.method().is_safe() => Scope::Read,
+        // These only ask a question, which needs a body.
+        ("POST", "/v1/portfolios/{name}/risk" | "/v1/plans/{id}/allocation") => Scope::Read,
+        ("PUT", "/v1/portfolios/{name}/holdings") | ("POST", "/v1/portfolios/{name}/orders") => Scope::Trade,
+        _ => Scope::Write,
     }
 }
 

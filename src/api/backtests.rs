@@ -3,19 +3,22 @@
 use axum::Json;
 use axum::http::StatusCode;
 use axum::response::Response;
-use chrono::NaiveDate;
-use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
-use serde_json::Value;
-use utoipa::{IntoParams, ToSchema};
+use serde_json::{Value, json};
+use utoipa::openapi::{RefOr, Schema};
+use utoipa::{IntoParams, PartialSchema, ToSchema};
 use utoipa_axum::routes;
 
 use super::extract::{Body, Numbered, Path, Query, Span, Wait};
+use super::pages::Origin;
 use super::paging::{Page, Paging};
 use super::runs::{Order, Submission};
 use super::tables::{Format, TableResponse};
 use super::{Fault, Problem, Result, Routes, Service, State, blocking, datasets, pages, runs};
-use crate::backtest::{self, Backtest, BacktestSettings, Comparison, Measures, Method};
+use crate::allocation::{Benchmark, Tariff};
+use crate::backtest::{
+    self, Backtest, BacktestSettings, Comparison, Holding, Measures, RiskFree, SimulatedMarkets, SimulationSettings,
+};
 use crate::error::list;
 use crate::report;
 use crate::store;
@@ -28,37 +31,59 @@ pub fn routes() -> Routes {
     Routes::new()
         .routes(routes!(create_backtest, list_backtests))
         .routes(routes!(get_backtest, delete_backtest))
+        .routes(routes!(cancel_backtest))
         .routes(routes!(get_backtest_returns))
         .routes(routes!(get_backtest_weights))
         .routes(routes!(get_backtest_losses))
         .routes(routes!(get_backtest_report))
 }
 
-#[derive(Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-#[schema(example = json!({
-    "dataset": "example", "strategies": {"rls": {"model": {"type": "rls-ref"}}, "equal": {"model": {"type": "equal"}}}
-}))]
-struct BacktestRequest {
+/// The library's settings, with one more field.
+pub struct BacktestRequest {
     dataset: String,
-    /// By name. By default `auto`, `ledoit-wolf` and `equal`.
-    #[serde(default)]
-    strategies: IndexMap<String, Strategy>,
-    /// The first date whose return is scored; by default the first after the longest window.
-    start: Option<NaiveDate>,
-    /// The last date whose return is scored.
-    end: Option<NaiveDate>,
-    /// The cost of trading, in basis points of the amount traded; by default 10.
-    #[schema(minimum = 0, maximum = 10000)]
-    cost_bps: Option<f64>,
-    #[serde(default)]
-    comparison: Method,
+    settings: BacktestSettings,
+}
+
+/// By hand, since `flatten` would let unknown fields through.
+impl<'de> Deserialize<'de> for BacktestRequest {
+    fn deserialize<D: serde::Deserializer<'de>>(reader: D) -> std::result::Result<Self, D::Error> {
+        use serde::de::Error;
+        let mut fields = serde_json::Map::deserialize(reader)?;
+        let dataset = fields.shift_remove("dataset");
+        let settings = serde_path_to_error::deserialize(Value::Object(fields));
+        let settings = settings.map_err(|error| D::Error::custom(crate::json::with_path(&error)))?;
+        match dataset {
+            Some(Value::String(dataset)) => Ok(Self { dataset, settings }),
+            Some(_) => Err(D::Error::custom("dataset: give its name as a string")),
+            None => Err(D::Error::missing_field("dataset")),
+        }
+    }
+}
+
+impl PartialSchema for BacktestRequest {
+    fn schema() -> RefOr<Schema> {
+        let mut schema = BacktestSettings::schema();
+        if let RefOr::T(Schema::Object(object)) = &mut schema {
+            object.description = None;
+            object.properties.shift_insert(0, "dataset".into(), String::schema());
+            object.required.push("dataset".into());
+            let strategies = json!({"rls": {"model": {"type": "rls-ref"}}, "equal": {"model": {"type": "equal"}}});
+            object.example = Some(json!({"dataset": "example", "strategies": strategies}));
+        }
+        schema
+    }
+}
+
+impl ToSchema for BacktestRequest {
+    fn schemas(all: &mut Vec<(String, RefOr<Schema>)>) {
+        BacktestSettings::schemas(all);
+    }
 }
 
 /// A backtest, with its settings filled in and, once it has succeeded, its results.
 #[derive(Serialize, ToSchema)]
 #[schema(as = Backtest)]
-struct BacktestView {
+pub struct BacktestView {
     #[serde(flatten)]
     run: Run,
     #[schema(value_type = IndexMap<String, Strategy>)]
@@ -69,25 +94,53 @@ struct BacktestView {
     end: Value,
     #[schema(value_type = f64)]
     cost_bps: Value,
+    #[schema(value_type = Option<Tariff>)]
+    costs: Value,
+    #[schema(value_type = Option<RiskFree>)]
+    risk_free: Value,
+    #[schema(value_type = Option<f64>)]
+    borrow_bps: Value,
+    #[schema(value_type = Option<u16>)]
+    lag: Value,
+    #[schema(value_type = Option<f64>)]
+    delisting_return: Value,
+    #[schema(value_type = Option<Holding>)]
+    holding: Value,
+    #[schema(value_type = Option<f64>)]
+    periods_per_year: Value,
+    #[schema(value_type = Option<Benchmark>)]
+    benchmark: Value,
     #[schema(value_type = Option<IndexMap<String, Measures>>)]
     results: Value,
     #[schema(value_type = Option<Comparison>)]
     comparison: Value,
+    #[schema(value_type = Option<SimulationSettings>)]
+    simulation: Value,
+    #[schema(value_type = Option<SimulatedMarkets>)]
+    simulated_markets: Value,
 }
 
 impl From<Run> for BacktestView {
     fn from(mut run: Run) -> Self {
         let (mut settings, mut summary) = (run.settings.take(), run.summary.take().unwrap_or_default());
-        let [strategies, start, end, cost_bps] =
-            ["strategies", "start", "end", "cost_bps"].map(|key| settings[key].take());
         Self {
             run,
-            strategies,
-            start,
-            end,
-            cost_bps,
+            strategies: settings["strategies"].take(),
+            start: settings["start"].take(),
+            end: settings["end"].take(),
+            cost_bps: settings["cost_bps"].take(),
+            costs: settings["costs"].take(),
+            risk_free: settings["risk_free"].take(),
+            borrow_bps: settings["borrow_bps"].take(),
+            lag: settings["lag"].take(),
+            delisting_return: settings["delisting_return"].take(),
+            holding: settings["holding"].take(),
+            periods_per_year: settings["periods_per_year"].take(),
+            benchmark: settings["benchmark"].take(),
             results: summary["results"].take(),
             comparison: summary["comparison"].take(),
+            simulation: settings["simulation"].take(),
+            simulated_markets: summary["simulated_markets"].take(),
         }
     }
 }
@@ -112,17 +165,16 @@ impl Order for BacktestRequest {
     const KIND: Kind = Kind::Backtest;
 
     async fn check(self, tx: &mut PgConnection, service: &Service) -> Result<(Option<DatasetInfo>, BacktestSettings)> {
-        let Self { dataset, strategies, start, end, cost_bps, comparison } = self;
-        let (count, most) = (strategies.len(), service.settings.max_strategies);
+        let Self { dataset, settings } = self;
+        let (count, most) = (settings.strategies.len(), service.settings.max_strategies);
         if count > most {
             return Err(Problem::too_large(format!(
                 "there are {count} strategies, over {most} (max_strategies); split the backtest"
             )));
         }
-        let (settings, (dataset, returns)) =
-            (BacktestSettings { strategies, start, end, cost_bps, comparison }, datasets::hold(tx, &dataset).await?);
-        let budget = service.settings.budget();
-        Ok((Some(dataset), blocking(move || backtest::check(&returns, &settings, budget)).await?))
+        let (dataset, loaded) = datasets::hold(service, tx, &dataset).await?;
+        let memory = service.settings.memory_limit();
+        Ok((Some(dataset), blocking(move || backtest::check(&loaded.table, &settings, memory)).await?))
     }
 }
 
@@ -140,6 +192,14 @@ async fn get_backtest(
     Query(wait): Query<Wait>,
 ) -> Result<Json<BacktestView>> {
     Ok(Json(runs::find(&service, Kind::Backtest, id, wait).await?.into()))
+}
+
+/// Cancel a backtest, if it is unfinished
+///
+/// It never deletes, so it is safe to repeat.
+#[utoipa::path(post, path = "/v1/backtests/{id}/cancel", tag = "backtests", params(Numbered), responses((status = 200, description = "Its state now.", body = Run)))]
+async fn cancel_backtest(service: State, Path(Numbered { id }): Path<Numbered>) -> Result<Json<Run>> {
+    runs::cancel(&service, Kind::Backtest, id).await
 }
 
 /// Cancel an unfinished backtest, or delete a finished one
@@ -185,7 +245,7 @@ struct Choice {
 
 /// One strategy's weights
 ///
-/// A row is dated by the last row that it used, and earns the next row's return.
+/// They are its forecasts. A row is dated by the last row that it used, and is traded `lag` rows later.
 #[utoipa::path(
     get,
     path = "/v1/backtests/{id}/weights",
@@ -246,11 +306,18 @@ async fn get_backtest_report(
     service: State,
     Path(Numbered { id }): Path<Numbered>,
     Query(wait): Query<Wait>,
+    Origin(curl): Origin,
 ) -> Result<Response> {
     let done: Backtest = runs::details(&service, Kind::Backtest, id, wait).await?;
-    let Run { dataset, summary, .. } = runs::find(&service, Kind::Backtest, id, Wait::default()).await?;
+    let Run { dataset, summary, mut settings, .. } = runs::find(&service, Kind::Backtest, id, Wait::default()).await?;
     let summary = serde_json::from_value(summary.unwrap_or_default()).map_err(Problem::internal)?;
-    blocking(move || Ok(report::backtest::render(&done, &summary, &dataset.unwrap_or_default(), true)))
+    if let Some(fields) = settings.as_object_mut() {
+        fields.retain(|_, value| !value.is_null());
+        fields.shift_insert(0, "dataset".into(), json!(dataset));
+    }
+    let lines =
+        [curl.get_csv(&format!("/v1/backtests/{id}/returns")), curl.send("POST", "/v1/backtests?wait=120", &settings)];
+    blocking(move || Ok(report::backtest::render(&done, &summary, &dataset.unwrap_or_default(), &lines)))
         .await
         .map(pages::html)
 }

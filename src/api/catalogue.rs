@@ -36,15 +36,15 @@ fn entries() -> impl Iterator<Item = ModelEntry> {
         let mut schema = json!(schema);
         let mut parameters = schema["properties"].take();
         parameters.as_object_mut().map(|parameters| parameters.shift_remove("type"));
-        let plain = serde_json::from_value::<Model>(json!({"type": tag})).ok();
-        let plain = plain.and_then(|model| model.resolved(Frequency::Daily).ok());
+        let mut plain = serde_json::from_value::<Model>(json!({"type": tag})).ok();
+        let checked = plain.as_mut().and_then(|model| model.check(Frequency::Daily).ok());
         let description = schema["description"].as_str().unwrap_or_default().replace('\n', " ");
         ModelEntry {
             r#type: tag,
             description,
             parameters,
             defaults: json!(plain),
-            min_rows: plain.map(|model| model.min_rows(2)),
+            min_rows: checked.map(|model| model.min_rows(2)),
         }
     })
 }

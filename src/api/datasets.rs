@@ -1,5 +1,7 @@
 //! Histories out.
 
+use std::sync::Arc;
+
 use axum::Json;
 use axum::http::StatusCode;
 use axum::response::Response;
@@ -11,10 +13,12 @@ use utoipa_axum::routes;
 use super::extract::{Named, Path, Query, Span};
 use super::paging::{Page, Paging};
 use super::tables::{Format, TableResponse};
+use super::writers::Subject;
 use super::{Fault, Problem, Result, Routes, Service, State, blocking};
 use crate::error::list;
 use crate::ingest::Covariances;
 use crate::market::Table;
+use crate::store::cache::Loaded;
 use crate::store::datasets::{self, DatasetInfo, Deletion};
 
 pub fn routes() -> Routes {
@@ -25,28 +29,32 @@ pub fn routes() -> Routes {
         .routes(routes!(get_dataset, delete_dataset))
 }
 
-#[derive(Deserialize, IntoParams)]
+#[derive(Default, Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
-struct Version {
+pub struct Version {
     /// An earlier version; by default the latest.
     #[param(minimum = 1)]
     version: Option<i32>,
 }
 
-async fn find(db: &mut PgConnection, name: &str, Version { version }: Version) -> Result<DatasetInfo> {
+pub async fn find(db: &mut PgConnection, name: &str, Version { version }: Version) -> Result<DatasetInfo> {
     if let Some(found) = datasets::find(&mut *db, name, version).await? {
         return Ok(found);
     }
-    let latest = datasets::find(db, name, None).await?.ok_or_else(|| Problem::missing("dataset", name))?.version;
-    Err(Problem::new(Fault::NotFound, format!("dataset {name} has no such version; ask for 1 to {latest}")))
+    let latest = datasets::find(&mut *db, name, None).await?.ok_or_else(|| Problem::missing("dataset", name))?;
+    let oldest = datasets::oldest_version(db, latest.id).await?;
+    Err(Problem::new(
+        Fault::NotFound,
+        format!("dataset {name} has no such version; ask for {oldest} to {}", latest.version),
+    ))
 }
 
 /// A dataset that a request's body names, held until the transaction ends.
-pub async fn hold(tx: &mut PgConnection, name: &str) -> Result<(DatasetInfo, Table)> {
+pub async fn hold(service: &Service, tx: &mut PgConnection, name: &str) -> Result<(DatasetInfo, Arc<Loaded>)> {
     let missing = || Problem::missing("dataset", name);
     let info = datasets::hold(tx, name).await?.ok_or_else(missing)?;
-    let returns = datasets::returns(tx, info.id, info.version).await?.ok_or_else(missing)?;
-    Ok((info, returns))
+    let loaded = service.cache.get(tx, &info).await?.ok_or_else(missing)?;
+    Ok((info, loaded))
 }
 
 /// Read a history as decimal simple returns
@@ -70,7 +78,7 @@ async fn get_returns(
 async fn read(service: &Service, name: &str, version: Version, span: Span) -> Result<Table> {
     let mut db = service.pool.acquire().await?;
     let info = find(&mut db, name, version).await?;
-    let table = datasets::returns(&mut db, info.id, info.version).await?;
+    let table = info.returns(&mut db, span.from).await?;
     Ok(table.ok_or_else(|| Problem::missing("dataset", name))?.between(span.from, span.to))
 }
 
@@ -94,8 +102,8 @@ async fn get_covariances(
         ));
     }
     match format {
-        Format::Csv if !table.realized.is_empty() => format.respond(Covariances::flat(&table)).await,
-        Format::Csv => format.respond(Table::default()).await,
+        Format::File(_) if !table.realized.is_empty() => format.respond(Covariances::flat(&table)).await,
+        Format::File(_) => format.respond(Table::default()).await,
         Format::Json => Ok(format.label(
             blocking(move || Ok(serde_json::to_vec(&Covariances::of(&table)))).await?.map_err(Problem::internal)?,
         )),
@@ -134,6 +142,7 @@ async fn delete_dataset(
     Path(Named { name }): Path<Named>,
     Query(query): Query<Cascade>,
 ) -> Result<StatusCode> {
+    let _turn = service.writers.turn(Subject::Dataset(name.clone())).await?;
     let mut tx = service.pool.begin().await?;
     match datasets::delete(&mut tx, &name, query.cascade.unwrap_or(false)).await? {
         Deletion::Deleted => Ok(tx.commit().await.map(|()| StatusCode::NO_CONTENT)?),

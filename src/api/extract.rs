@@ -1,5 +1,6 @@
 //! The parts of a request. Each fails with a problem document.
 
+use std::io::{Read, Seek, SeekFrom, Write};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -10,14 +11,17 @@ use chrono::NaiveDate;
 use futures_util::TryStreamExt;
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
+use tempfile::SpooledTempFile;
 use tokio::time::{Instant, timeout_at};
 use utoipa::IntoParams;
 
+use super::writers::Subject;
 use super::{Fault, Problem, Result, Service, blocking};
-use crate::error::quote;
+use crate::error::{Code, Error, quote};
 use crate::json;
 
 const MIN_BYTES_PER_SECOND: f64 = 10_000.0;
+const MAX_BYTES_IN_MEMORY: usize = 1 << 18;
 
 /// Some of the query's parameters. Unknown ones are refused earlier, against the spec.
 pub struct Query<T>(pub T);
@@ -79,6 +83,10 @@ pub struct Wait {
 }
 
 impl Wait {
+    pub fn is_given(self) -> bool {
+        self.wait.is_some()
+    }
+
     pub fn duration(self) -> Result<Duration> {
         match self.wait.unwrap_or(0.0) {
             seconds @ 0.0..=3600.0 => Ok(Duration::from_secs_f64(seconds)),
@@ -96,14 +104,45 @@ pub struct Span {
     pub to: Option<NaiveDate>,
 }
 
-/// The whole body, whatever its `Content-Type`: curl labels everything a form.
-pub struct Body(pub Vec<u8>);
+/// The whole body, whatever its `Content-Type`: curl labels everything a form. A large one waits on disk.
+pub struct Body(pub SpooledTempFile);
 
 impl Body {
-    /// Parses it as strict JSON, if it is within the limits.
-    pub async fn json<T: DeserializeOwned + Send + 'static>(self, service: &Service) -> Result<T> {
+    pub fn empty() -> Self {
+        Self(SpooledTempFile::new(MAX_BYTES_IN_MEMORY))
+    }
+
+    pub fn is_empty(&mut self) -> bool {
+        let length = self.0.seek(SeekFrom::End(0));
+        self.0.rewind().and(length).is_ok_and(|length| length == 0)
+    }
+
+    /// To be called off the async threads.
+    pub fn bytes(mut self) -> crate::Result<Vec<u8>> {
+        let mut bytes = Vec::new();
+        let lost = |error| {
+            Error::new(Code::InvalidRequest, format!("the body could not be read back ({error}); send it again"))
+        };
+        self.0.read_to_end(&mut bytes).map(|_| bytes).map_err(lost)
+    }
+
+    /// Parses it as strict JSON, if it is within the limits. Also gives what `note` makes of its bytes.
+    pub async fn json_with<T: DeserializeOwned + Send + 'static, N: Send + 'static>(
+        self,
+        service: &Service,
+        note: fn(&[u8]) -> N,
+    ) -> Result<(T, N)> {
         let (nesting, values) = (service.settings.max_nesting, service.settings.max_json_values);
-        blocking(move || json::check_size(&self.0, nesting, values).and_then(|()| json::parse(&self.0))).await
+        let is_large = self.0.is_rolled();
+        let parse = move || {
+            let bytes = self.bytes()?;
+            json::check_size(&bytes, nesting, values)?;
+            Ok((json::parse(&bytes)?, note(&bytes)))
+        };
+        match is_large {
+            true => service.writers.turn(Subject::Nothing).await?.blocking(parse).await,
+            false => blocking(parse).await,
+        }
     }
 }
 
@@ -111,34 +150,26 @@ impl FromRequest<Arc<Service>> for Body {
     type Rejection = Problem;
 
     async fn from_request(request: Request, service: &Arc<Service>) -> Result<Self> {
-        let mut bytes = Vec::new();
-        let append = |chunk: &[u8]| {
-            bytes.extend_from_slice(chunk);
-            Ok(())
-        };
-        receive(request, service, append).await.map(|()| Self(bytes))
+        let limits = service.settings.limits();
+        let declared = request.headers().get(CONTENT_LENGTH).and_then(|length| length.to_str().ok()?.parse().ok());
+        limits.check_bytes(declared.unwrap_or(0))?;
+        let broken = |error| Problem::invalid(format!("the body did not arrive whole ({error}); send it again"));
+        let slow = |_| Problem::new(Fault::Timeout, "the body came too slowly (client_timeout_seconds); send it again");
+        let patience = service.settings.client_timeout();
+        let mut deadline = Instant::now() + patience;
+        let mut chunks = request.into_body().into_data_stream();
+        let Self(mut file) = Self::empty();
+        let mut length = 0;
+        while let Some(chunk) = timeout_at(deadline, chunks.try_next()).await.map_err(slow)?.map_err(broken)? {
+            // Each byte buys a little time, so that neither a pause nor a trickle holds the connection.
+            deadline = (deadline + Duration::from_secs_f64(chunk.len() as f64 / MIN_BYTES_PER_SECOND))
+                .min(Instant::now() + patience);
+            length += chunk.len();
+            limits.check_bytes(length)?;
+            file.write_all(&chunk).map_err(Problem::internal)?;
+        }
+        file.rewind().map(|()| Self(file)).map_err(Problem::internal)
     }
-}
-
-/// Hands the body over as it arrives.
-pub async fn receive(request: Request, service: &Service, mut take: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
-    let limits = service.settings.limits();
-    let declared = request.headers().get(CONTENT_LENGTH).and_then(|length| length.to_str().ok()?.parse().ok());
-    limits.check_bytes(declared.unwrap_or(0))?;
-    let (mut chunks, mut length) = (request.into_body().into_data_stream(), 0);
-    let broken = |error| Problem::invalid(format!("the body did not arrive whole ({error}); send it again"));
-    let patience = service.settings.client_timeout();
-    let slow = |_| Problem::new(Fault::Timeout, "the body came too slowly (client_timeout_seconds); send it again");
-    let mut deadline = Instant::now() + patience;
-    while let Some(chunk) = timeout_at(deadline, chunks.try_next()).await.map_err(slow)?.map_err(broken)? {
-        // Each byte buys a little time, so that neither a pause nor a trickle holds the connection.
-        deadline = (deadline + Duration::from_secs_f64(chunk.len() as f64 / MIN_BYTES_PER_SECOND))
-            .min(Instant::now() + patience);
-        length += chunk.len();
-        limits.check_bytes(length)?;
-        take(&chunk)?;
-    }
-    Ok(())
 }
 
 /// The body as strict JSON.
@@ -148,6 +179,6 @@ impl<T: DeserializeOwned + Send + 'static> FromRequest<Arc<Service>> for JsonBod
     type Rejection = Problem;
 
     async fn from_request(request: Request, service: &Arc<Service>) -> Result<Self> {
-        Body::from_request(request, service).await?.json(service).await.map(Self)
+        Body::from_request(request, service).await?.json_with(service, |_| ()).await.map(|(value, ())| Self(value))
     }
 }

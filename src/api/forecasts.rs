@@ -8,11 +8,14 @@ use utoipa_axum::routes;
 use super::extract::{Named, Numbered, Path, Query, Span, Wait};
 use super::paging::{Page, Paging};
 use super::portfolios::{find, settled};
+use super::tables::Format;
+use super::writers::Subject;
 use super::{Fault, Problem, Result, Routes, Service, State};
+use crate::market::FileFormat;
 use crate::store::Slice;
+use crate::store::claims::Lane;
 use crate::store::forecasts::{self, Current, IssuedForecast, StoredFit};
 use crate::store::portfolios::{self, Portfolio};
-use crate::store::runs::Kind;
 
 pub fn routes() -> Routes {
     Routes::new()
@@ -25,16 +28,30 @@ pub fn routes() -> Routes {
 
 /// The latest forecast, marked with whatever has happened since it was issued.
 pub async fn serve(service: &Service, name: &str, wait: Wait) -> Result<IssuedForecast> {
-    let read =
-        async || forecasts::current(&service.pool, name).await?.ok_or_else(|| Problem::missing("portfolio", name));
-    let Current { pending, failure, awaited, latest } = service.poll(wait, read, |current| !current.pending).await?;
+    await_work(service, name, wait).await?;
+    current(service, name).await
+}
+
+async fn await_work(service: &Service, name: &str, wait: Wait) -> Result<()> {
+    if !wait.duration()?.is_zero() {
+        settled(service, name, wait).await.map(drop)?;
+    }
+    Ok(())
+}
+
+/// The same without waiting.
+pub async fn current(service: &Service, name: &str) -> Result<IssuedForecast> {
+    let current = forecasts::current(&service.pool, name).await?;
+    let Current { pending, failure, awaited, outlived_days, latest } =
+        current.ok_or_else(|| Problem::missing("portfolio", name))?;
     let Some(mut issued) = latest else {
         let waiting = || Problem::new(Fault::NotReady, "the first forecast is on its way; add ?wait=60, or try again");
         return Err(failure.filter(|_| !pending).map_or_else(waiting, Problem::from));
     };
-    issued.forecast.stale = pending || failure.is_some();
-    issued.forecast.await_assets(awaited);
-    issued.forecast.warnings.extend(failure.iter().map(|failure| format!("a newer forecast failed: {failure}")));
+    issued.forecast.mark(pending, failure.as_ref(), &awaited)?;
+    if let Some(days) = outlived_days {
+        issued.forecast.mark_too_old(days);
+    }
     issued.failure = failure;
     Ok(issued)
 }
@@ -42,12 +59,12 @@ pub async fn serve(service: &Service, name: &str, wait: Wait) -> Result<IssuedFo
 /// The weights for the next period
 ///
 /// Until a newer forecast is ready, or if it failed, the last one is served with `stale: true`.
-/// Before the first is ready the answer is 409, `not-ready`.
+/// Before the first is ready the answer is 409, `not-ready`. As CSV it has a line for each asset.
 #[utoipa::path(
     get, path = "/v1/portfolios/{name}/forecast", tag = "forecasts",
     params(Named, Wait, ("If-None-Match" = Option<String>, Header, nullable = false, description = "An `ETag` from an earlier answer.")),
     responses(
-        (status = 200, description = "The forecast.", body = IssuedForecast, headers(("ETag" = String, description = "Changes when the answer does."))),
+        (status = 200, description = "The forecast.", content((IssuedForecast = "application/json"), (String = "text/csv")), headers(("ETag" = String, description = "Changes when the answer does."))),
         (status = 304, description = "The answer has not changed."),
     ),
 )]
@@ -55,12 +72,12 @@ async fn get_forecast(
     service: State,
     Path(Named { name }): Path<Named>,
     Query(wait): Query<Wait>,
+    format: Format,
     headers: HeaderMap,
 ) -> Result<Response> {
-    if !wait.duration()?.is_zero() {
-        settled(&service, &name, wait).await.map(drop)?;
-    }
-    Ok(service.latest.get(&service, &name).await?.respond(&headers))
+    await_work(&service, &name, wait).await?;
+    let answer = service.latest.get(&service, &name).await?;
+    Ok(if format == Format::File(FileFormat::Csv) { answer.into_csv()? } else { answer }.respond(&headers))
 }
 
 /// List the forecasts as they were issued
@@ -117,9 +134,13 @@ async fn refit(
     Query(wait): Query<Wait>,
 ) -> Result<(StatusCode, Json<Portfolio>)> {
     wait.duration()?;
+    let turn = service.writers.turn(Subject::Portfolio(name.clone())).await?;
     let mut tx = service.pool.begin().await?;
-    let id = portfolios::mark_refit(&mut tx, &name).await?.ok_or_else(|| Problem::missing("portfolio", &name))?;
-    service.queue.push(&mut tx, Kind::Forecast, id).await?;
+    if !portfolios::mark_refit(&mut tx, &name).await? {
+        return Err(Problem::missing("portfolio", name));
+    }
+    service.queue.push(&mut tx, Lane::Forecasts).await?;
     tx.commit().await?;
+    drop(turn);
     Ok((StatusCode::ACCEPTED, settled(&service, &name, wait).await?))
 }

@@ -3,19 +3,18 @@
 use axum::Json;
 use axum::http::StatusCode;
 use chrono::NaiveDate;
-use serde::{Deserialize, Serialize};
+use serde::Serialize;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
 use super::extract::{JsonBody, Named, Path, Query, Wait};
 use super::portfolios::{find, settled};
-use super::{Fault, Problem, Result, Routes, Service, State, forecasts};
-use crate::allocation::PerAsset;
-use crate::allocation::orders::{Account, Amounts, LARGEST, TradeList};
-use crate::error::{Code, check};
-use crate::store::runs::Kind;
+use super::writers::Subject;
+use super::{Fault, Problem, Result, Routes, Service, State, blocking, forecasts};
+use crate::error::Code;
+use crate::store::claims::Lane;
 use crate::store::{datasets, portfolios};
-use crate::strategy::Holdings;
+use crate::strategy::{Forecast, Holdings, OrderRequest, Trades};
 
 pub fn routes() -> Routes {
     Routes::new().routes(routes!(put_holdings, get_holdings, delete_holdings)).routes(routes!(make_orders))
@@ -23,16 +22,17 @@ pub fn routes() -> Routes {
 
 /// Stores or clears the holdings, and queues a forecast if they bear on it.
 async fn store(service: &Service, name: &str, holdings: Option<&Holdings>) -> Result<()> {
+    let _turn = service.writers.turn(Subject::Portfolio(name.into())).await?;
     let mut tx = service.pool.begin().await?;
     let written = portfolios::put_holdings(&mut tx, name, holdings).await?;
     let (id, strategy) = written.ok_or_else(|| Problem::missing("portfolio", name))?;
-    if strategy.depends_on_holdings() {
-        if holdings.is_some_and(|holdings| matches!(holdings.values(), Ok(None))) {
+    if strategy.parse()?.is_path_dependent() {
+        if holdings.is_some_and(|holdings| matches!(holdings.shares(), Ok(None))) {
             let detail = "the strategy has costs or max_turnover, so it needs the positions' value; add prices";
             return Err(Problem::new(Fault::Library(Code::InvalidData), detail));
         }
-        portfolios::mark_one_due(&mut tx, id).await?;
-        service.queue.push(&mut tx, Kind::Forecast, id).await?;
+        portfolios::mark_due(&mut tx, id).await?;
+        service.queue.push(&mut tx, Lane::Forecasts).await?;
     }
     Ok(tx.commit().await?)
 }
@@ -79,21 +79,6 @@ async fn delete_holdings(service: State, Path(Named { name }): Path<Named>) -> R
     store(&service, &name, None).await.map(|()| StatusCode::NO_CONTENT)
 }
 
-#[derive(Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-struct OrderRequest {
-    /// For each asset that is held or wanted.
-    prices: Amounts,
-    /// Trades are multiples of this, but for the sale of a whole position; by default 1. 0 allows any fraction.
-    lot_size: Option<PerAsset>,
-    /// Cash to set aside for trading, in basis points of the amount traded; by default 0.
-    #[schema(minimum = 0, maximum = 1000)]
-    cost_bps: Option<f64>,
-    /// Trade to a forecast even if it is stale.
-    #[serde(default)]
-    allow_stale: bool,
-}
-
 /// The trades that reach a forecast.
 #[derive(Serialize, ToSchema)]
 struct Orders {
@@ -101,14 +86,13 @@ struct Orders {
     as_of: NaiveDate,
     stale: bool,
     #[serde(flatten)]
-    trades: TradeList,
-    /// The forecast's.
-    warnings: Vec<String>,
+    trades: Trades,
 }
 
 /// The trades from the holdings to the forecast
 ///
-/// They never spend more than the account has. Nothing is stored: put the holdings again after trading.
+/// They never spend more than the account has, and there are none if the forecast calls for no trade.
+/// Nothing is stored: put the holdings again after trading.
 #[utoipa::path(
     post, path = "/v1/portfolios/{name}/orders", tag = "trading", params(Named, Wait), request_body = OrderRequest,
     responses((status = 200, description = "The trade list.", body = Orders)),
@@ -119,27 +103,17 @@ async fn make_orders(
     Query(wait): Query<Wait>,
     JsonBody(request): JsonBody<OrderRequest>,
 ) -> Result<Json<Orders>> {
-    let lots = request.lot_size.unwrap_or(PerAsset::All(1.0));
-    lots.check(
-        "lot_size",
-        |x| x == 0.0 || (1e-9..LARGEST).contains(&x),
-        "a plausible quantity above 0, or 0 for any fraction",
-    )?;
-    check("cost_bps", request.cost_bps, |x| (0.0..=1e3).contains(&x), "from 0 to 1000")?;
-    let Holdings { positions, cash, weights: None, .. } = stored(&service, &name).await? else {
-        let detail = "the holdings are weights, which cannot give quantities; put positions and cash";
-        return Err(Problem::new(Fault::Library(Code::InvalidData), detail));
-    };
+    let holdings = stored(&service, &name).await?;
+    request.check(&holdings)?;
     let issued = forecasts::serve(&service, &name, wait).await?;
-    let forecast = issued.forecast;
-    if forecast.stale && !request.allow_stale {
-        let detail = format!("the forecast of {} is stale; add ?wait=60, or send allow_stale", forecast.as_of);
+    let forecast = issued.forecast.parse()?;
+    let Forecast { as_of, stale, .. } = forecast;
+    if stale && !request.allow_stale {
+        let detail = format!(
+            "the forecast of {as_of} is stale; add ?wait=60 for one that is on its way, see its warnings, or send allow_stale"
+        );
         return Err(Problem::new(Fault::NotReady, detail));
     }
-    let excluded = forecast.excluded.iter().map(|exclusion| &exclusion.asset);
-    lots.check_names("lot_size", &forecast.weights.keys().chain(excluded).cloned().collect::<Vec<_>>())?;
-    let account = Account { positions: &positions.unwrap_or_default(), cash, prices: &request.prices };
-    let trades = account.trade(&forecast.weights, &lots, request.cost_bps.unwrap_or(0.0) / 1e4)?;
-    let (as_of, stale, warnings) = (forecast.as_of, forecast.stale, forecast.warnings);
-    Ok(Json(Orders { forecast_id: issued.id, as_of, stale, trades, warnings }))
+    let trades = blocking(move || request.trades(&holdings, &forecast)).await?;
+    Ok(Json(Orders { forecast_id: issued.id, as_of, stale, trades }))
 }

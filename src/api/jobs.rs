@@ -6,6 +6,7 @@ use utoipa_axum::routes;
 
 use super::extract::{Path, Query, Wait};
 use super::paging::Page;
+use super::writers::Subject;
 use super::{Problem, Result, Routes, Service, State};
 use crate::error::{Code, Error};
 use crate::store::queue::{self, Job};
@@ -38,6 +39,11 @@ async fn cancel_job(service: State, Path(id): Path<String>) -> Result<StatusCode
     let job = find(&service, &id).await?;
     let failure =
         Error::new(Code::Cancelled, format!("the job was cancelled; POST {}/fits to run it again", job.target));
+    let subject = match job.target.strip_prefix("/v1/portfolios/") {
+        Some(name) => Subject::Portfolio(name.into()),
+        None => Subject::Run(job.key),
+    };
+    let _turn = service.writers.turn(subject).await?;
     let cancelled = match job.kind {
         Kind::Forecast => portfolios::cancel(&service.pool, job.key, &failure).await?,
         kind => runs::cancel(&service.pool, kind, job.key).await?,

@@ -1,6 +1,7 @@
 //! Prometheus metrics. Those of portfolios and jobs are read from the database, so every server shows the same.
 
 use std::sync::atomic::AtomicU64;
+use std::time::Duration;
 
 use axum::http::Method;
 use axum::http::header::CONTENT_TYPE;
@@ -14,6 +15,9 @@ use super::{Problem, Result, Routes, State};
 use crate::store::forecasts::{self, Health};
 use crate::store::queue;
 use crate::store::runs::{Kind, Status};
+
+/// The wait for the database, first for the keys and then for the figures. Prometheus gives up after ten seconds.
+pub const PATIENCE: Duration = Duration::from_secs(3);
 
 pub fn routes() -> Routes {
     Routes::new().routes(routes!(metrics))
@@ -46,7 +50,8 @@ impl Traffic {
 async fn metrics(service: State) -> Result<impl IntoResponse> {
     let mut registry = Registry::with_prefix("weightcast");
     registry.register("request_duration_seconds", "The requests that this process answered", service.traffic.0.clone());
-    let stored = tokio::try_join!(forecasts::health(&service.pool), queue::list(&service.pool));
+    let read = async { tokio::try_join!(forecasts::health(&service.pool), queue::list(&service.pool)) };
+    let stored = tokio::time::timeout(PATIENCE, read).await.unwrap_or(Err(sqlx::Error::PoolTimedOut));
     registry.register("database_up", "Whether the database answered", ConstGauge::new(i64::from(stored.is_ok())));
     if let Ok((portfolios, jobs)) = stored {
         add_portfolios(&mut registry, &portfolios);

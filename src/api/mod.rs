@@ -4,14 +4,18 @@ mod access;
 mod backtests;
 mod catalogue;
 mod datasets;
+mod events;
 mod extract;
 mod forecasts;
+mod forms;
+mod head_timeout;
 mod holdings;
 mod jobs;
 mod latest;
 mod metrics;
 mod pages;
 mod paging;
+mod performance;
 mod plans;
 mod portfolios;
 mod probes;
@@ -20,9 +24,12 @@ mod risk;
 mod runs;
 mod server;
 mod shared;
+mod side_tables;
 mod spec;
 mod tables;
 mod uploads;
+mod views;
+mod writers;
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -41,6 +48,7 @@ use self::problem::{Fault, Problem};
 pub use self::server::serve;
 use crate::config::Settings;
 use crate::jobs::Queue;
+use crate::store::cache::Cache;
 
 type Result<T> = std::result::Result<T, Problem>;
 type Routes = OpenApiRouter<Arc<Service>>;
@@ -50,9 +58,13 @@ type State = axum::extract::State<Arc<Service>>;
 pub struct Service {
     pub pool: PgPool,
     pub queue: Queue,
+    pub cache: Arc<Cache>,
     pub settings: Settings,
     pub shutdown: CancellationToken,
-    keys: shared::Shared<access::Keys>,
+    keys: access::Keyring,
+    writers: writers::Writers,
+    views: views::Views,
+    listeners: events::Listeners,
     latest: latest::Latest,
     traffic: metrics::Traffic,
 }
@@ -62,20 +74,24 @@ pub fn router(service: Arc<Service>) -> Router {
     let (routes, spec) = Routes::with_openapi(spec::outline())
         .merge(uploads::routes())
         .merge(datasets::routes())
+        .merge(side_tables::routes())
         .merge(portfolios::routes())
         .merge(forecasts::routes())
         .merge(risk::routes())
+        .merge(performance::routes())
         .merge(holdings::routes())
+        .merge(events::routes())
         .merge(backtests::routes())
         .merge(plans::routes())
         .merge(catalogue::routes())
         .merge(jobs::routes())
         .merge(pages::routes())
+        .merge(forms::routes())
         .merge(probes::routes())
         .merge(metrics::routes())
         .split_for_parts();
     let spec = spec::complete(spec);
-    let yaml = axum::body::Bytes::from(spec.to_yaml().unwrap_or_default());
+    let yaml = axum::body::Bytes::from(spec::yaml(&spec));
     let known_parameters = axum::middleware::from_fn_with_state(spec::Parameters::of(&spec), spec::refuse_unknown);
     routes
         .route_layer(known_parameters)
@@ -88,9 +104,20 @@ pub fn router(service: Arc<Service>) -> Router {
 }
 
 impl Service {
-    pub fn new(queue: Queue, pool: PgPool, settings: Settings, shutdown: CancellationToken) -> Self {
-        let (keys, latest, traffic) = Default::default();
-        Self { pool, queue, settings, shutdown, keys, latest, traffic }
+    pub fn new(queue: Queue, pool: PgPool, settings: Settings, shutdown: CancellationToken) -> std::io::Result<Self> {
+        Ok(Self {
+            cache: Arc::new(Cache::new(settings.cache_mib)),
+            writers: writers::Writers::new(&settings),
+            listeners: Default::default(),
+            views: views::Views::new(settings.threads)?,
+            keys: Default::default(),
+            latest: Default::default(),
+            traffic: Default::default(),
+            pool,
+            queue,
+            settings,
+            shutdown,
+        })
     }
 
     /// Reads until `settled` holds, the wait is over or the service stops, and gives the last reading.

@@ -8,13 +8,14 @@ use serde_json::Value;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
-use super::extract::{Body, Named, Numbered, Path, Query, Wait};
+use super::extract::{Body, JsonBody, Named, Numbered, Path, Query, Wait};
 use super::paging::{Page, Paging};
 use super::runs::{Order, Submission};
 use super::tables::{Format, TableResponse, TableSchema};
-use super::{Problem, Result, Routes, Service, State, blocking, datasets, pages, runs};
+use super::writers::Subject;
+use super::{Fault, Problem, Result, Routes, Service, State, blocking, datasets, pages, runs};
 use crate::ingest::{Dialect, Reading, read_levels};
-use crate::planning::{Plan, PlanSettings};
+use crate::planning::{Choice, Plan, PlanSettings, Situation, StoredPolicy};
 use crate::store::datasets::DatasetInfo;
 use crate::store::runs::{Kind, Run};
 use crate::{report, store};
@@ -24,7 +25,9 @@ pub fn routes() -> Routes {
     Routes::new()
         .routes(routes!(create_plan, list_plans))
         .routes(routes!(get_plan, delete_plan))
+        .routes(routes!(cancel_plan))
         .routes(routes!(get_plan_report))
+        .routes(routes!(get_plan_allocation))
         .routes(routes!(put_states, get_states))
 }
 
@@ -89,11 +92,11 @@ impl Order for PlanSettings {
     type Settings = Self;
     const KIND: Kind = Kind::Plan;
 
-    async fn check(self, tx: &mut PgConnection, _: &Service) -> Result<(Option<DatasetInfo>, Self)> {
+    async fn check(self, tx: &mut PgConnection, service: &Service) -> Result<(Option<DatasetInfo>, Self)> {
         let Some(name) = self.dataset() else { return Ok((None, blocking(move || self.checked(None)).await?)) };
-        let (dataset, returns) = datasets::hold(tx, name).await?;
+        let (dataset, loaded) = datasets::hold(service, tx, name).await?;
         let states = store::datasets::states(tx, dataset.id).await?;
-        Ok((Some(dataset), blocking(move || self.checked(Some((&returns, &states)))).await?))
+        Ok((Some(dataset), blocking(move || self.checked(Some((&loaded.table, &states)))).await?))
     }
 }
 
@@ -113,6 +116,14 @@ async fn get_plan(
     Ok(Json(runs::find(&service, Kind::Plan, id, wait).await?.into()))
 }
 
+/// Cancel a plan, if it is unfinished
+///
+/// It never deletes, so it is safe to repeat.
+#[utoipa::path(post, path = "/v1/plans/{id}/cancel", tag = "plans", params(Numbered), responses((status = 200, description = "Its state now.", body = Run)))]
+async fn cancel_plan(service: State, Path(Numbered { id }): Path<Numbered>) -> Result<Json<Run>> {
+    runs::cancel(&service, Kind::Plan, id).await
+}
+
 /// Cancel an unfinished plan, or delete a finished one
 #[utoipa::path(delete, path = "/v1/plans/{id}", tag = "plans", params(Numbered), responses((status = 204, description = "Cancelled, or deleted.")))]
 async fn delete_plan(service: State, Path(Numbered { id }): Path<Numbered>) -> Result<StatusCode> {
@@ -126,9 +137,31 @@ async fn get_plan_report(
     Path(Numbered { id }): Path<Numbered>,
     Query(wait): Query<Wait>,
 ) -> Result<Response> {
-    let plan: Plan = runs::details(&service, Kind::Plan, id, wait).await?;
-    let settings = PlanView::from(runs::find(&service, Kind::Plan, id, Wait::default()).await?).settings;
+    let PlanView { settings, result, .. } = runs::succeeded(&service, Kind::Plan, id, wait).await?.into();
+    let plan: Plan = serde_json::from_value(result.unwrap_or_default()).map_err(Problem::internal)?;
     Ok(pages::html(report::plan::render(&serde_json::from_value(settings).map_err(Problem::internal)?, &plan, true)))
+}
+
+/// What the plan's policy holds, for any trade, state and wealth
+#[utoipa::path(
+    post, path = "/v1/plans/{id}/allocation", tag = "plans", params(Numbered, Wait), request_body = Situation,
+    responses((status = 200, description = "The weights.", body = Choice)),
+)]
+async fn get_plan_allocation(
+    service: State,
+    Path(Numbered { id }): Path<Numbered>,
+    Query(wait): Query<Wait>,
+    JsonBody(situation): JsonBody<Situation>,
+) -> Result<Json<Choice>> {
+    runs::succeeded(&service, Kind::Plan, id, wait).await?;
+    let lacking = || {
+        Problem::new(
+            Fault::NotFound,
+            format!("plan {id} was made by 0.1.0, which kept no policy; post its settings again"),
+        )
+    };
+    let policy: StoredPolicy = store::runs::details(&service.pool, id).await?.ok_or_else(lacking)?;
+    Ok(Json(policy.choose(&situation)?))
 }
 
 /// The state variables that a dataset now has.
@@ -152,10 +185,11 @@ async fn put_states(
     service: State,
     Path(Named { name }): Path<Named>,
     Query(mut dialect): Query<Dialect>,
-    Body(file): Body,
+    body: Body,
 ) -> Result<Json<StatesReceipt>> {
     dialect.limits = service.settings.limits();
-    let (states, mut read) = blocking(move || read_levels(&file, dialect)).await?;
+    let turn = service.writers.turn(Subject::Dataset(name.clone())).await?;
+    let (states, mut read) = turn.blocking(move || read_levels(&body.bytes()?, dialect)).await?;
     let stored = store::datasets::put_states(&service.pool, &name, &states).await?;
     let receipt = StatesReceipt {
         variables: states.assets,

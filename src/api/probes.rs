@@ -18,6 +18,6 @@ async fn healthz() -> &'static str {
 /// Whether the database answers
 #[utoipa::path(get, path = "/readyz", tag = "probes", responses((status = 200, description = "It does.", body = String)))]
 async fn readyz(service: State) -> Result<&'static str> {
-    store::ping(&service.pool).await?;
+    store::connection::ping(&service.pool).await?;
     Ok("ok\n")
 }

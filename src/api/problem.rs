@@ -7,6 +7,7 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 use crate::error::{Code, Error};
+use crate::store::connection;
 
 /// The codes of the service, beside those of the library.
 #[derive(Clone, Copy, Debug, Serialize)]
@@ -28,7 +29,7 @@ pub enum Fault {
 }
 
 impl Fault {
-    fn status(self) -> StatusCode {
+    pub fn status(self) -> StatusCode {
         match self {
             Self::Unauthorized => StatusCode::UNAUTHORIZED,
             Self::Forbidden => StatusCode::FORBIDDEN,
@@ -60,7 +61,7 @@ pub struct Problem {
     pub code: Fault,
     /// The cause, the place and the remedy.
     #[schema(example = "line 3, asset KO: \"n.a\" is not a number; leave a missing value empty")]
-    detail: String,
+    pub detail: String,
 }
 
 impl Problem {
@@ -103,21 +104,17 @@ impl From<Error> for Problem {
 
 impl From<sqlx::Error> for Problem {
     fn from(error: sqlx::Error) -> Self {
-        let state = error.as_database_error().and_then(|error| error.code()).unwrap_or_default();
-        let lost = matches!(
-            error,
-            sqlx::Error::Io(_) | sqlx::Error::Tls(_) | sqlx::Error::PoolTimedOut | sqlx::Error::PoolClosed
-        );
-        match state.get(..2) {
-            // Connection, rollback, resources and shutdown.
-            class if lost || matches!(class, Some("08" | "40" | "53" | "57")) => {
-                tracing::warn!(%error, "the database is unavailable");
-                Self::new(Fault::DatabaseUnavailable, "the database is unavailable; try again")
-            }
-            Some("22") => {
-                Self::invalid("a date or a text is outside what can be stored; use ordinary dates and no NUL")
-            }
-            _ => Self::internal(error),
+        let state = connection::state(&error);
+        if state == connection::LOCK_TIMEOUT {
+            return Self::new(Fault::DatabaseUnavailable, "another process holds what this needs; try again");
+        }
+        if connection::is_transient(&error) {
+            tracing::warn!(%error, "the database is unavailable");
+            return Self::new(Fault::DatabaseUnavailable, "the database is unavailable; try again");
+        }
+        match state.starts_with("22") {
+            true => Self::invalid("a date or a text is outside what can be stored; use ordinary dates and no NUL"),
+            false => Self::internal(error),
         }
     }
 }

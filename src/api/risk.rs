@@ -1,6 +1,8 @@
 //! Views of the model behind a portfolio's forecast. No filter state is stored, so each replays
 //! the forecast's window with its fitted parameters.
 
+use std::collections::BTreeMap;
+
 use axum::Json;
 use axum::response::{IntoResponse, Response};
 use chrono::NaiveDate;
@@ -8,34 +10,67 @@ use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
-use super::extract::{Named, Path, Query, Wait};
+use super::extract::{Body, Named, Path, Query, Wait};
 use super::tables::Format;
-use super::{Fault, Problem, Result, Routes, Service, State, blocking, forecasts, portfolios};
+use super::{Fault, Problem, Result, Routes, Service, State, forecasts, portfolios};
 use crate::allocation::Signal;
 use crate::allocation::frontier::Frontier;
-use crate::market::to_csv;
+use crate::control::Control;
 use crate::numeric::Matrix;
+use crate::store::cache::Loaded;
 use crate::store::datasets;
-use crate::strategy::{Forecast, History, Replay};
+use crate::strategy::{Forecast, Replay, Stress};
 
 pub fn routes() -> Routes {
-    Routes::new().routes(routes!(get_covariance)).routes(routes!(get_frontier)).routes(routes!(get_network))
+    Routes::new()
+        .routes(routes!(get_covariance))
+        .routes(routes!(get_frontier))
+        .routes(routes!(get_network))
+        .routes(routes!(get_risk))
 }
 
 async fn replay<T: Send + 'static>(
     service: &Service,
     name: &str,
     wait: Wait,
-    view: impl FnOnce(Replay, &Forecast) -> crate::Result<T> + Send + 'static,
+    view: impl FnOnce(Replay, &Forecast, &Control) -> crate::Result<T> + Send + 'static,
 ) -> Result<T> {
     let issued = forecasts::serve(service, name, wait).await?;
     let follows = portfolios::find(service, name).await?.dataset == issued.dataset;
     let moved = || Problem::new(Fault::NotReady, "there is no forecast on its new dataset yet; add ?wait=60");
-    let mut db = service.pool.acquire().await?;
-    let dataset = datasets::find(&mut *db, &issued.dataset, None).await?.filter(|_| follows).ok_or_else(moved)?;
-    let returns = datasets::returns(&mut db, dataset.id, issued.dataset_version).await?.ok_or_else(moved)?;
-    drop(db);
-    blocking(move || view(Replay::of(&History::new(&returns), &issued.forecast)?, &issued.forecast)).await
+    let dataset = datasets::find(&service.pool, &issued.dataset, Some(issued.dataset_version)).await?;
+    let work = move |loaded: &Loaded, control: &Control| {
+        view(Replay::of(loaded.history(), &issued.forecast, control)?, &issued.forecast.parse()?, control)
+    };
+    service.view(&dataset.filter(|_| follows).ok_or_else(moved)?).await?.compute(work).await
+}
+
+#[derive(Default, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+#[schema(example = json!({"weights": {"KO": 0.6, "PEP": 0.4}}))]
+struct RiskRequest {
+    /// Shares of the account, by asset; by default the forecast's.
+    weights: Option<BTreeMap<String, f64>>,
+}
+
+/// The risk of any weights
+///
+/// It comes from the portfolio's `risk_model`, as of its latest forecast. Nothing is stored.
+#[utoipa::path(
+    post, path = "/v1/portfolios/{name}/risk", tag = "forecasts", params(Named, Wait), request_body = Option<RiskRequest>,
+    responses((status = 200, description = "The risk.", body = Stress)),
+)]
+async fn get_risk(
+    service: State,
+    Path(Named { name }): Path<Named>,
+    Query(wait): Query<Wait>,
+    mut body: Body,
+) -> Result<Json<Stress>> {
+    let request: RiskRequest =
+        if body.is_empty() { RiskRequest::default() } else { body.json_with(&service, |_| ()).await?.0 };
+    let view =
+        move |mut replay: Replay, forecast: &Forecast, _: &Control| replay.risk(forecast, request.weights.as_ref());
+    replay(&service, &name, wait, view).await.map(Json)
 }
 
 /// A matrix with a row and a column for each asset that may be held.
@@ -60,18 +95,16 @@ impl AssetMatrix {
     }
 
     fn respond(self, format: Format) -> Result<Response> {
-        if format == Format::Json {
-            return Ok(Json(self).into_response());
-        }
-        let rows = self.assets.iter().cloned().zip(self.values.iter().map(Vec::as_slice));
-        Ok(format.label(to_csv("asset", &self.assets, rows).map_err(Problem::internal)?))
+        let Format::File(file) = format else { return Ok(Json(self).into_response()) };
+        let rows: Vec<&[f64]> = self.values.iter().map(Vec::as_slice).collect();
+        Ok(format.label(file.of_matrix(&self.assets, &rows).map_err(Problem::internal)?))
     }
 }
 
 /// The covariance of the next period's decimal returns
 ///
-/// It is per period, and is what the forecast's volatility rests on. A model that forecasts
-/// weights directly borrows one: nonlinear shrinkage on the last year of its fit.
+/// It is per period, and is the matrix that the weights were chosen with. A model that forecasts
+/// weights directly borrows one. The forecast's `volatility` comes from its `risk_model`, and can differ.
 #[utoipa::path(
     get, path = "/v1/portfolios/{name}/covariance", tag = "forecasts", params(Named, Wait),
     responses((status = 200, description = "The matrix.", content((AssetMatrix = "application/json"), (String = "text/csv")))),
@@ -82,7 +115,8 @@ async fn get_covariance(
     Query(wait): Query<Wait>,
     format: Format,
 ) -> Result<Response> {
-    let view = |mut replay: Replay, forecast: &Forecast| Ok(AssetMatrix::new(forecast, &replay.covariance()?));
+    let view =
+        |mut replay: Replay, forecast: &Forecast, _: &Control| Ok(AssetMatrix::new(forecast, &replay.covariance()?));
     replay(&service, &name, wait, view).await?.respond(format)
 }
 
@@ -125,8 +159,8 @@ async fn get_frontier(
     let points @ 2..=200 = options.points.unwrap_or(20) else {
         return Err(Problem::invalid("query parameter points is out of range; give 2 to 200"));
     };
-    let view = move |replay: Replay, forecast: &Forecast| {
-        let frontier = replay.frontier(forecast, options.expected_returns, points, options.risk_free)?;
+    let view = move |replay: Replay, forecast: &Forecast, control: &Control| {
+        let frontier = replay.frontier(forecast, options.expected_returns, points, options.risk_free, control)?;
         Ok(Json(DatedFrontier { as_of: forecast.as_of, stale: forecast.stale, frontier }))
     };
     replay(&service, &name, wait, view).await
@@ -145,7 +179,8 @@ async fn get_network(
     Query(wait): Query<Wait>,
     format: Format,
 ) -> Result<Response> {
-    let view =
-        |mut replay: Replay, forecast: &Forecast| Ok(AssetMatrix::new(forecast, &replay.partial_correlations()?));
+    let view = |mut replay: Replay, forecast: &Forecast, _: &Control| {
+        Ok(AssetMatrix::new(forecast, &replay.partial_correlations()?))
+    };
     replay(&service, &name, wait, view).await?.respond(format)
 }

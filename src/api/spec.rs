@@ -11,7 +11,7 @@ use utoipa::openapi::path::{Operation, ParameterIn, PathItem};
 use utoipa::openapi::schema::SchemaType;
 use utoipa::openapi::security::{HttpAuthScheme, HttpBuilder, SecurityRequirement, SecurityScheme};
 use utoipa::openapi::{
-    Content, KnownFormat, ObjectBuilder, OpenApi, Ref, RefOr, ResponseBuilder, Schema, SchemaFormat, Type,
+    Content, Deprecated, KnownFormat, ObjectBuilder, OpenApi, Ref, RefOr, ResponseBuilder, Schema, SchemaFormat, Type,
 };
 
 use super::{Problem, Result};
@@ -46,15 +46,23 @@ fn operations(item: &mut PathItem) -> impl Iterator<Item = (Method, &mut Operati
 /// Adds the error responses and whatever else many routes share.
 pub fn complete(mut spec: OpenApi) -> OpenApi {
     let problem = Content::new(Some(Ref::from_schema_name("Problem")));
-    let response = ResponseBuilder::new().description("An error.").content("application/problem+json", problem).build();
+    let error = ResponseBuilder::new().description("An error.").content("application/problem+json", problem).build();
+    let page = Content::new(Some(ObjectBuilder::new().schema_type(Type::String)));
+    let page_error = ResponseBuilder::from(error.clone()).content("text/html", page).build();
     let components = spec.components.get_or_insert_default();
-    components.responses.insert("Problem".into(), response.into());
+    components.responses.insert("Problem".into(), error.into());
+    components.responses.insert("PageProblem".into(), page_error.into());
     let key = HttpBuilder::new().scheme(HttpAuthScheme::Bearer).description(Some("Needed once any key exists."));
     components.add_security_scheme("key", SecurityScheme::Http(key.build()));
     components.schemas.values_mut().for_each(bound_counts);
     for (path, item) in &mut spec.paths.paths {
         for (_, operation) in operations(item) {
-            operation.responses.responses.insert("default".into(), Ref::from_response_name("Problem").into());
+            let is_page = operation.tags.iter().flatten().any(|tag| tag == "pages");
+            let error = if is_page { "PageProblem" } else { "Problem" };
+            operation.responses.responses.insert("default".into(), Ref::from_response_name(error).into());
+            if let Some(RefOr::T(body)) = &mut operation.request_body {
+                body.content.values_mut().for_each(forbid_null);
+            }
             // Generated clients know no text/csv, and a file may be in any form.
             if let Some(RefOr::T(body)) = &mut operation.request_body
                 && body.content.contains_key("text/csv")
@@ -69,6 +77,43 @@ pub fn complete(mut spec: OpenApi) -> OpenApi {
         }
     }
     spec
+}
+
+/// The schemas that 0.1.0 named after Rust's types, with their names now.
+const RENAMED: [(&str, &str); 8] = [
+    ("BTreeMap", "AmountsByAsset"),
+    ("Page_Dataset", "DatasetPage"),
+    ("Page_IssuedForecast", "ForecastPage"),
+    ("Page_Job", "JobPage"),
+    ("Page_ModelEntry", "ModelPage"),
+    ("Page_Portfolio", "PortfolioPage"),
+    ("Page_Run", "RunPage"),
+    ("Page_StoredFit", "FitPage"),
+];
+
+/// The old names stay as unused copies, since generated clients have types of those names.
+pub fn yaml(spec: &OpenApi) -> String {
+    let mut spec = spec.clone();
+    let schemas = &mut spec.components.get_or_insert_default().schemas;
+    for (old, new) in RENAMED {
+        schemas.extend(schemas.get(old).cloned().map(|schema| (new.into(), schema)));
+        if let Some(RefOr::T(Schema::Object(schema))) = schemas.get_mut(old) {
+            schema.deprecated = Some(Deprecated::True);
+        }
+    }
+    let refer = |text: String, (old, new)| text.replace(&format!("/schemas/{old}'"), &format!("/schemas/{new}'"));
+    RENAMED.into_iter().fold(spec.to_yaml().unwrap_or_default(), refer)
+}
+
+/// A body that may be left out is derived as one that may be `null`, which is refused.
+fn forbid_null(content: &mut RefOr<Content>) {
+    if let RefOr::T(content) = content
+        && let Some(RefOr::T(Schema::OneOf(choice))) = &content.schema
+        && let [object @ RefOr::Ref(_), RefOr::T(Schema::Object(other))] = choice.items.as_slice()
+        && other.schema_type == Type::Null.into()
+    {
+        content.schema = Some(object.clone());
+    }
 }
 
 /// An unsigned integer's derived schema has a minimum and no maximum, though a huge one cannot be read.

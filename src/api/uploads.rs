@@ -1,62 +1,68 @@
 //! Histories in.
 
-use std::io::{Seek, Write};
-
 use axum::Json;
-use axum::extract::Request;
 use axum::http::StatusCode;
 use serde::{Deserialize, Serialize};
+use sqlx::PgTransaction;
 use utoipa::{IntoParams, ToSchema};
 use utoipa_axum::routes;
 
-use super::extract::{Body, Named, Path, Query, check_name, receive};
+use super::extract::{Body, Named, Path, Query, check_name};
 use super::tables::TableSchema;
-use super::{Problem, Result, Routes, Service, State, blocking};
-use crate::ingest::{Covariances, Dialect, OnConflict, Parsed, ReadOptions, Reading, Session, Unit, Values};
+use super::writers::Subject;
+use super::{Problem, Result, Routes, Service, State};
+use crate::ingest::{Covariances, Dialect, Merged, OnConflict, Parsed, ReadOptions, Reading, Session, Unit, Values};
+use crate::store::claims::Lane;
 use crate::store::datasets::{self, DatasetInfo};
-use crate::store::portfolios;
-use crate::store::runs::Kind;
 
 pub fn routes() -> Routes {
     Routes::new().routes(routes!(upload_returns)).routes(routes!(upload_intraday)).routes(routes!(upload_covariances))
 }
 
-#[derive(Deserialize, IntoParams)]
+#[derive(Clone, Copy, Default, Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
-struct WriteOptions {
+pub struct WriteOptions {
     /// What to do with a value that differs from the stored one; by default, refuse the upload.
     #[serde(default)]
     #[param(inline, required = false)]
-    on_conflict: OnConflict,
+    pub on_conflict: OnConflict,
     /// Gives the answer, and stores nothing.
     #[serde(default)]
     #[param(required = false)]
-    dry_run: bool,
+    pub dry_run: bool,
+}
+
+#[derive(IntoParams)]
+#[into_params(parameter_in = Query)]
+#[expect(dead_code, reason = "describes the part of `ReadOptions` that applies")]
+struct CompleteOption {
+    /// Says that the last row lacks nothing that will come, as when a market was closed. It is then not awaited.
+    complete: Option<bool>,
 }
 
 /// A dataset after an upload, and what the upload changed.
 #[derive(Serialize, ToSchema)]
-struct Receipt {
+pub struct Receipt {
     #[serde(flatten)]
-    dataset: DatasetInfo,
+    pub dataset: DatasetInfo,
     /// Whether there is a new version.
     changed: bool,
-    rows_added: usize,
+    pub rows_added: usize,
     assets_added: usize,
     /// Returns of stored rows that were missing.
     values_filled: usize,
     values_replaced: usize,
     /// Whether nothing was stored. The rest of the answer is what storing would have given.
     dry_run: bool,
-    read: Reading,
+    pub read: Reading,
     /// What looks wrong. It is stored as it was sent.
-    warnings: Vec<String>,
+    pub warnings: Vec<String>,
 }
 
-type Answer = Result<(StatusCode, Json<Receipt>)>;
+pub type Answer = Result<(StatusCode, Json<Receipt>)>;
 
 /// Parses outside the dataset's lock, and merges inside it.
-async fn store(
+pub async fn store(
     service: &Service,
     name: &str,
     (mut options, write): (ReadOptions, WriteOptions),
@@ -64,39 +70,52 @@ async fn store(
 ) -> Answer {
     check_name(name)?;
     options.dialect.limits = service.settings.limits();
-    let (parsed, options) = blocking(move || Ok((parse(&options)?, options))).await?;
+    let turn = service.writers.turn(Subject::Dataset(name.into())).await?;
+    let (parsed, options) = turn.blocking(move || Ok((parse(&options)?, options))).await?;
     let mut tx = service.pool.begin().await?;
-    let (locked, stored) = datasets::lock(&mut tx, name).await?;
-    let (merged, read) = blocking(move || stored.ingest(parsed, &options, write.on_conflict)).await?;
+    let (locked, stored) = datasets::lock(&mut tx, name, &parsed, &options).await?;
+    let (merged, read) = turn.blocking(move || stored.ingest(parsed, &options, write.on_conflict)).await?;
     let changed = datasets::write(&mut tx, &locked, &merged).await?;
-    if changed {
-        for portfolio in portfolios::mark_due(&mut tx, locked.id).await? {
-            service.queue.push(&mut tx, Kind::Forecast, portfolio).await?;
-        }
-    }
+    let receipt = conclude(service, tx, name, Written { merged, read, changed, dry_run: write.dry_run }).await?;
+    Ok((if locked.latest.is_none() && !write.dry_run { StatusCode::CREATED } else { StatusCode::OK }, Json(receipt)))
+}
+
+/// An upload that has been written, and not yet committed.
+pub struct Written {
+    pub merged: Merged,
+    pub read: Reading,
+    pub changed: bool,
+    pub dry_run: bool,
+}
+
+/// Queues one job for all the forecasts that a write causes, and ends its transaction.
+pub async fn conclude(service: &Service, mut tx: PgTransaction<'_>, name: &str, written: Written) -> Result<Receipt> {
+    let Written { merged, read, changed, dry_run } = written;
     let dataset = datasets::find(&mut *tx, name, None).await?.ok_or_else(|| Problem::missing("dataset", name))?;
-    if write.dry_run {
+    if changed {
+        service.queue.push(&mut tx, Lane::Forecasts).await?;
+    }
+    if dry_run {
         tx.rollback().await?
     } else {
         tx.commit().await?
     }
-    let receipt = Receipt {
+    Ok(Receipt {
         dataset,
         changed,
         rows_added: merged.added_rows,
         assets_added: merged.added_assets,
         values_filled: merged.filled,
         values_replaced: merged.replaced,
-        dry_run: write.dry_run,
+        dry_run,
         read,
         warnings: merged.warnings,
-    };
-    Ok((if locked.version == 0 && !write.dry_run { StatusCode::CREATED } else { StatusCode::OK }, Json(receipt)))
+    })
 }
 
 /// Create or extend a history
 ///
-/// The body may be CSV, JSON or xlsx, in a wide or a long layout, packed or not. Sending the same
+/// The body may be CSV, JSON, a workbook, Parquet or Arrow, in any layout, packed or not. Sending the same
 /// rows again changes nothing, and filling a missing value is no conflict. New rows queue a
 /// forecast for each portfolio on the dataset.
 #[utoipa::path(
@@ -112,9 +131,9 @@ async fn upload_returns(
     Path(Named { name }): Path<Named>,
     Query(options): Query<ReadOptions>,
     Query(write): Query<WriteOptions>,
-    Body(file): Body,
+    body: Body,
 ) -> Answer {
-    store(&service, &name, (options, write), move |options| Parsed::of(&file, options)).await
+    store(&service, &name, (options, write), move |options| Parsed::of(&body.bytes()?, options)).await
 }
 
 /// Add intraday prices
@@ -122,7 +141,7 @@ async fn upload_returns(
 /// Bars come with a column for each asset, and trades with a line for each. Only each day's realized
 /// covariance and open-to-close returns are stored, so send whole days.
 #[utoipa::path(
-    post, path = "/v1/datasets/{name}/intraday", tag = "datasets", params(Named, Session, WriteOptions, Dialect),
+    post, path = "/v1/datasets/{name}/intraday", tag = "datasets", params(Named, Session, CompleteOption, WriteOptions, Dialect),
     request_body(content((String = "text/csv", example = "time,A,B\n2024-01-02 09:30,100,50\n2024-01-02 11:00,101,50.2\n2024-01-02 13:00,100.5,50.3\n2024-01-02 16:00,100.9,49.9\n"))),
     responses((status = 201, description = "Created.", body = Receipt), (status = 200, description = "Extended, or unchanged.", body = Receipt)),
 )]
@@ -131,12 +150,8 @@ async fn upload_intraday(
     Path(Named { name }): Path<Named>,
     Query(options): Query<ReadOptions>,
     Query(write): Query<WriteOptions>,
-    request: Request,
+    Body(file): Body,
 ) -> Answer {
-    // The body goes to disk, so that a year takes no more memory than a day.
-    let mut file = tempfile::tempfile().map_err(Problem::internal)?;
-    receive(request, &service, |chunk| file.write_all(chunk).map_err(Problem::internal)).await?;
-    file.rewind().map_err(Problem::internal)?;
     let options = ReadOptions { values: Values::Intraday, ..options };
     store(&service, &name, (options, write), move |options| Parsed::of_intraday(file, options)).await
 }
@@ -154,7 +169,7 @@ struct UnitOption {
 ///
 /// As CSV they have a `ROW:COL` column for each entry of one triangle, or of the whole matrix.
 #[utoipa::path(
-    post, path = "/v1/datasets/{name}/realized-covariances", tag = "datasets", params(Named, UnitOption, WriteOptions, Dialect),
+    post, path = "/v1/datasets/{name}/realized-covariances", tag = "datasets", params(Named, UnitOption, CompleteOption, WriteOptions, Dialect),
     request_body(content((Covariances = "application/json"), (String = "text/csv", example = "date,A:A,B:A,B:B\n2024-01-02,1e-4,4e-5,2e-4\n"))),
     responses((status = 201, description = "Created.", body = Receipt), (status = 200, description = "Extended, or unchanged.", body = Receipt)),
 )]
@@ -163,8 +178,8 @@ async fn upload_covariances(
     Path(Named { name }): Path<Named>,
     Query(options): Query<ReadOptions>,
     Query(write): Query<WriteOptions>,
-    Body(file): Body,
+    body: Body,
 ) -> Answer {
     let options = ReadOptions { values: Values::RealizedCovariances, ..options };
-    store(&service, &name, (options, write), move |options| Parsed::of(&file, options)).await
+    store(&service, &name, (options, write), move |options| Parsed::of(&body.bytes()?, options)).await
 }

@@ -4,6 +4,8 @@ use rand::rngs::Xoshiro256PlusPlus;
 use rand::{RngExt, SeedableRng};
 use rayon::prelude::*;
 
+use super::pairs::Difference;
+use super::persistence::shortest_block;
 use crate::numeric::linalg::{Faer, centred, gram};
 use crate::numeric::{Matrix, mean};
 
@@ -85,10 +87,35 @@ pub struct Resampled {
     errors: Matrix,
     /// The standard error of each pair's difference; zero if they are the same.
     spreads: Matrix,
+    /// How many standard errors the mean loss of one series is above another's.
+    excesses: Matrix,
+    /// The longest block that any pair's difference calls for, if that was measured.
+    pub measured_block: Option<usize>,
 }
 
 impl Resampled {
-    pub fn new(losses: &[Vec<f64>], length: usize, resamples: usize, seed: u64) -> Self {
+    /// Blocks, however long, leave out some of a persistent series' variance. So without a given `block`, each pair's
+    /// statistic is the normal deviate of its own t test, and the resamples tell only how those move together.
+    pub fn new(losses: &[Vec<f64>], block: Option<usize>, resamples: usize, seed: u64) -> Self {
+        if let Some(length) = block {
+            return Self::with_blocks(losses, length, resamples, seed);
+        }
+        let pairs: Vec<(usize, usize)> = (0..losses.len()).flat_map(|i| (0..i).map(move |j| (i, j))).collect();
+        let pairs = pairs.into_iter().filter(|&(i, j)| losses[i] != losses[j]).collect::<Vec<_>>();
+        let differences: Vec<Difference> =
+            pairs.par_iter().map(|&(i, j)| Difference::new(&losses[i], &losses[j], None)).collect();
+        let longest = differences.iter().map(|difference| difference.long_run.block).max();
+        let length = longest.unwrap_or(shortest_block(losses[0].len()));
+        let mut resampled = Self { measured_block: Some(length), ..Self::with_blocks(losses, length, resamples, seed) };
+        for (&(i, j), difference) in pairs.iter().zip(&differences) {
+            let score = difference.long_run.normal_score(difference.statistic());
+            resampled.excesses[(i, j)] = score;
+            resampled.excesses[(j, i)] = -score;
+        }
+        resampled
+    }
+
+    fn with_blocks(losses: &[Vec<f64>], length: usize, resamples: usize, seed: u64) -> Self {
         let (count, periods) = (losses.len(), losses[0].len());
         let means: Vec<f64> = losses.iter().map(|series| mean(series)).collect();
         let mut sums = Matrix::zeros(count, periods + length + 1);
@@ -105,16 +132,16 @@ impl Resampled {
             let same = spread.max((means[i] - means[j]).abs()) <= SAME * sizes[i];
             if same { 0.0 } else { spread.max(SAME * sizes[i].max(sizes[j])) }
         });
-        Self { blocks, means, errors, spreads }
+        let excesses = spreads.map_with_location(|i, j, spread| (means[i] - means[j]) / spread);
+        Self { blocks, means, errors, spreads, excesses, measured_block: None }
     }
 
     pub fn are_same(&self, i: usize, j: usize) -> bool {
         self.spreads[(i, j)] == 0.0
     }
 
-    /// How many standard errors the mean loss of i is above that of j.
     fn excess(&self, i: usize, j: usize) -> f64 {
-        (self.means[i] - self.means[j]) / self.spreads[(i, j)]
+        self.excesses[(i, j)]
     }
 
     /// Raises each resample's statistic to the standardised error of i − j.
@@ -165,7 +192,9 @@ impl Resampled {
         let best = |i: usize, lead: &dyn Fn(usize) -> f64| {
             (0..count).filter(|&j| !self.are_same(i, j)).map(lead).reduce(f64::max)
         };
-        let seen: Vec<Option<f64>> = (0..count).map(|i| best(i, &|j| self.excess(i, j))).collect();
+        // The statistic is at least 0, which every resample reaches. So a series that nothing beat has a p-value of 1.
+        let seen: Vec<Option<f64>> =
+            (0..count).map(|i| best(i, &|j| self.excess(i, j)).filter(|lead| *lead > 0.0)).collect();
         let beyond = self.blocks.each(|starts, beyond| {
             let (mut errors, c) = (Vec::new(), self.blocks.covariance(starts));
             self.blocks.errors(starts, &mut errors);
@@ -189,48 +218,4 @@ fn share_above(values: &[f64], limit: f64) -> f64 {
 }
 
 #[cfg(test)]
-mod tests {
-    use rand_distr::StandardNormal;
-
-    use super::super::pairs::Difference;
-    use super::*;
-
-    /// Skewed and serially correlated, with a common part; the first series is worse by `handicap`.
-    fn losses(seed: u64, handicap: f64) -> Vec<Vec<f64>> {
-        let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
-        let mut series = || -> Vec<f64> {
-            let step = |last: &mut f64, _| {
-                *last = 0.3 * *last + random.sample::<f64, _>(StandardNormal);
-                Some(last.powi(2))
-            };
-            (0..1000).scan(0.0, step).collect()
-        };
-        let common = series();
-        (0..4)
-            .map(|k| series().iter().zip(&common).map(|(a, b)| a + b + handicap * f64::from(k == 0)).collect())
-            .collect()
-    }
-
-    /// How often each test rejects at 5%: the set, the SPA test, Diebold-Mariano and the fluctuation test.
-    fn rejections(handicap: f64, runs: u64) -> [f64; 4] {
-        let mut shares = [0.0; 4];
-        for seed in 0..runs {
-            let losses = losses(seed, handicap);
-            let (resampled, pair) =
-                (Resampled::new(&losses, 10, 500, seed), Difference::new(&losses[0], &losses[1], 10));
-            let lowest = resampled.confidence_set().into_iter().fold(1.0, f64::min);
-            let p_values = [lowest, resampled.superior_ability()[0], pair.diebold_mariano().p_value];
-            let rejects = p_values.map(|p| p < 0.05).into_iter().chain([pair.fluctuation().rejects]);
-            shares.iter_mut().zip(rejects).for_each(|(share, rejects)| *share += f64::from(rejects) / runs as f64);
-        }
-        shares
-    }
-
-    #[test]
-    fn the_tests_hold_their_size_and_have_power() {
-        let (size, power) = (rejections(0.0, 1000), rejections(0.4, 100));
-        println!("size {size:?}, power {power:?}");
-        assert!(size.iter().all(|share| (0.025..0.07).contains(share)), "{size:?}");
-        assert!(power.iter().all(|share| *share > 0.8), "{power:?}");
-    }
-}
+mod tests;

@@ -2,14 +2,17 @@
 
 use chrono::NaiveDate;
 use indexmap::IndexMap;
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::bootstrap::Resampled;
 use super::pairs::{DieboldMariano, Difference, Fluctuation};
+use super::persistence::{is_too_persistent, shortest_block};
 use super::realized::Coverage;
+use super::sub_periods::{self, SubPeriod};
 use super::utility::{BreakEven, Stretch, Utility, envelope};
-use super::{Backtest, Measures, Track, verdict};
+use super::{Backtest, Holding, Measures, Track, verdict};
 use crate::error::{Result, check, ensure};
 use crate::numeric::{evenly, mean};
 
@@ -29,7 +32,7 @@ pub struct Method {
     /// The bootstrap's resamples; by default 10,000.
     #[schema(minimum = 100, maximum = 100000)]
     pub resamples: Option<u32>,
-    /// Its block length; by default the cube root of the periods, rounded down.
+    /// Its block length; by default it is measured from the losses.
     #[schema(minimum = 1)]
     pub block: Option<u32>,
     /// By default 0.
@@ -61,11 +64,43 @@ impl Method {
         ensure!(has, InvalidStrategy, "this loss needs {needs} for the whole span; upload them, or leave loss out");
         let resamples = f64::from(*self.resamples.get_or_insert(10_000));
         check("resamples", Some(resamples), |x| (100.0..=1e5).contains(&x), "from 100 to 100000")?;
-        let block = f64::from(*self.block.get_or_insert((periods as f64 + 0.5).cbrt() as u32));
         let longest = (periods / 4).max(3) as f64;
-        check("block", Some(block), |x| (1.0..=longest).contains(&x), "from 1 to a quarter of the periods")?;
+        check(
+            "block",
+            self.block.map(f64::from),
+            |x| (1.0..=longest).contains(&x),
+            "from 1 to a quarter of the periods",
+        )?;
         self.seed.get_or_insert(0);
         check("risk_aversion", Some(*self.risk_aversion.get_or_insert(100.0)), |x| x > 0.0 && x <= 1e6, "above 0")
+    }
+
+    /// `None` with one strategy, or too few periods.
+    pub fn tests(&self, losses: &[Vec<f64>]) -> Option<Resampled> {
+        let periods = losses[0].len();
+        let block = self.block.map(|block| (block as usize).min(periods / 4));
+        let resamples = self.resamples.unwrap_or(1) as usize;
+        (losses.len() > 1 && periods >= MIN_PERIODS)
+            .then(|| Resampled::new(losses, block, resamples, self.seed.unwrap_or(0).into()))
+    }
+}
+
+/// Whether some pair's difference lasts too long for the span, or far longer than a block that was `given`.
+pub fn is_inconclusive(tests: &Resampled, losses: &[Vec<f64>], given: Option<usize>) -> bool {
+    let needed = tests.measured_block.or_else(|| Resampled::new(losses, None, 1, 0).measured_block).unwrap_or(1);
+    let periods = losses[0].len();
+    is_too_persistent(needed, periods) || given.is_some_and(|given| needed > 2 * given.max(shortest_block(periods)))
+}
+
+impl Backtest {
+    /// A strategy's, over the periods that these measures are of.
+    pub(super) fn utility(&self, measures: &Measures, track: &Track, periods: std::ops::Range<usize>) -> Utility {
+        let method = &self.settings.comparison;
+        // Realized covariances leave out the nights, so an overnight holder's risk is that of the returns.
+        let is_day_trader = self.settings.holding != Some(Holding::Overnight);
+        let variance = measures.realized_variance.filter(|_| is_day_trader).unwrap_or(measures.variance);
+        let earned = if method.loss == Some(Loss::NegativeNetReturn) { mean(&track.returns[periods]) } else { 0.0 };
+        Utility::new(variance, measures.turnover, method.risk_aversion.unwrap_or(1.0)).earning(earned)
     }
 }
 
@@ -87,6 +122,10 @@ pub struct Comparison {
     /// Which strategy has the highest utility, as trading gets dearer.
     pub utility_envelope: Vec<Stretch>,
     pub cumulative_loss_differences: Cumulative,
+    /// Whether the differences between the losses last too long for the tests to be trusted.
+    pub inconclusive: Option<bool>,
+    /// The same comparison within each calendar year of 30 periods or more.
+    pub by_year: Option<IndexMap<String, SubPeriod>>,
 }
 
 /// The switch from one strategy to another.
@@ -100,7 +139,7 @@ pub struct Pair {
     pub loss_difference: f64,
     pub diebold_mariano: Option<DieboldMariano>,
     pub fluctuation: Option<Fluctuation>,
-    /// What the switch is worth, in basis points a period.
+    /// What the switch is worth, in basis points a period. Mean returns count only under a return-based loss.
     pub certainty_equivalent_bps: f64,
     /// The same after costs.
     pub net_certainty_equivalent_bps: f64,
@@ -139,19 +178,28 @@ pub fn cumulative_difference(series: &[f64], base: &[f64]) -> Vec<f64> {
 
 impl Comparison {
     pub fn of(backtest: &Backtest, results: &IndexMap<String, Measures>) -> Self {
-        let (method, losses) = (backtest.settings.comparison.clone(), backtest.loss_series());
+        let mut method = backtest.settings.comparison.clone();
+        let losses = backtest.loss_series();
         let names: Vec<String> = results.keys().cloned().collect();
-        let (count, periods, block) = (names.len(), losses[0].len(), method.block.unwrap_or(1) as usize);
+        let count = names.len();
+        let periods = losses[0].len();
+        let block = method.block.map(|block| block as usize);
         let means: Vec<f64> = losses.iter().map(|series| mean(series)).collect();
         let best = (0..count).min_by(|&a, &b| means[a].total_cmp(&means[b])).unwrap_or(0);
-        let (resamples, seed) = (method.resamples.unwrap_or(1) as usize, method.seed.unwrap_or(0).into());
-        let tests = (count > 1 && periods >= MIN_PERIODS).then(|| Resampled::new(&losses, block, resamples, seed));
-
-        let utility = |m: &Measures| {
-            let traded = m.day_trader_turnover.map_or(m.turnover, |exposure| 2.0 * exposure);
-            Utility::new(m.realized_variance.unwrap_or(m.variance), traded, method.risk_aversion.unwrap_or(1.0))
+        let seed = method.seed.unwrap_or(0).into();
+        let tests = method.tests(&losses);
+        // In basis points a period: what rates by asset, quadratic costs and borrow fees add to `cost_bps`.
+        let other_costs = |track: &Track| {
+            let beyond = |t: usize| track.cost(t, backtest.cost()) - backtest.cost() * track.turnover[t];
+            1e4 * ((0..periods).map(beyond).sum::<f64>() + track.borrow_fees.iter().sum::<f64>()) / periods as f64
         };
-        let lines: Vec<Utility> = results.values().map(utility).collect();
+        let other_costs: Vec<f64> = backtest.tracks.iter().map(other_costs).collect();
+        let lines: Vec<Utility> = backtest
+            .tracks
+            .iter()
+            .zip(results.values())
+            .map(|(track, measures)| backtest.utility(measures, track, 0..periods))
+            .collect();
         let pair = |(i, j): (usize, usize)| {
             let identical = tests.as_ref().map_or(losses[i] == losses[j], |tests| tests.are_same(i, j));
             let difference = (tests.is_some() && !identical).then(|| Difference::new(&losses[i], &losses[j], block));
@@ -161,15 +209,20 @@ impl Comparison {
                 identical,
                 loss_difference: means[i] - means[j],
                 diebold_mariano: difference.as_ref().map(Difference::diebold_mariano),
-                fluctuation: difference.as_ref().map(Difference::fluctuation),
+                fluctuation: difference.as_ref().map(|difference| difference.fluctuation(&backtest.dates[1..], seed)),
                 certainty_equivalent_bps: lines[i].gain(lines[j], 0.0),
-                net_certainty_equivalent_bps: lines[i].gain(lines[j], 1e4 * backtest.cost()),
+                net_certainty_equivalent_bps: lines[i].gain(lines[j], 1e4 * backtest.cost()) + other_costs[i]
+                    - other_costs[j],
                 break_even: lines[i].break_even(lines[j]),
             }
         };
         // Each switch is from the worse of the two to the better.
         let pairs = (0..count).flat_map(|i| (0..i).map(move |j| (i, j)));
-        let pairs = pairs.map(|(i, j)| if means[i] >= means[j] { (i, j) } else { (j, i) }).map(pair).collect();
+        let pairs = pairs.map(|(i, j)| if means[i] >= means[j] { (i, j) } else { (j, i) });
+        let pairs = pairs.collect::<Vec<_>>().into_par_iter().map(pair).collect();
+        let inconclusive = tests.as_ref().is_some_and(|tests| is_inconclusive(tests, &losses, block));
+        let measured = tests.as_ref().and_then(|tests| tests.measured_block);
+        method.block.get_or_insert(measured.unwrap_or(shortest_block(periods)) as u32);
 
         let by_name = |values: Option<Vec<f64>>| names.iter().cloned().zip(values.unwrap_or_default()).collect();
         let mcs: IndexMap<String, f64> = by_name(tests.as_ref().map(Resampled::confidence_set));
@@ -188,11 +241,14 @@ impl Comparison {
                 dates: shown.iter().map(|&t| backtest.dates[t + 1]).collect(),
                 values: names.iter().cloned().zip(losses.iter().map(against_best)).collect(),
             },
+            inconclusive: Some(inconclusive),
+            by_year: Some(sub_periods::by_year(backtest, results, &losses)),
             mcs,
             pairs,
             method,
         };
-        comparison.verdict = verdict::of(&comparison, results, backtest);
+        comparison.verdict =
+            [verdict::of(&comparison, results, backtest), verdict::caveats(results, backtest)].concat();
         comparison
     }
 }

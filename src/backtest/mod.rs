@@ -1,12 +1,22 @@
 //! Out-of-sample tests of strategies on one history.
 
 mod bootstrap;
+mod breaches;
 mod comparison;
+mod deflated;
+mod ledger;
+mod live;
 mod measures;
 mod outline;
 mod pairs;
+mod persistence;
 mod realized;
+mod recorder;
+mod simulation;
+mod sub_periods;
+mod terms;
 mod track;
+mod universe;
 mod utility;
 mod verdict;
 
@@ -16,20 +26,26 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 pub(crate) use self::bootstrap::Resampled;
+pub use self::breaches::Breaches;
 pub(crate) use self::comparison::{Comparison, Method, Pair, cumulative_difference};
+pub(crate) use self::live::{LiveForecast, track_record};
 pub use self::measures::Measures;
 pub(crate) use self::measures::drawdowns;
 pub(crate) use self::outline::Outline;
 use self::realized::Coverage;
+pub(crate) use self::simulation::{SimulatedMarkets, SimulationSettings};
+use self::terms::{Charges, Terms};
+pub(crate) use self::terms::{Holding, RiskFree};
 pub(crate) use self::track::{Track, numbers};
-pub(crate) use self::utility::Range;
+pub(crate) use self::universe::UniverseRecord;
+pub(crate) use self::utility::{BreakEven, Range};
+use crate::allocation::{Benchmark, Tariff};
 use crate::control::Control;
 use crate::error::{Error, Result, bail, ensure, quote};
-use crate::json;
+use crate::json::{self, Stored};
 use crate::market::{Frequency, Table};
-use crate::strategy::{Budget, History, Resolved, Strategy, Walk};
+use crate::strategy::{History, MemoryLimit, Resolved, Strategy, Walk, check_periods_per_year};
 
-const DEFAULT_COST_BPS: f64 = 10.0;
 const MAX_NAME_CHARS: usize = 100;
 
 /// What to backtest. It parses from the JSON that the service takes, less `dataset`.
@@ -40,14 +56,35 @@ pub struct BacktestSettings {
     /// By name. By default `auto`, `ledoit-wolf` and `equal`.
     #[serde(default)]
     pub strategies: IndexMap<String, Strategy>,
-    /// The first date whose return is scored; by default the first after the longest window.
+    /// The first date whose return is scored; by default the first after the longest window and the lag.
     pub start: Option<NaiveDate>,
     /// The last date whose return is scored.
     pub end: Option<NaiveDate>,
     /// The cost of trading, in basis points of the amount traded; by default 10.
+    #[schema(minimum = 0, maximum = 10000)]
     pub cost_bps: Option<f64>,
+    /// What every strategy pays, in place of its own `costs`. Its `bps`, if given, replace `cost_bps`.
+    pub(crate) costs: Option<Tariff>,
+    /// What cash earns, and what the Sharpe and Sortino ratios are measured against; by default 0.
+    pub(crate) risk_free: Option<RiskFree>,
+    /// The fee for short positions, in basis points of their value a year; by default 0.
+    #[schema(minimum = 0, maximum = 10000)]
+    pub(crate) borrow_bps: Option<f64>,
+    /// The rows between a forecast and its trade; by default 0, which trades at the close that the forecast rests on.
+    #[schema(maximum = 65535)]
+    pub(crate) lag: Option<u16>,
+    /// The change from its last price at which an asset goes if it never trades again; by default 0.
+    #[schema(minimum = -1, maximum = 1)]
+    pub(crate) delisting_return: Option<f64>,
+    /// By default `day` with intraday data or realized covariances, and otherwise `overnight`.
+    pub(crate) holding: Option<Holding>,
+    /// For each strategy that has none of its own.
+    pub(crate) benchmark: Option<Benchmark>,
+    /// The rows in a year, for every strategy and measure; by default measured from the dates.
+    pub(crate) periods_per_year: Option<f64>,
     #[serde(default)]
     pub(crate) comparison: Method,
+    pub(crate) simulation: Option<SimulationSettings>,
 }
 
 impl std::str::FromStr for BacktestSettings {
@@ -55,6 +92,40 @@ impl std::str::FromStr for BacktestSettings {
 
     fn from_str(text: &str) -> Result<Self> {
         json::parse(text.as_bytes())
+    }
+}
+
+impl BacktestSettings {
+    fn lag(&self) -> usize {
+        self.lag.unwrap_or(0).into()
+    }
+
+    /// The measures are set side by side, so a year that one strategy gives holds for all.
+    fn share_periods_per_year(&mut self) -> Result<()> {
+        check_periods_per_year(self.periods_per_year)?;
+        self.periods_per_year = self.periods_per_year.or(self.strategies.values().find_map(|own| own.periods_per_year));
+        for (name, strategy) in &mut self.strategies {
+            let agrees = strategy.periods_per_year.is_none() || strategy.periods_per_year == self.periods_per_year;
+            ensure!(
+                agrees,
+                InvalidStrategy,
+                "{}: periods_per_year differs from the backtest's; give it once",
+                place(name)
+            );
+            strategy.periods_per_year = self.periods_per_year;
+        }
+        Ok(())
+    }
+}
+
+impl Stored<BacktestSettings> {
+    /// The settings of a backtest that was queued, perhaps by an earlier release.
+    pub fn resolve(&self, frequency: Frequency) -> Result<BacktestSettings> {
+        let mut settings = self.parse()?;
+        for (name, strategy) in &mut settings.strategies {
+            *strategy = Stored::<Strategy>::new(self.json["strategies"][name].clone()).resolve(frequency)?.written;
+        }
+        Ok(settings)
     }
 }
 
@@ -71,6 +142,8 @@ pub struct Summary {
     /// Each strategy's measures, by name.
     pub results: IndexMap<String, Measures>,
     pub(crate) comparison: Comparison,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) simulated_markets: Option<SimulatedMarkets>,
 }
 
 /// A finished backtest. Its serialised form leaves out the weights, and is not an interface.
@@ -78,39 +151,66 @@ pub struct Summary {
 pub struct Backtest {
     /// With the defaults filled in.
     pub(crate) settings: BacktestSettings,
-    pub(crate) frequency: Frequency,
+    frequency: Frequency,
+    /// A backtest of 0.1.0 has none, and took its frequency's.
+    periods_per_year: Option<f64>,
     /// The row before the first scored one, and then every scored one.
     pub(crate) dates: Vec<NaiveDate>,
+    /// The last row that each forecast used. A backtest of 0.1.0 has none, and had no lag.
+    #[serde(default)]
+    as_of: Vec<NaiveDate>,
+    /// What cash earned in each scored period.
+    #[serde(default)]
+    pub(crate) risk_free: Vec<f64>,
+    /// Whether some strategies paid other costs than the rest.
+    #[serde(default)]
+    charged_apart: bool,
     pub(crate) assets: Vec<String>,
     /// In the order of the settings' strategies.
     pub(crate) tracks: Vec<Track>,
+    simulated_markets: Option<SimulatedMarkets>,
 }
 
 /// Walks each strategy through a table of decimal simple returns.
+///
+/// # Errors
+/// Those of [`forecast`](crate::forecast), with the strategy's name. There must also be a row to score after the first window.
+///
+/// # Example
+/// ```
+/// # let file = std::fs::read("examples/prices.csv")?;
+/// # let (returns, _) = weightcast::read_returns(&file, &"values=prices".parse()?)?;
+/// let settings = r#"{"start": "2022-01-01", "cost_bps": 5, "strategies": {"default": {}}}"#.parse()?;
+/// let done = weightcast::backtest(&returns, &settings, &Default::default())?;
+/// assert_eq!(done.returns().assets(), ["default"]);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 pub fn backtest(returns: &Table, settings: &BacktestSettings, control: &Control) -> Result<Backtest> {
-    let history = History::new(returns);
-    let layout = Layout::new(&history, settings)?;
+    let history = settings.history(returns)?;
+    let layout = Layout::new(returns, &history, settings)?;
     let walks = layout.walks()?;
-    control.plan(walks.len() * layout.scored.len());
-    let run = |(walk, name): (&Walk, &String)| {
-        Track::of(walk, layout.coverage, control).map_err(|error| error.at(place(name)))
-    };
-    let tracks = walks.iter().zip(layout.settings.strategies.keys()).map(run).collect::<Result<_>>()?;
-    let dates = history.table.dates[layout.scored.start - 1..layout.scored.end].to_vec();
+    let simulation = layout.settings.simulation.as_ref();
+    control.plan(walks.len() * (layout.scored.len() + simulation.map_or(0, SimulationSettings::steps)));
+    let charges: Vec<Charges> =
+        walks.iter().map(|walk| layout.terms.charges(&walk.strategy.mandate, &history.table.assets)).collect();
+    let mut tracks = Vec::new();
+    for ((walk, charges), name) in walks.iter().zip(&charges).zip(layout.settings.strategies.keys()) {
+        let track = recorder::record(walk, &layout.terms, charges, layout.coverage, control);
+        tracks.push(track.map_err(|error| error.at(place(name)))?);
+    }
+    let simulated = simulation.map(|simulation| simulation.run(&layout, control)).transpose();
     Ok(Backtest {
-        settings: layout.settings,
-        frequency: history.frequency,
-        dates,
-        assets: history.table.assets.clone(),
-        tracks,
+        simulated_markets: simulated.map_err(|error| error.at("simulation"))?,
+        charged_apart: charges.iter().any(|own| !own.are_same(&charges[0])),
+        ..layout.finish(tracks)
     })
 }
 
 /// Finds every error that needs no fit, and fills in the defaults.
-pub(crate) fn check(returns: &Table, settings: &BacktestSettings, budget: Budget) -> Result<BacktestSettings> {
-    let history = History::new(returns);
-    let layout = Layout::new(&history, settings)?;
-    budget.check(&layout.walks()?)?;
+pub(crate) fn check(returns: &Table, settings: &BacktestSettings, memory: MemoryLimit) -> Result<BacktestSettings> {
+    let history = settings.history(returns)?;
+    let layout = Layout::new(returns, &history, settings)?;
+    memory.check(&layout.walks()?)?;
     Ok(layout.settings)
 }
 
@@ -122,55 +222,94 @@ struct Layout<'a> {
     history: &'a History,
     settings: BacktestSettings,
     strategies: Vec<Resolved>,
+    /// Those of them on which nothing moves do not count.
     scored: std::ops::Range<usize>,
     coverage: Coverage,
+    terms: Terms,
 }
 
 impl<'a> Layout<'a> {
-    fn new(history: &'a History, given: &BacktestSettings) -> Result<Self> {
+    fn new(returns: &Table, history: &'a History, given: &BacktestSettings) -> Result<Self> {
         let mut settings = given.clone();
-        let cost = *settings.cost_bps.get_or_insert(DEFAULT_COST_BPS);
-        ensure!((0.0..=1e4).contains(&cost), InvalidStrategy, "cost_bps is {cost}; give a number from 0 to 10000");
         if settings.strategies.is_empty() {
             let has_returns = Coverage::of(&history.table, 0..history.len()).returns;
             let tags = if has_returns { ["auto", "ledoit-wolf", "equal"] } else { ["realized-dcc", "dcw", "equal"] };
             settings.strategies = tags.into_iter().map(named_model).collect::<Result<_>>()?;
         }
+        settings.share_periods_per_year()?;
         let mut strategies = Vec::new();
+        let mut first_forecast = 0;
         for (name, strategy) in &mut settings.strategies {
             let plain = (1..=MAX_NAME_CHARS).contains(&name.chars().count()) && !name.contains(char::is_control);
             ensure!(plain, InvalidStrategy, "{}: name it with 1 to {MAX_NAME_CHARS} printable characters", place(name));
+            strategy.benchmark = strategy.benchmark.take().or(settings.benchmark.clone());
             let resolved = strategy.resolve(history.frequency).map_err(|error| error.at(place(name)))?;
+            let with_tables = resolved.first_row_with_tables(history).map_err(|error| error.at(place(name)))?;
+            first_forecast = first_forecast.max(with_tables);
             *strategy = resolved.written.clone();
             strategies.push(resolved);
         }
 
         let end = settings.end.map_or(history.len(), |end| history.rows_through(end));
         let window = strategies.iter().map(|strategy| strategy.window).max().unwrap_or(1);
-        let start = settings.start.map_or(window, |start| history.rows_before(start).max(1));
+        let lag = usize::from(*settings.lag.get_or_insert(0));
+        let start = settings
+            .start
+            .map_or(window.max(first_forecast + 1) + lag, |start| history.rows_before(start).max(1 + lag));
+        let open: Vec<usize> = (start..end).filter(|&row| history.table.is_open(row)).collect();
         match settings.start {
-            _ if start < end => {}
+            _ if !open.is_empty() => {}
             Some(date) => {
                 bail!(InsufficientHistory, "there is no row to score from start {date} to the end; widen the span")
             }
             None => bail!(
                 InsufficientHistory,
-                "the {end} rows up to the end leave none to score after the first window of {window}; \
-                 shorten the window, or give a start"
+                "the {end} rows up to the end leave none to score after the first window of {window}{}; \
+                 shorten the window, or give a start (--start DATE), such as a year after the first row",
+                if lag > 0 { " and the lag" } else { "" }
             ),
         }
         (settings.start, settings.end) = (Some(history.date(start)), Some(history.date(end - 1)));
         let coverage = Coverage::of(&history.table, start..end);
-        settings.comparison.resolve(end - start, coverage).map_err(|error| error.at("comparison"))?;
-        Ok(Self { history, settings, strategies, scored: start..end, coverage })
+        settings.comparison.resolve(open.len(), coverage).map_err(|error| error.at("comparison"))?;
+        if let Some(simulation) = &mut settings.simulation {
+            ensure!(coverage.returns, InvalidStrategy, "simulation needs returns; upload them, or leave it out");
+            ensure!(lag == 0, InvalidStrategy, "simulation scores each forecast on the next row; leave it out, or lag");
+            let needs = strategies.iter().map(|strategy| strategy.model.needs());
+            simulation.resolve(history.width(), open.len(), needs).map_err(|error| error.at("simulation"))?;
+        }
+        let terms = settings.terms(returns, history, start..end, coverage)?;
+        Ok(Self { history, settings, strategies, scored: start..end, coverage, terms })
+    }
+
+    /// The rows of the forecasts that earn the scored ones.
+    fn as_of(&self) -> std::ops::Range<usize> {
+        let delay = 1 + self.terms.lag;
+        self.scored.start - delay..self.scored.end - delay
+    }
+
+    fn finish(self, tracks: Vec<Track>) -> Backtest {
+        let history = self.history;
+        let scored = || self.scored.clone().filter(|&row| self.terms.is_open[row]);
+        Backtest {
+            dates: std::iter::once(self.scored.start - 1).chain(scored()).map(|row| history.date(row)).collect(),
+            as_of: history.table.dates[self.as_of()].to_vec(),
+            risk_free: scored().map(|row| self.terms.risk_free[row]).collect(),
+            periods_per_year: Some(self.terms.periods_per_year),
+            settings: self.settings,
+            frequency: history.frequency,
+            assets: history.table.assets.clone(),
+            tracks,
+            charged_apart: false,
+            simulated_markets: None,
+        }
     }
 
     fn walks(&self) -> Result<Vec<Walk<'_>>> {
-        let as_of = self.scored.start - 1..self.scored.end - 1;
         let named = self.strategies.iter().zip(self.settings.strategies.keys());
         named
             .map(|(strategy, name)| {
-                Walk::new(self.history, strategy, as_of.clone()).and_then(Walk::checked).map_err(|e| e.at(place(name)))
+                Walk::new(self.history, strategy, self.as_of()).and_then(Walk::checked).map_err(|e| e.at(place(name)))
             })
             .collect()
     }
@@ -181,17 +320,57 @@ impl Backtest {
         self.settings.strategies.keys().zip(&self.tracks)
     }
 
+    pub(crate) fn periods_per_year(&self) -> f64 {
+        self.periods_per_year.unwrap_or(self.frequency.periods_per_year())
+    }
+
     pub(crate) fn cost(&self) -> f64 {
-        self.settings.cost_bps.unwrap_or(DEFAULT_COST_BPS) / 1e4
+        self.settings.cost_bps.unwrap_or_default() / 1e4
+    }
+
+    /// Such as "costs of 10 basis points".
+    pub(crate) fn costs_in_words(&self) -> String {
+        let is_plain = |track: &Track| {
+            let at_plain_rate = |t: usize| (track.cost(t, self.cost()) - self.cost() * track.turnover[t]).abs() < 1e-12;
+            (0..track.turnover.len()).all(at_plain_rate) && track.borrow_fees.iter().all(|fee| *fee == 0.0)
+        };
+        match self.tracks.iter().all(is_plain) {
+            true => format!("costs of {} basis points", self.settings.cost_bps.unwrap_or_default()),
+            false => "all costs".into(),
+        }
     }
 
     /// Measures and compares the strategies.
+    ///
+    /// # Example
+    /// ```
+    /// # let file = std::fs::read("examples/prices.csv")?;
+    /// # let (returns, _) = weightcast::read_returns(&file, &"values=prices".parse()?)?;
+    /// # let settings = r#"{"strategies": {"equal": {"model": {"type": "equal"}}}}"#.parse()?;
+    /// # let done = weightcast::backtest(&returns, &settings, &Default::default())?;
+    /// let summary = done.summary();
+    /// assert!(summary.results["equal"].volatility > 0.1);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn summary(&self) -> Summary {
-        let measure = |(name, track): (&String, _)| {
-            (name.clone(), Measures::of(track, &self.dates[1..], self.cost(), self.frequency))
+        let measure = |(name, track): (&String, _)| (name.clone(), Measures::of(track, self));
+        let mut results: IndexMap<String, Measures> = self.named_tracks().map(measure).collect();
+        let deflated = |of: &dyn Fn(&Track) -> Vec<f64>| {
+            let excess =
+                |track: &Track| of(track).iter().zip(&self.risk_free).map(|(earned, rate)| earned - rate).collect();
+            deflated::deflated_sharpe(&self.tracks.iter().map(excess).collect::<Vec<_>>())
         };
-        let results = self.named_tracks().map(measure).collect();
-        Summary { comparison: Comparison::of(self, &results), results }
+        let both =
+            deflated(&|track| track.returns.clone()).into_iter().zip(deflated(&|track| track.net_returns(self.cost())));
+        for (measures, (gross, net)) in results.values_mut().zip(both) {
+            measures.deflated_sharpe = gross;
+            measures.net_deflated_sharpe = net;
+        }
+        Summary {
+            comparison: Comparison::of(self, &results),
+            simulated_markets: self.simulated_markets.clone(),
+            results,
+        }
     }
 
     fn losses_of(&self, track: &Track) -> Vec<f64> {
@@ -208,11 +387,32 @@ impl Backtest {
     }
 
     /// The returns before costs, with a column for each strategy.
+    ///
+    /// # Example
+    /// ```
+    /// # let file = std::fs::read("examples/prices.csv")?;
+    /// # let (returns, _) = weightcast::read_returns(&file, &"values=prices".parse()?)?;
+    /// # let settings = r#"{"strategies": {"equal": {"model": {"type": "equal"}}}}"#.parse()?;
+    /// # let done = weightcast::backtest(&returns, &settings, &Default::default())?;
+    /// let returns = done.returns();
+    /// println!("{} earned {} on {}", returns.assets()[0], returns.row(0)[0], returns.dates()[0]);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn returns(&self) -> Table {
         self.series(|track| track.returns.clone())
     }
 
     /// The returns after costs, with a column for each strategy.
+    ///
+    /// # Example
+    /// ```
+    /// # let file = std::fs::read("examples/prices.csv")?;
+    /// # let (returns, _) = weightcast::read_returns(&file, &"values=prices".parse()?)?;
+    /// # let settings = r#"{"strategies": {"equal": {"model": {"type": "equal"}}}}"#.parse()?;
+    /// # let done = weightcast::backtest(&returns, &settings, &Default::default())?;
+    /// assert!(done.net_returns().row(1)[0] < done.returns().row(1)[0]);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn net_returns(&self) -> Table {
         self.series(|track| track.net_returns(self.cost()))
     }
@@ -225,14 +425,25 @@ impl Backtest {
         Table::new(dates, self.settings.strategies.keys().cloned().collect(), values)
     }
 
-    /// One strategy's weights. A row is dated by the last row that it used.
+    /// One strategy's forecasts. A row is dated by the last row that it used.
+    ///
+    /// # Example
+    /// ```
+    /// # let file = std::fs::read("examples/prices.csv")?;
+    /// # let (returns, _) = weightcast::read_returns(&file, &"values=prices".parse()?)?;
+    /// # let settings = r#"{"strategies": {"equal": {"model": {"type": "equal"}}}}"#.parse()?;
+    /// # let done = weightcast::backtest(&returns, &settings, &Default::default())?;
+    /// assert_eq!(done.weights("equal").unwrap().row(0), [0.05; 20]);
+    /// assert!(done.weights("no such strategy").is_none());
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn weights(&self, strategy: &str) -> Option<Table> {
         let index = self.settings.strategies.get_index_of(strategy)?;
         (!self.tracks[index].weights.is_empty()).then(|| self.weights_of(index))
     }
 
     pub(crate) fn weights_of(&self, index: usize) -> Table {
-        let dates = self.dates[..self.dates.len() - 1].to_vec();
+        let dates = if self.as_of.is_empty() { &self.dates[..self.dates.len() - 1] } else { &self.as_of }.to_vec();
         Table::new(dates, self.assets.clone(), self.tracks[index].weights.clone())
     }
 }

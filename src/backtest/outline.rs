@@ -7,7 +7,7 @@ use crate::market::Table;
 use crate::numeric::evenly;
 
 const ASSETS: usize = 8;
-const DATES: usize = 120;
+pub const DATES: usize = 120;
 
 /// The assets with the largest weights, on evenly spaced dates.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]

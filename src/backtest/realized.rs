@@ -2,9 +2,8 @@
 
 use std::ops::Range;
 
-use crate::market::Table;
 use crate::market::realized::{entries, is_singular, measured, unpack};
-use crate::models::min_variance;
+use crate::market::{Table, min_variance};
 use crate::numeric::{mean, variance};
 
 /// What the scored rows can be scored on.

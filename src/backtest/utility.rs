@@ -1,5 +1,6 @@
 //! What less variance is worth against more trading (Cipollini, Gallo and Palandri 2020, section 5).
-//! A strategy's utility for one period is −γ/2 · variance − cost · amount traded.
+//! A strategy's utility for one period is −γ/2 · variance − cost · amount traded. Where strategies are
+//! compared by their returns, the mean return is added.
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -47,6 +48,11 @@ impl Utility {
     pub fn new(variance: f64, traded: f64, risk_aversion: f64) -> Self {
         // Rounding keeps equal amounts, such as two long-only exposures, equal.
         Self { free: -0.5 * risk_aversion * variance * BASIS_POINTS, traded: (traded * 1e9).round() / 1e9 }
+    }
+
+    /// With a mean return for one period.
+    pub fn earning(self, mean: f64) -> Self {
+        Self { free: self.free + mean * BASIS_POINTS, ..self }
     }
 
     /// The certainty equivalent of a switch, in basis points a period, at a cost in basis points.

@@ -3,11 +3,11 @@
 use indexmap::IndexMap;
 
 use super::comparison::{CONFIDENCE, Comparison, Loss, MIN_PERIODS};
-use super::{Backtest, Measures};
+use super::{Backtest, Holding, Measures, UniverseRecord, universe};
 use crate::error::list;
 
 pub fn of(comparison: &Comparison, results: &IndexMap<String, Measures>, backtest: &Backtest) -> Vec<String> {
-    let (best, year) = (&comparison.best, backtest.frequency.periods_per_year());
+    let (best, year) = (&comparison.best, backtest.periods_per_year());
     let (what, figure): (_, fn(&Measures, f64) -> f64) = match comparison.method.loss {
         Some(Loss::NegativeNetReturn) => ("highest mean return after costs", |m, _| m.net_mean_return.unwrap_or(0.0)),
         Some(Loss::RealizedVariance) => {
@@ -42,6 +42,10 @@ pub fn of(comparison: &Comparison, results: &IndexMap<String, Measures>, backtes
         () if periods < MIN_PERIODS => {
             format!("{periods} periods are too few to test the difference; it takes {MIN_PERIODS}.")
         }
+        () if comparison.inconclusive == Some(true) => format!(
+            "The sample cannot tell whether that is chance: the differences come in spells that are too long for {periods} periods{}, so the p-values may be too low.",
+            if backtest.settings.comparison.block.is_some() { " or for the block that was given" } else { "" }
+        ),
         () if peers.is_empty() => {
             format!("Its lead is unlikely to be chance: the {level:.0}% confidence set rules out the rest.")
         }
@@ -54,13 +58,37 @@ pub fn of(comparison: &Comparison, results: &IndexMap<String, Measures>, backtes
 
     let sharpes = results.iter().filter_map(|(name, measures)| Some((name, measures.net_sharpe?)));
     if let Some((leader, ratio)) = sharpes.rev().max_by(|a, b| a.1.total_cmp(&b.1)) {
-        let (cost, own) = (backtest.settings.cost_bps.unwrap_or_default(), results[best].net_sharpe.unwrap_or(0.0));
+        let own = results[best].net_sharpe.unwrap_or(0.0);
+        let costs = backtest.costs_in_words();
         lines.push(match leader == best {
-            true => format!("After costs of {cost} basis points it also had the highest Sharpe ratio, {ratio:.2}."),
-            false => format!(
-                "After costs of {cost} basis points {leader} had the highest Sharpe ratio: {ratio:.2}, against {own:.2} for {best}."
-            ),
+            true => format!("After {costs} it also had the highest Sharpe ratio, {ratio:.2}."),
+            false => {
+                format!("After {costs} {leader} had the highest Sharpe ratio: {ratio:.2}, against {own:.2} for {best}.")
+            }
         });
+    }
+    lines
+}
+
+/// What a reader must know before comparing the figures.
+pub fn caveats(results: &IndexMap<String, Measures>, backtest: &Backtest) -> Vec<String> {
+    let mut lines = Vec::new();
+    let records: Vec<&UniverseRecord> = results.values().filter_map(|measures| measures.universe.as_ref()).collect();
+    let differing = list(universe::differences(&records));
+    if !differing.is_empty() {
+        lines.push(format!(
+            "The strategies held different universes: some could hold {differing} when others could not."
+        ));
+    }
+    if backtest.charged_apart {
+        lines.push(
+            "Each strategy paid its own costs, which differ; give the backtest costs to charge them alike.".into(),
+        );
+    }
+    if backtest.settings.holding == Some(Holding::Day) {
+        lines.push(
+            "Every position is bought at the open and sold at the close; set holding to overnight to keep them.".into(),
+        );
     }
     lines
 }

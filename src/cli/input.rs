@@ -1,33 +1,59 @@
-//! The file that a command reads.
+//! The files that a command reads and writes.
 
-use std::io::Read;
+use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
 
 use clap::Args;
 use serde::Serialize;
 
 use super::{Result, print};
-use crate::ingest::{Covariances, ReadOptions, read_returns};
-use crate::market::Table;
+use crate::error::list;
+use crate::ingest::{Covariances, Dataset, Dialect, OnConflict, ReadOptions, read_returns, side};
+use crate::market::{FileFormat, Table};
 
 /// The flags are the service's query parameters, and are parsed as those.
 #[derive(Args, Serialize)]
 pub struct Input {
-    /// The history as CSV, JSON or xlsx, or - for standard input
+    /// The history as CSV, JSON, a workbook, Parquet or Arrow, or - for standard input. Several files make one history
+    #[arg(value_name = "FILE", required = true)]
     #[serde(skip)]
-    pub file: PathBuf,
+    files: Vec<PathBuf>,
     /// What the numbers are
     #[arg(long, default_value = "returns", value_parser = ["returns", "log-returns", "prices", "intraday", "realized-covariances"])]
     values: String,
     /// The unit of returns
     #[arg(long, default_value = "decimal", value_parser = ["decimal", "percent"])]
     unit: String,
+    /// Compound the rows into weeks or months
+    #[arg(long, value_parser = ["weekly", "monthly"])]
+    frequency: Option<String>,
+    /// The last row lacks nothing that will come, as when a market was closed
+    #[arg(long)]
+    complete: bool,
     /// The name of the file's only asset
     #[arg(long, value_name = "NAME", help_heading = UNCLEAR)]
     asset: Option<String>,
     /// The only columns to read, separated by commas
     #[arg(long, value_name = "NAMES", help_heading = UNCLEAR)]
     columns: Option<String>,
+    /// The column of the dates, or those of their parts from the year down
+    #[arg(long, value_name = "NAMES_OR_NUMBERS", help_heading = UNCLEAR)]
+    date_column: Option<String>,
+    /// The column that names each row's asset
+    #[arg(long, value_name = "NAME_OR_NUMBER", help_heading = UNCLEAR)]
+    identifier: Option<String>,
+    /// The line with the names of the columns, or 0 for none
+    #[arg(long, value_name = "LINE", help_heading = UNCLEAR)]
+    header: Option<u32>,
+    /// How the table is laid out
+    #[arg(long, value_parser = ["wide", "long", "fields", "transposed", "paired"], help_heading = UNCLEAR)]
+    layout: Option<String>,
+    /// Further marks of a missing value, separated by commas
+    #[arg(long, value_name = "CODES", allow_hyphen_values = true, help_heading = UNCLEAR)]
+    missing: Option<String>,
+    /// For dates that count days, the date of 0, such as 1960-01-01 for Stata and SAS
+    #[arg(long, value_name = "DATE", help_heading = UNCLEAR)]
+    epoch: Option<String>,
     /// One of several stacked tables or sheets
     #[arg(long, value_name = "NUMBER_OR_TITLE", help_heading = UNCLEAR)]
     table: Option<String>,
@@ -69,16 +95,91 @@ const UNCLEAR: &str = "For a file that could be read in two ways";
 impl Input {
     pub fn read(&self) -> Result<Table> {
         let options: ReadOptions = serde_urlencoded::to_string(self)?.parse()?;
-        let (returns, warnings) =
-            read_returns(&read_file(&self.file)?, &options).map_err(|error| error.at(self.file.display()))?;
+        let (returns, warnings) = match &self.files[..] {
+            [only] => read_returns(&read_file(only)?, &options).map_err(|error| error.at(only.display()))?,
+            files => read_returns(&archive(files)?, &options)?,
+        };
+        if returns.dates().is_empty() {
+            return Err(
+                format!("{}: no asset has two prices, so there are no returns; add more rows", self.subject()).into()
+            );
+        }
         warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
         Ok(returns)
     }
 
-    pub fn print(&self) -> Result<()> {
-        let table = self.read()?;
-        let table = if self.values == "realized-covariances" { Covariances::flat(&table) } else { table };
-        print::emit(String::from_utf8(table.to_csv()?)?)
+    /// What a report calls the data.
+    pub fn subject(&self) -> String {
+        list(self.files.iter().map(|file| file.file_name().unwrap_or_default().to_string_lossy()))
+    }
+}
+
+/// The files as one zip, which is how the service takes several.
+fn archive(files: &[PathBuf]) -> Result<Vec<u8>> {
+    let mut archive = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
+    let stored = zip::write::SimpleFileOptions::default().compression_method(zip::CompressionMethod::Stored);
+    for (number, file) in files.iter().enumerate() {
+        let [folder, name] =
+            [file.parent(), Some(file)].map(|path| path.and_then(Path::file_name).unwrap_or_default().display());
+        archive.start_file(format!("{number}/{folder}/{name}"), stored)?;
+        archive.write_all(&read_file(file)?)?;
+    }
+    Ok(archive.finish()?.into_inner())
+}
+
+#[derive(Args)]
+pub struct ReadArgs {
+    #[command(flatten)]
+    input: Input,
+    /// Write to a file: as Parquet if it ends in .parquet, as Arrow if in .arrow or .feather, and otherwise as CSV
+    #[arg(long, value_name = "OUT")]
+    output: Option<PathBuf>,
+}
+
+pub fn read(args: ReadArgs) -> Result<()> {
+    let table = args.input.read()?;
+    let table = if args.input.values == "realized-covariances" { Covariances::flat(&table) } else { table };
+    match args.output {
+        Some(path) => write_table(&path, &table),
+        None => print::emit(String::from_utf8(FileFormat::Csv.of_table(&table)?)?),
+    }
+}
+
+pub fn write_file(path: &Path, content: impl AsRef<[u8]>) -> Result<()> {
+    Ok(std::fs::write(path, content).map_err(|error| format!("cannot write {}: {error}", path.display()))?)
+}
+
+/// In the format that the file's ending names.
+pub fn write_table(path: &Path, table: &Table) -> Result<()> {
+    let format = match path.extension().and_then(|ending| ending.to_str()) {
+        Some("parquet") => FileFormat::Parquet,
+        Some("arrow" | "feather") => FileFormat::ArrowFile,
+        _ => FileFormat::Csv,
+    };
+    write_file(path, format.of_table(table)?)
+}
+
+#[derive(Args)]
+pub struct Sides {
+    /// A side table that a strategy can name; may be repeated
+    #[arg(long, value_name = "TABLE=FILE")]
+    with: Vec<String>,
+}
+
+impl Sides {
+    pub fn add_to(&self, mut returns: Table) -> Result<Table> {
+        for given in &self.with {
+            let (name, file) = given.split_once('=').ok_or(format!("--with {given} lacks a name; give TABLE=FILE"))?;
+            // Several files can make one table, as several uploads do.
+            let stored = returns.sides.get(name).map(|side| Table::clone(side)).unwrap_or_default();
+            let stored = Dataset { returns: stored, ..Dataset::default() };
+            let parsed = side::Parsed::new(&read_file(file.as_ref())?, Dialect::default());
+            let merged = parsed.and_then(|parsed| parsed.merge(stored, returns.assets(), OnConflict::Reject));
+            let (merged, _) = merged.map_err(|error| error.at(file))?;
+            merged.warnings.iter().for_each(|warning| eprintln!("warning: {file}: {warning}"));
+            returns = returns.with_table(name, merged.dataset.returns);
+        }
+        Ok(returns)
     }
 }
 

@@ -3,7 +3,7 @@
 use clap::{Args, Subcommand};
 use sqlx::PgPool;
 
-use super::launch::{SettingsArgs, with_service};
+use super::launch::{self, SettingsArgs};
 use super::{Result, print};
 use crate::api::KEY_DELAY;
 use crate::store::keys::{self, Key, Scope};
@@ -36,19 +36,28 @@ enum Action {
 }
 
 pub fn run(KeysArgs { action, settings }: KeysArgs) -> Result<()> {
-    with_service(settings.load()?, async |service, _| match action {
-        Action::Create { name, scope } => create(&service.pool, &name, scope).await,
+    let settings = settings.load()?;
+    let place = launch::place(&settings);
+    // A key in the wrong place would leave the real service open. An empty directory was made to be used.
+    if launch::lacks_database(&settings) {
+        if !settings.data_dir.read_dir().is_ok_and(|mut entries| entries.next().is_none()) {
+            return Err(format!("{}, or make an empty directory for a new one", launch::no_database(&settings)).into());
+        }
+        eprintln!("warning: {place} is new, and no service uses it yet; one that runs elsewhere stays as it is");
+    }
+    launch::with_service(settings, async |service, _| match action {
+        Action::Create { name, scope } => create(&service.pool, &name, scope, &place).await,
         Action::List => list(&service.pool).await,
         Action::Revoke { key } => revoke(&service.pool, &key).await,
     })
 }
 
-async fn create(pool: &PgPool, name: &str, scope: Scope) -> Result<()> {
+async fn create(pool: &PgPool, name: &str, scope: Scope, place: &str) -> Result<()> {
     let secret = format!("wc_{:032x}{:032x}", rand::random::<u128>(), rand::random::<u128>());
     let id = keys::add(pool, name, scope, &secret).await?.ok_or("that key exists; try again")?;
     // So that every server knows of the change when the command returns.
     tokio::time::sleep(KEY_DELAY).await;
-    eprintln!("Made key {id}. Keep it now: only its hash is stored.");
+    eprintln!("Made key {id} for {place}. Keep it now: only its hash is stored.");
     print::emit(secret + "\n")
 }
 

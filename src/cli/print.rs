@@ -5,9 +5,9 @@ use std::io::{ErrorKind, Write};
 use serde::Serialize;
 
 use super::Result;
-use crate::backtest::{BacktestSettings, Summary};
+use crate::backtest::{Backtest, Summary};
 use crate::error::list;
-use crate::strategy::Forecast;
+use crate::strategy::{Forecast, Trades};
 
 /// Prints to standard output. A reader that has gone, such as `head`, is no error.
 pub fn emit(text: String) -> Result<()> {
@@ -55,30 +55,66 @@ pub fn forecast(forecast: &Forecast) -> String {
     let mut weights: Vec<_> = forecast.weights.iter().collect();
     weights.sort_by(|a, b| b.1.total_cmp(a.1));
     let mut text = format!(
-        "Weights after {} ({}, fitted on {}); forecast volatility {}\n\n",
+        "Weights after {} from {}, fitted on {}\nForecast volatility {}; next period's 5% value at risk {}, expected shortfall {}\n\n",
         forecast.as_of,
-        forecast.strategy.model.tag(),
+        forecast.strategy.model.label(),
         forecast.fit.as_of,
-        percent(forecast.volatility)
+        percent(forecast.volatility),
+        forecast.value_at_risk.map_or("-".into(), percent),
+        forecast.expected_shortfall.map_or("-".into(), percent)
     );
     let risk = |asset| forecast.risk_shares.get(asset).map_or("-".into(), |&share| percent(share));
     let rows = weights.into_iter().map(|(asset, &weight)| [asset.clone(), percent(weight), risk(asset)]);
     text += &table(["asset", "weight", "risk"], rows);
+    text.extend(forecast.cash.filter(|cash| *cash != 0.0).map(|cash| format!("cash: {}\n", percent(cash))));
+    text.extend(forecast.expected_return.map(|expected| format!("expected return: {}\n", percent(expected))));
+    text.extend(
+        forecast
+            .tracking_error
+            .map(|error| format!("tracking error: {}, beta {}\n", percent(error), ratio(forecast.beta))),
+    );
+    text.extend(forecast.turnover.map(|traded| format!("turnover: {}\n", percent(traded))));
     text.extend(forecast.binding.iter().map(|b| format!("binding: {} {}\n", b.constraint, list(&b.names))));
     text.extend(forecast.excluded.iter().map(|out| format!("excluded: {}: {}\n", out.asset, out.reason)));
     text.extend(forecast.warnings.iter().map(|warning| format!("warning: {warning}\n")));
     text
 }
 
-pub fn backtest(settings: &BacktestSettings, summary: &Summary) -> String {
+/// The orders, to follow their forecast.
+pub fn trades(trades: &Trades, forecast: &Forecast) -> String {
+    let list = &trades.list;
+    let mut text = format!(
+        "\n{} orders for an account of {:.2}; they leave {:.2} in cash, and a deviation of {}\n",
+        list.orders.len(),
+        list.value,
+        list.cash,
+        percent(trades.deviation)
+    );
+    if !list.orders.is_empty() {
+        let rows = list.orders.iter().map(|order| {
+            [
+                order.asset.clone(),
+                format!("{:+}", order.quantity),
+                order.price.to_string(),
+                format!("{:+.2}", order.value),
+            ]
+        });
+        text += &format!("\n{}", table(["asset", "quantity", "price", "value"], rows));
+    }
+    text.extend(trades.warnings[forecast.warnings.len()..].iter().map(|warning| format!("warning: {warning}\n")));
+    text
+}
+
+pub fn backtest(backtest: &Backtest, summary: &Summary) -> String {
+    let settings = &backtest.settings;
     let (start, end) = (settings.start.unwrap_or_default(), settings.end.unwrap_or_default());
-    let mut text =
-        format!("Out of sample from {start} to {end}; net of {} bps\n\n", settings.cost_bps.unwrap_or_default());
+    let mut text = format!("Out of sample from {start} to {end}; net of {}\n\n", backtest.costs_in_words());
     let rows = summary.results.iter().map(|(name, m)| {
         let (turnover, gross) = (format!("{:.3}", m.turnover), ratio(Some(m.gross_exposure)));
         [
             name.clone(),
             percent(m.volatility),
+            percent(m.predicted_volatility),
             ratio(m.sharpe),
             ratio(m.net_sharpe),
             m.max_drawdown.map_or("-".into(), percent),
@@ -87,11 +123,44 @@ pub fn backtest(settings: &BacktestSettings, summary: &Summary) -> String {
             ratio(summary.comparison.mcs.get(name).copied()),
         ]
     });
-    text += &table(["strategy", "volatility", "Sharpe", "net Sharpe", "drawdown", "turnover", "gross", "MCS p"], rows);
+    text += &table(
+        ["strategy", "volatility", "predicted", "Sharpe", "net Sharpe", "drawdown", "turnover", "gross", "MCS p"],
+        rows,
+    );
+    if summary.results.values().any(|m| m.tracking_error.is_some()) {
+        let rows = summary.results.iter().filter_map(|(name, m)| {
+            Some([
+                name.clone(),
+                percent(m.active_return?),
+                percent(m.tracking_error?),
+                ratio(m.information_ratio),
+                ratio(m.beta),
+            ])
+        });
+        text +=
+            &format!("\n{}", table(["against benchmark", "lead", "tracking error", "information ratio", "beta"], rows));
+    }
+    if let Some(simulated) = &summary.simulated_markets {
+        let rows = simulated.results.iter().map(|(name, own)| {
+            [name.clone(), percent(own.volatility), ratio(Some(own.variance_ratio)), ratio(Some(own.distance))]
+        });
+        text += &format!("\n{}", table(["simulated markets", "volatility", "over least variance", "distance"], rows));
+        text += &format!(
+            "No fully invested strategy can have less volatility there than {}.\n",
+            percent(simulated.least_volatility)
+        );
+    }
     text += &format!("\n{}\n", summary.comparison.verdict.join("\n"));
     for (name, measures) in &summary.results {
         text.extend(measures.warnings.iter().map(|warning| format!("warning: {name}: {warning}\n")));
     }
+    text
+}
+
+pub fn choice(choice: &crate::planning::Choice) -> String {
+    let rows = choice.allocation.clone().into_iter().chain([("cash".into(), choice.cash)]);
+    let mut text = table(["asset", "weight"], rows.map(|(asset, weight)| [asset, percent(weight)]));
+    text.extend(choice.warnings.iter().map(|warning| format!("warning: {warning}\n")));
     text
 }
 

@@ -49,9 +49,7 @@ pub fn serve(args: ServeArgs) -> Result<()> {
             api::serve(listener, router, service.clone()).await;
             Ok(())
         };
-        let jobs = async {
-            if args.no_worker { Ok(()) } else { worker(&service, database).run(service.shutdown.clone()).await }
-        };
+        let jobs = async { if args.no_worker { Ok(()) } else { worker(&service, database).run().await } };
         tokio::try_join!(http, jobs)?;
         Ok(())
     })
@@ -60,7 +58,7 @@ pub fn serve(args: ServeArgs) -> Result<()> {
 pub fn work(args: SettingsArgs) -> Result<()> {
     with_service(args.load()?, async |service, database| {
         println!("Weightcast's worker is running");
-        Ok(worker(&service, database).run(service.shutdown.clone()).await?)
+        Ok(worker(&service, database).run().await?)
     })
 }
 
@@ -71,8 +69,17 @@ fn worker(service: &Service, database: PgConnectOptions) -> Worker {
         forecast_slots,
         run_slots: backtest_slots.get(),
         sweep: Duration::from_secs(sweep_seconds.get()),
+        silence: service.settings.silence(),
     };
-    Worker { database, pool: service.pool.clone(), queue: service.queue.clone(), capacity }
+    Worker {
+        database,
+        pool: service.pool.clone(),
+        queue: service.queue.clone(),
+        cache: service.cache.clone(),
+        capacity,
+        retention: service.settings.retention(),
+        shutdown: service.shutdown.clone(),
+    }
 }
 
 /// Stores the key of the settings, and refuses to face a network without any.

@@ -84,7 +84,9 @@ impl Covariances {
 /// A table with a column for each pair, from any form.
 fn read_pairs(file: &[u8], options: &ReadOptions) -> Result<(Table, Reading)> {
     let (mut reading, limits) = (Reading { layout: "matrices", ..Reading::default() }, options.dialect.limits);
-    let bytes = file::unpack(file, limits, &mut reading)?;
+    let file::Content::One(bytes) = file::unpack(file, limits, &mut reading)? else {
+        return Upload::read(file, options).map(|(upload, reading)| (upload.table, reading));
+    };
     let marks = bytes.iter().filter(|byte| !byte.is_ascii_whitespace());
     let nested = || marks.fold(0, |run, &byte| if run == 3 { 3 } else { (run + 1) * u8::from(byte == b'[') }) == 3;
     if !bytes.trim_ascii_start().starts_with(b"{") || !nested() {

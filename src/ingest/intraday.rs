@@ -15,15 +15,20 @@ use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
 use super::file::{self, Reading, Scan};
+use super::options::parsed;
 use super::{ReadOptions, Values};
 use crate::error::{Code, Error, Result, bail, check, ensure, list};
 use crate::market::Table;
 use crate::market::realized::{entries, packed_len, position};
 use crate::market::ticks::{self, Tick};
+use crate::numeric::Matrix;
+use crate::numeric::linalg::with_diagonal;
 
 const PIECE_BYTES: u64 = 4 << 20;
 /// An asset with fewer prices in a day, or with none in half of it, is missing on that day.
 const MIN_TICKS: usize = 4;
+/// A day whose assets trade together for less than this share of it gets a warning.
+const MOST_OF_A_DAY: f64 = 0.9;
 
 /// How to turn intraday prices into daily matrices.
 #[derive(Clone, Copy, Debug, Default, Deserialize, IntoParams)]
@@ -52,14 +57,6 @@ pub struct Session {
     #[serde(default, deserialize_with = "parsed")]
     #[param(minimum = 0)]
     granularity: Option<f64>,
-}
-
-/// A flattened query hands every value over as text.
-fn parsed<'de, D: serde::Deserializer<'de>, T: std::str::FromStr<Err: std::fmt::Display>>(
-    reader: D,
-) -> Result<Option<T>, D::Error> {
-    let text = String::deserialize(reader)?;
-    text.parse().map(Some).map_err(|error| serde::de::Error::custom(format!("{}: {error}", crate::error::quote(&text))))
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -133,6 +130,7 @@ impl Spill {
 /// Hands the file's rows over in pieces. Each later piece is read under the first one's header and forms.
 fn in_pieces(source: impl Read, options: &ReadOptions, mut take: impl FnMut(&Scan) -> Result<()>) -> Result<Reading> {
     let (mut options, mut source) = (ReadOptions { values: Values::Prices, ..options.clone() }, BufReader::new(source));
+    options.dialect.intraday = true;
     let packed = source.fill_buf().map_err(io_failure)?.starts_with(file::GZIP);
     let source: Box<dyn Read> =
         if packed { Box::new(flate2::bufread::MultiGzDecoder::new(source)) } else { Box::new(source) };
@@ -160,6 +158,7 @@ fn in_pieces(source: impl Read, options: &ReadOptions, mut take: impl FnMut(&Sca
         };
         options.dialect.lines_before += breaks().filter(|&end| end > header).count() as u32;
         (options.dialect.decimal, options.dialect.date_order) = (scan.reading.decimal, scan.reading.date_order);
+        options.dialect.identifier = options.dialect.identifier.take().or(scan.reading.identifier.clone());
         let Reading { rows, missing_values, .. } = whole.clone().unwrap_or_default();
         let reading = whole.get_or_insert(scan.reading.clone());
         (reading.rows, reading.missing_values) =
@@ -174,20 +173,31 @@ fn in_pieces(source: impl Read, options: &ReadOptions, mut take: impl FnMut(&Sca
     Ok(reading)
 }
 
-/// One day's open-to-close returns and matrix.
+/// One day's open-to-close returns, closing prices and matrix.
 struct Day {
     returns: Vec<f64>,
+    closes: Vec<f64>,
     realized: Vec<f64>,
     outliers: usize,
     /// The assets that have some prices, but too few.
     thin: Vec<usize>,
+    /// The share of the day in which all the others traded, and the one with the shortest day.
+    together: f64,
+    shortest: usize,
 }
 
 impl Session {
     fn measure(&self, assets: Vec<Vec<Tick>>) -> Day {
         let n = assets.len();
-        let mut day =
-            Day { returns: vec![f64::NAN; n], realized: vec![f64::NAN; packed_len(n)], outliers: 0, thin: Vec::new() };
+        let mut day = Day {
+            returns: vec![f64::NAN; n],
+            closes: vec![f64::NAN; n],
+            realized: vec![f64::NAN; packed_len(n)],
+            outliers: 0,
+            thin: Vec::new(),
+            together: 1.0,
+            shortest: 0,
+        };
         let tidy = |own: Vec<Tick>| {
             let own = ticks::order(own);
             let kept = if self.clean == Some(false) { own.clone() } else { ticks::clean(&own, self.granularity) };
@@ -204,22 +214,45 @@ impl Session {
                 day.thin.push(i);
                 continue;
             }
-            day.returns[i] = own[own.len() - 1].1 / own[0].1 - 1.0;
+            day.closes[i] = own[own.len() - 1].1;
+            day.returns[i] = day.closes[i] / own[0].1 - 1.0;
             numbers.push(i);
             traded.push(own);
         }
         if traded.is_empty() {
             return day;
         }
-        let plain = self.estimator == Some(Estimator::Plain);
-        let times = match self.grid.unwrap_or(if plain { 300 } else { 0 }) {
-            0 => ticks::refresh_times(&traded),
-            step => ticks::grid_times(&traded, step.into()),
-        };
-        let fast = ticks::returns(&traded, &times);
-        let matrix = if plain { ticks::plain(&fast) } else { ticks::kernel(&fast, ticks::bandwidth(&traded, &fast)) };
+        let opens = || traded.iter().map(|own| own[0].0);
+        let closes = || traded.iter().map(|own| own[own.len() - 1].0);
+        let shared = closes().fold(f64::INFINITY, f64::min) - opens().fold(0.0, f64::max);
+        day.together = shared.max(0.0) / (closes().fold(0.0, f64::max) - opens().fold(f64::INFINITY, f64::min));
+        let shortest = (0..traded.len()).min_by(|&a, &b| span(&traded[a]).total_cmp(&span(&traded[b])));
+        day.shortest = numbers[shortest.unwrap_or(0)];
+
+        let matrix = self.covariance(&traded);
         entries(traded.len()).for_each(|(i, j)| day.realized[position(numbers[i], numbers[j])] = matrix[(i, j)]);
         day
+    }
+
+    fn covariance(&self, assets: &[Vec<Tick>]) -> Matrix {
+        let plain = self.estimator == Some(Estimator::Plain);
+        let sampled = |assets: &[Vec<Tick>], times: &[f64]| {
+            let fast = ticks::returns(assets, times);
+            if plain { ticks::plain(&fast) } else { ticks::kernel(&fast, ticks::bandwidth(assets, &fast)) }
+        };
+        if let step @ 1.. = self.grid.unwrap_or(if plain { 300 } else { 0 }) {
+            return sampled(assets, &ticks::grid_times(assets, step.into()));
+        }
+        // Refresh times begin with the last asset to open, so they give only the correlations.
+        let times = ticks::refresh_times(assets);
+        let mut together = sampled(assets, &times);
+        let variance = |(i, own): (usize, &[Vec<Tick>])| match own[0].len() == times.len() && own[0][0].0 == times[0] {
+            true => together[(i, i)],
+            false => sampled(own, &ticks::refresh_times(own))[0],
+        };
+        let variances: Vec<f64> = assets.chunks(1).enumerate().map(variance).collect();
+        together.set_diagonal(&together.diagonal().map(|variance| variance.max(1e-200)));
+        with_diagonal(together, |i| variances[i])
     }
 }
 
@@ -240,12 +273,17 @@ pub fn read(source: impl Read, options: &ReadOptions) -> Result<(Table, Reading)
         .collect::<Result<Vec<Day>>>()?;
     let mut table = Table { assets: spill.assets.into_iter().collect(), ..Table::default() };
     let (mut thin, mut outliers) = (Vec::new(), 0);
+    let mut partial = Vec::new();
     for (date, day) in spill.days.into_keys().zip(days) {
         thin.extend(day.thin.iter().map(|&i| format!("{} on {date}", table.assets[i])));
         outliers += day.outliers;
+        if day.together < MOST_OF_A_DAY {
+            partial.push(format!("{:.0}% of {date} ({})", 100.0 * (1.0 - day.together), table.assets[day.shortest]));
+        }
         if day.returns.iter().any(|value| !value.is_nan()) {
             table.dates.push(date);
             table.values.extend(day.returns);
+            table.closes.extend(day.closes);
             table.realized.extend(day.realized);
         }
     }
@@ -262,5 +300,9 @@ pub fn read(source: impl Read, options: &ReadOptions) -> Result<(Table, Reading)
     reading
         .warnings
         .extend((!thin.is_empty()).then(|| format!("these have too few prices, and count as missing: {}", list(thin))));
+    if !partial.is_empty() {
+        let cause = "an asset opened late or closed early, so the correlations lack part of the day";
+        reading.warnings.push(format!("{cause}: {}; each variance has its asset's whole day", list(partial)));
+    }
     Ok((table, reading))
 }

@@ -1,14 +1,16 @@
 //! Adds an upload to a stored history. A missing value never replaces a stored one.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 
 use chrono::NaiveDate;
+use indexmap::IndexSet;
 use serde::Deserialize;
 use utoipa::ToSchema;
 
+use super::endings::Ending;
 use super::prices::{Anchor, Series};
-use super::{ReadOptions, Upload, Values};
-use crate::error::{Result, bail, list};
+use super::{Limits, ReadOptions, Upload, Values};
+use crate::error::{Result, bail, ensure, list};
 use crate::market::Table;
 
 /// Returns this close are the same one, written or converted another way.
@@ -28,11 +30,16 @@ pub enum OnConflict {
 pub struct Dataset {
     pub returns: Table,
     pub anchors: BTreeMap<String, Anchor>,
+    /// The stored rows before these, which were not read.
+    pub earlier_rows: usize,
 }
 
 /// A dataset after an upload.
+#[derive(Default)]
 pub struct Merged {
     pub dataset: Dataset,
+    /// What it was.
+    pub before: Table,
     /// The rows that are new or different.
     pub changed: Vec<usize>,
     pub added_rows: usize,
@@ -40,6 +47,8 @@ pub struct Merged {
     /// Cells of stored rows that were missing and now are not.
     pub filled: usize,
     pub replaced: usize,
+    /// Whether a later row than before was said to be complete.
+    pub completes: bool,
     pub warnings: Vec<String>,
 }
 
@@ -50,6 +59,154 @@ pub struct Conflict {
     pub sent: f64,
 }
 
+/// The stored returns on the dates and assets of both tables, and where the upload's go.
+struct Grid {
+    table: Table,
+    /// The grid's row for each row of the upload.
+    sent_rows: Vec<usize>,
+    /// The grid's column for each column of the upload.
+    sent_columns: Vec<usize>,
+    /// Each with its column.
+    conflicts: Vec<(usize, Conflict)>,
+}
+
+impl Grid {
+    fn new(stored: &Dataset, sent: &Table, limits: Limits) -> Result<Self> {
+        let Dataset { returns: stored, anchors, earlier_rows } = stored;
+        let mut dates: Vec<NaiveDate> = stored.dates.iter().chain(&sent.dates).copied().collect();
+        dates.extend(anchors.values().flat_map(Anchor::dates));
+        dates.sort();
+        dates.dedup();
+        let row_of = |date: &NaiveDate| dates.partition_point(|other| other < date);
+
+        // New assets go last, so that a stored row stays valid as a prefix.
+        let mut assets: IndexSet<&String> = stored.assets.iter().collect();
+        let sent_columns = sent.assets.iter().map(|name| assets.insert_full(name).0).collect();
+        let width = assets.len();
+        // Only anchors come before the rows that were read, and their dates are among the earlier rows.
+        let repeated = stored.dates.first().filter(|_| *earlier_rows > 0).map_or(0, row_of);
+        limits.check_shape(earlier_rows + dates.len() - repeated, width)?;
+
+        let mut values = vec![f64::NAN; dates.len() * width];
+        for (row, date) in stored.dates.iter().enumerate() {
+            values[row_of(date) * width..][..stored.assets.len()].copy_from_slice(stored.row(row));
+        }
+        let sent_rows = sent.dates.iter().map(row_of).collect();
+        let table = Table::new(dates, assets.into_iter().cloned().collect(), values);
+        Ok(Self { table, sent_rows, sent_columns, conflicts: Vec::new() })
+    }
+
+    fn add_returns(&mut self, sent: &Table) {
+        let width = self.table.assets.len();
+        for (source, &row) in self.sent_rows.iter().enumerate() {
+            for (&sent, &column) in sent.row(source).iter().zip(&self.sent_columns) {
+                let cell = &mut self.table.values[row * width + column];
+                // False if either is missing.
+                let differs = (sent - *cell).abs() > SAME_RETURN;
+                if differs {
+                    self.conflicts.push((column, Conflict { row, stored: *cell, sent }));
+                }
+                if differs || cell.is_nan() {
+                    *cell = sent;
+                }
+            }
+        }
+    }
+
+    /// Moves the anchors on to the new prices, and gives warnings.
+    fn add_prices(&mut self, sent: &Table, anchors: &mut BTreeMap<String, Anchor>) -> Result<Vec<String>> {
+        let width = self.table.assets.len();
+        let dates = self.table.dates.clone();
+        let unmatched = list(without_overlap(sent, anchors));
+        let mut jumps = Vec::new();
+        let mut unlinked = Vec::new();
+        let mut ended = Vec::new();
+        for (source, &column) in self.sent_columns.iter().enumerate() {
+            let name = &sent.assets[source];
+            let mut prices = vec![f64::NAN; dates.len()];
+            for (&row, price) in self.sent_rows.iter().zip(sent.column(source)) {
+                prices[row] = price;
+            }
+            let mut returns: Vec<f64> = self.table.column(column).collect();
+            let ending = Ending::set_aside(&mut returns, &mut prices);
+            let mut conflicts = Vec::new();
+            if let Some(extended) = Series::new(&dates, returns.clone(), anchors.get(name), &prices).extend() {
+                returns = extended.returns;
+                conflicts = extended.conflicts;
+                if let Some((row, jump)) = extended.jump {
+                    jumps.push(format!("{name} ({:+.0}% on {})", 100.0 * jump, dates[row]));
+                }
+                if extended.unlinked {
+                    unlinked.push(name);
+                }
+                anchors.insert(name.clone(), extended.anchor);
+            }
+            let first_price = anchors.get(name).map(|anchor| anchor.dates()[0]);
+            let new_end =
+                ending.restore(&mut returns, &mut conflicts, &dates, first_price).map_err(|error| error.at(name))?;
+            ended.extend(new_end.map(|date| format!("{name} on {date}")));
+            for (row, &value) in returns.iter().enumerate() {
+                self.table.values[row * width + column] = value;
+            }
+            self.conflicts.extend(conflicts.into_iter().map(|conflict| (column, conflict)));
+        }
+
+        let mut warnings = Vec::new();
+        if !jumps.is_empty() {
+            warnings.push(format!(
+                "this looks like a split against the stored prices: {}; if it is one, send these rows again \
+                 with an overlapping earlier row and on_conflict=replace",
+                list(jumps)
+            ));
+        }
+        if !unlinked.is_empty() {
+            let names = list(unlinked);
+            warnings.push(format!(
+                "the first price of {names} gives no return, as none is stored; send an overlapping row"
+            ));
+        }
+        if !unmatched.is_empty() {
+            warnings.push(format!(
+                "the rows that overlap the stored ones have no price for {unmatched}, so a dividend would count as a \
+                 loss; if there was one, send these rows again with an earlier price and on_conflict=replace"
+            ));
+        }
+        if !ended.is_empty() {
+            let remedy = "if that is a missing quote, send the right price for that date with on_conflict=replace";
+            warnings.push(format!(
+                "a last price of 0 is a loss of everything, and ends the asset: {}; {remedy}",
+                list(ended)
+            ));
+        }
+        Ok(warnings)
+    }
+
+    fn refuse_conflicts(&self) -> Result<()> {
+        let earliest = self.conflicts.iter().min_by_key(|(_, conflict)| conflict.row);
+        let Some((column, Conflict { row, stored, sent })) = earliest else { return Ok(()) };
+        bail!(
+            DataConflict,
+            "{} on {}: the upload comes to {sent}, and {stored} is stored (conflicts in all: {}); \
+             send on_conflict=replace to store the new values as a new version",
+            self.table.assets[*column],
+            self.table.dates[*row],
+            self.conflicts.len()
+        )
+    }
+
+    /// Whether each row is worth keeping. A row of first prices yields no returns, and is not.
+    /// A row that was sent empty is, unless it comes before the first return.
+    fn rows_to_keep(&self, sent: &Table, values: Values) -> Vec<bool> {
+        let is_empty = |row: &[f64]| row.iter().all(|value| value.is_nan());
+        let mut keep: Vec<bool> = (0..self.table.dates.len()).map(|row| !is_empty(self.table.row(row))).collect();
+        let first = if values == Values::Prices { keep.iter().position(|&has_return| has_return) } else { Some(0) };
+        for (source, &row) in self.sent_rows.iter().enumerate() {
+            keep[row] |= is_empty(sent.row(source)) && first.is_some_and(|first| row >= first);
+        }
+        keep
+    }
+}
+
 impl Dataset {
     /// It may take the upload's values.
     pub(super) fn merge(
@@ -58,127 +215,66 @@ impl Dataset {
         options: &ReadOptions,
         on_conflict: OnConflict,
     ) -> Result<Merged> {
-        let values = options.values;
-        let (stored, sent) = (&self.returns, &mut upload.table);
-        if stored.assets.is_empty() && values != Values::Prices && sent.realized.is_empty() {
+        let sent = &mut upload.table;
+        let are_prices = options.values == Values::Prices;
+        // The first returns of a dataset need no merging, and so no copy.
+        if self.returns.assets.is_empty() && !are_prices && sent.realized.is_empty() {
             let whole = Table::new(sent.dates.clone(), sent.assets.clone(), std::mem::take(&mut sent.values));
-            return Ok(compare(stored, whole, |_, _| true));
+            return Ok(compare(&self.returns, whole, |_| true));
         }
-        let mut dates: Vec<NaiveDate> = stored.dates.iter().chain(&sent.dates).copied().collect();
-        dates.extend(self.anchors.values().flat_map(Anchor::dates));
-        dates.sort();
-        dates.dedup();
-        let rows_of = |table: &Table| -> Vec<usize> {
-            table.dates.iter().map(|date| dates.partition_point(|other| other < date)).collect()
-        };
-        let (stored_rows, sent_rows) = (rows_of(stored), rows_of(sent));
-
-        // New assets go last, so that a stored row stays valid as a prefix.
-        let mut assets = stored.assets.clone();
-        let known: HashMap<&String, usize> = stored.assets.iter().zip(0..).collect();
-        let mut append = |name: &String| {
-            assets.push(name.clone());
-            assets.len() - 1
-        };
-        let columns: Vec<usize> =
-            sent.assets.iter().map(|name| known.get(name).copied().unwrap_or_else(|| append(name))).collect();
-        let width = assets.len();
-        options.dialect.limits.check_shape(dates.len(), width)?;
-        let mut grid = Table::new(dates.clone(), assets, vec![f64::NAN; dates.len() * width]);
-        for (row, &target) in stored_rows.iter().enumerate() {
-            grid.values[target * width..][..stored.assets.len()].copy_from_slice(stored.row(row));
-        }
-
-        let (mut conflicts, mut warnings) = (Vec::new(), Vec::new());
-        if values == Values::Prices {
-            let (mut jumps, mut breaks) = (Vec::new(), Vec::new());
-            for (source, &column) in columns.iter().enumerate() {
-                let name = &sent.assets[source];
-                let mut prices = vec![f64::NAN; dates.len()];
-                sent_rows.iter().zip(sent.column(source)).for_each(|(&row, price)| prices[row] = price);
-                let series = Series::new(&dates, grid.column(column).collect(), self.anchors.get(name), &prices);
-                let Some(extended) = series.extend() else { continue };
-                extended.returns.iter().enumerate().for_each(|(row, &value)| grid.values[row * width + column] = value);
-                conflicts.extend(extended.conflicts.into_iter().map(|conflict| (column, conflict)));
-                jumps.extend(
-                    extended.jump.map(|(row, jump)| format!("{name} ({:+.0}% on {})", 100.0 * jump, dates[row])),
-                );
-                breaks.extend(extended.unlinked.then_some(name));
-                self.anchors.insert(name.clone(), extended.anchor);
-            }
-            if !jumps.is_empty() {
-                warnings.push(format!(
-                    "this looks like a split against the stored prices: {}; if it is one, send these rows again \
-                     with an overlapping earlier row and on_conflict=replace",
-                    list(jumps)
-                ));
-            }
-            if !breaks.is_empty() {
-                let names = list(breaks);
-                warnings.push(format!(
-                    "the first price of {names} gives no return, as none is stored; send an overlapping row"
-                ));
-            }
+        let limits = options.dialect.limits;
+        let mut grid = Grid::new(&self, sent, limits)?;
+        let mut warnings = Vec::new();
+        if are_prices {
+            warnings = grid.add_prices(sent, &mut self.anchors)?;
         } else {
-            for (source, &row) in sent_rows.iter().enumerate() {
-                for (&sent, &column) in sent.row(source).iter().zip(&columns) {
-                    let cell = &mut grid.values[row * width + column];
-                    if (sent - *cell).abs() > SAME_RETURN {
-                        conflicts.push((column, Conflict { row, stored: *cell, sent }));
-                    } else if !cell.is_nan() {
-                        continue;
-                    }
-                    *cell = sent;
-                }
-            }
+            grid.add_returns(sent);
         }
-        if let (OnConflict::Reject, Some((column, first))) = (on_conflict, conflicts.iter().min_by_key(|c| c.1.row)) {
-            bail!(
-                DataConflict,
-                "{} on {}: the upload gives a return of {}, and {} is stored (conflicts in all: {}); \
-                 send on_conflict=replace to store the new values as a new version",
-                grid.assets[*column],
-                dates[first.row],
-                first.sent,
-                first.stored,
-                conflicts.len()
-            );
+        if on_conflict == OnConflict::Reject {
+            grid.refuse_conflicts()?;
         }
 
-        // A row of first prices yields no returns, and is not kept. A row that was sent empty is.
-        let mut wanted = vec![false; dates.len()];
-        let empty = |values: &[f64]| values.iter().all(|value| value.is_nan());
-        let first_return = (0..dates.len()).find(|&row| values != Values::Prices || !empty(grid.row(row)));
-        for (source, &row) in sent_rows.iter().enumerate() {
-            wanted[row] = empty(sent.row(source)) && first_return.is_some_and(|first| row >= first);
+        let keep = grid.rows_to_keep(sent, options.values);
+        let width = grid.table.assets.len();
+        let mut merged = compare(&self.returns, grid.table, |row| keep[row]);
+        merged.dataset.anchors = self.anchors;
+        merged.warnings = warnings;
+        if !self.returns.realized.is_empty() || !sent.realized.is_empty() {
+            limits.check_realized(self.earlier_rows + merged.dataset.returns.dates.len(), width)?;
+            merged.add_matrices(&self.returns, sent, on_conflict)?;
+            merged.add_closes(&self.returns, sent, on_conflict)?;
         }
-        let mut merged = compare(stored, grid, |row, values| wanted[row] || !empty(values));
-        (merged.dataset.anchors, merged.warnings) = (self.anchors, warnings);
-        if !stored.realized.is_empty() || !sent.realized.is_empty() {
-            options.dialect.limits.check_realized(dates.len(), width)?;
-            merged.add_matrices(stored, sent, on_conflict)?;
-        }
+        merged.dataset.earlier_rows = self.earlier_rows;
+        merged.before = self.returns;
         Ok(merged)
     }
 }
 
+/// The assets that an overlapping upload fails to overlap, as when its old row was their holiday.
+fn without_overlap<'a>(sent: &'a Table, anchors: &BTreeMap<String, Anchor>) -> Vec<&'a String> {
+    let stored_through = anchors.values().map(|anchor| anchor.dates()[1]).max();
+    let overlap = sent.dates.partition_point(|&date| Some(date) <= stored_through);
+    let starts_after = |(column, name): &(usize, &String)| {
+        let first_price = sent.column(*column).position(|price| !price.is_nan());
+        overlap > 0 && anchors.contains_key(*name) && first_price.is_some_and(|row| row >= overlap)
+    };
+    sent.assets.iter().enumerate().filter(starts_after).map(|(_, name)| name).collect()
+}
+
 /// Keeps the stored rows of the grid and the new ones that are wanted, and counts what changed.
-fn compare(stored: &Table, mut grid: Table, keep_new: impl Fn(usize, &[f64]) -> bool) -> Merged {
+fn compare(stored: &Table, mut grid: Table, keep_new: impl Fn(usize) -> bool) -> Merged {
     let width = grid.assets.len();
-    let (mut changed, mut filled, mut replaced, mut kept) = (Vec::new(), 0, 0, 0);
+    let mut merged = Merged::default();
+    // Rows are moved up in place, over those that are left out.
+    let mut kept = 0;
     for row in 0..grid.dates.len() {
-        let before = filled + replaced;
-        match stored.dates.binary_search(&grid.dates[row]) {
-            Ok(old) => {
-                let old = stored.row(old).iter().chain(std::iter::repeat(&f64::NAN));
-                for (new, old) in grid.row(row).iter().zip(old).filter(|(new, old)| !new.is_nan() && new != old) {
-                    debug_assert!(new.is_finite());
-                    *(if old.is_nan() { &mut filled } else { &mut replaced }) += 1;
-                }
-                changed.extend((filled + replaced > before).then_some(kept));
-            }
-            Err(_) if keep_new(row, grid.row(row)) => changed.push(kept),
+        let changed = match stored.dates.binary_search(&grid.dates[row]) {
+            Ok(stored_row) => merged.count_changes(stored.row(stored_row), grid.row(row)),
+            Err(_) if keep_new(row) => true,
             Err(_) => continue,
+        };
+        if changed {
+            merged.changed.push(kept);
         }
         if kept < row {
             grid.values.copy_within(row * width..(row + 1) * width, kept * width);
@@ -188,7 +284,60 @@ fn compare(stored: &Table, mut grid: Table, keep_new: impl Fn(usize, &[f64]) -> 
     }
     grid.dates.truncate(kept);
     grid.values.truncate(kept * width);
-    let (added_rows, added_assets) = (kept - stored.dates.len(), width - stored.assets.len());
-    let dataset = Dataset { returns: grid, anchors: BTreeMap::new() };
-    Merged { dataset, changed, added_rows, added_assets, filled, replaced, warnings: Vec::new() }
+    merged.added_rows = kept - stored.dates.len();
+    merged.added_assets = width - stored.assets.len();
+    merged.dataset.returns = grid;
+    merged
+}
+
+impl Merged {
+    /// Carries the stored closing prices into the merged table, and lays the sent ones over them.
+    fn add_closes(&mut self, stored: &Table, sent: &Table, on_conflict: OnConflict) -> Result<()> {
+        if stored.closes.is_empty() && sent.closes.is_empty() {
+            return Ok(());
+        }
+        let table = &mut self.dataset.returns;
+        let width = table.assets.len();
+        let names: IndexSet<&String> = table.assets.iter().collect();
+        let mut closes = vec![f64::NAN; table.values.len()];
+        for (source, is_sent) in [(stored, false), (sent, true)] {
+            for (cell, &close) in source.closes.iter().enumerate().filter(|(_, close)| !close.is_nan()) {
+                let date = source.dates[cell / source.assets.len()];
+                let asset = &source.assets[cell % source.assets.len()];
+                let row = table.dates.partition_point(|other| *other < date);
+                let place = row * width + names.get_index_of(asset).unwrap_or_default();
+                let before = std::mem::replace(&mut closes[place], close);
+                ensure!(
+                    before.is_nan() || before == close || on_conflict == OnConflict::Replace,
+                    DataConflict,
+                    "{asset} on {date}: the upload closes at {close}, and {before} is stored; send on_conflict=replace to \
+                     store the new values as a new version"
+                );
+                self.changed.extend((is_sent && before != close).then_some(row));
+            }
+        }
+        table.closes = closes;
+        self.changed.sort_unstable();
+        self.changed.dedup();
+        Ok(())
+    }
+
+    /// Counts the cells of a stored row that were filled or replaced, and tells whether there were any.
+    fn count_changes(&mut self, stored: &[f64], merged: &[f64]) -> bool {
+        let mut changed = false;
+        // A stored row ends before the assets that were added since.
+        let stored = stored.iter().chain(std::iter::repeat(&f64::NAN));
+        for (new, old) in merged.iter().zip(stored) {
+            if new.is_nan() || new == old {
+                continue;
+            }
+            if old.is_nan() {
+                self.filled += 1
+            } else {
+                self.replaced += 1
+            }
+            changed = true;
+        }
+        changed
+    }
 }

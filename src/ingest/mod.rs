@@ -1,14 +1,22 @@
 //! From users' files to market data.
 
 mod covariances;
+mod endings;
 mod file;
 mod intraday;
+mod lanes;
 mod merge;
 mod options;
+mod pairs;
+mod patterns;
+mod periods;
 mod plausibility;
 mod prices;
+pub(crate) mod side;
 mod suspects;
 mod upload;
+
+use std::collections::HashMap;
 
 pub(crate) use self::covariances::Covariances;
 pub(crate) use self::file::Reading;
@@ -17,13 +25,20 @@ pub(crate) use self::merge::{Dataset, Merged, OnConflict};
 pub(crate) use self::options::{Dialect, Limits};
 pub use self::options::{ReadOptions, Unit, Values};
 use self::upload::Upload;
-use crate::error::Result;
+use crate::error::{Result, ensure, list};
 use crate::market::Table;
+
+/// The most stored rows before an upload that its checks and warnings look at.
+pub(crate) const ROWS_OF_CONTEXT: usize = 120;
 
 /// A file that has been read, and not yet set against a dataset.
 pub(crate) struct Parsed(Upload, Reading);
 
 impl Parsed {
+    pub fn first_date(&self) -> Option<chrono::NaiveDate> {
+        self.0.table.dates.first().copied()
+    }
+
     pub fn of(file: &[u8], options: &ReadOptions) -> Result<Self> {
         match options.values {
             Values::Intraday => Self::of_intraday(file, options),
@@ -40,6 +55,28 @@ impl Parsed {
 }
 
 impl Dataset {
+    /// Whether the rows that were not read have no bearing on an upload.
+    pub(crate) fn suffices_for(&self, Parsed(upload, _): &Parsed, options: &ReadOptions) -> bool {
+        if self.earlier_rows == 0 {
+            return true;
+        }
+        let (stored, sent) = (&self.returns, &upload.table);
+        let before = sent.dates.first().map_or(0, |first| stored.dates.partition_point(|date| date < first));
+        if before < ROWS_OF_CONTEXT {
+            return false;
+        }
+        // A price is tied to its asset's last return before it, and to its anchor. Compounding moves the dates.
+        let columns: HashMap<&String, usize> = stored.assets.iter().zip(0..).collect();
+        let is_tied = |(source, name): (usize, &String)| {
+            let Some(&column) = columns.get(name).filter(|_| sent.column(source).any(|price| !price.is_nan())) else {
+                return true;
+            };
+            stored.column(column).take(before).any(|value| !value.is_nan())
+                && self.anchors.get(name).is_none_or(|anchor| anchor.dates()[1] >= stored.dates[0])
+        };
+        options.values != Values::Prices || (options.frequency.is_none() && sent.assets.iter().enumerate().all(is_tied))
+    }
+
     /// Adds a file to the dataset, and says how it was read.
     pub(crate) fn ingest(
         self,
@@ -49,23 +86,68 @@ impl Dataset {
     ) -> Result<(Merged, Reading)> {
         let Parsed(mut upload, mut reading) = parsed;
         options.dialect.limits.check_shape(upload.table.dates.len(), upload.table.assets.len())?;
-        let frequency = if self.returns.dates.len() > 1 { &self.returns } else { &upload.table }.frequency();
         if upload.table.realized.is_empty() {
-            plausibility::convert(&mut upload, options, frequency)?;
+            ensure!(
+                !self.returns.assets.is_empty() || upload.table.values.iter().any(|value| !value.is_nan()),
+                InvalidData,
+                "every value of {} is missing; if the numbers are in other columns, send columns=",
+                list(&upload.table.assets)
+            );
+            reading.warnings.extend(plausibility::convert(&mut upload, options, &self.returns)?);
+        }
+        if let Some(coarser) = options.frequency {
+            reading.warnings.extend(coarser.compound(&mut upload.table, &self.returns, options)?);
         }
         reading.warnings.extend(suspects::against_stored(&upload.table, &self.returns));
+        let was_complete = self.returns.complete_through;
+        let is_complete = was_complete.max(upload.table.dates.last().copied().filter(|_| options.complete));
         let mut merged = self.merge(&mut upload, options, on_conflict)?;
+        merged.dataset.returns.complete_through = is_complete;
+        merged.completes = is_complete != was_complete;
         merged.warnings.append(&mut reading.warnings);
+        let has_no_returns = options.values == Values::Prices && merged.dataset.returns.dates.is_empty();
+        merged.warnings.extend(has_no_returns.then(|| "no asset has two prices yet, so there are no returns".into()));
         if options.values != Values::RealizedCovariances {
-            merged.warnings.extend(suspects::in_returns(&merged.dataset.returns, &upload.table));
+            merged.warnings.extend(suspects::in_returns(&merged.dataset.returns, &upload.table, options.values));
         }
         Ok((merged, reading))
     }
 }
 
 /// Reads a file into decimal simple returns, with warnings about what it holds.
+///
+/// # Errors
+/// - [`InvalidData`](crate::Code::InvalidData) if the file cannot be read, or could be read in two ways.
+/// - [`TooLarge`](crate::Code::TooLarge) beyond 5,000 assets, 100,000 rows or 256 MiB.
+/// - [`ImplausibleData`](crate::Code::ImplausibleData) if the numbers contradict the options, as prices that are called returns.
+/// - [`InvalidRequest`](crate::Code::InvalidRequest) if the options contradict each other.
+///
+/// # Example
+/// ```
+/// let file = b"date,KO\n2024-01-02,64\n2024-01-03,65\n";
+/// let (returns, _warnings) = weightcast::read_returns(file, &"values=prices".parse()?)?;
+/// assert_eq!(returns.row(0), [1.0 / 64.0]);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 pub fn read_returns(file: &[u8], options: &ReadOptions) -> Result<(Table, Vec<String>)> {
     let (merged, _) = Dataset::default().ingest(Parsed::of(file, options)?, options, OnConflict::Reject)?;
+    Ok((merged.dataset.returns, merged.warnings))
+}
+
+/// What looks wrong in stored returns.
+pub(crate) fn warnings_of(returns: &Table) -> Vec<String> {
+    if returns.values.iter().all(|value| value.is_nan()) {
+        Vec::new()
+    } else {
+        suspects::in_returns(returns, returns, Values::Returns)
+    }
+}
+
+/// Checks and converts numbers that came in no file, as if they had.
+pub(crate) fn convert(table: Table, options: &ReadOptions) -> Result<(Table, Vec<String>)> {
+    file::check_names(&table.assets)?;
+    let (merged, _) =
+        Dataset::default().ingest(Parsed(Upload::of(table), Reading::default()), options, OnConflict::Reject)?;
     Ok((merged.dataset.returns, merged.warnings))
 }
 

@@ -1,9 +1,11 @@
 //! What a user can say about a file.
 
+use chrono::NaiveDate;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::Session;
+use super::periods::Coarser;
 use crate::error::{Result, ensure};
 
 /// What the numbers in a file are. It is never guessed.
@@ -48,6 +50,12 @@ pub struct ReadOptions {
     /// The unit of returns; by default decimal.
     #[param(inline)]
     pub unit: Unit,
+    /// Compounds finer rows into weeks or months. A last one that is not over is left out, unless `complete` is true.
+    #[param(inline)]
+    pub(crate) frequency: Option<Coarser>,
+    /// Says that the last row lacks nothing that will come, as when a market was closed. It is then not awaited.
+    #[param(required = false)]
+    pub(crate) complete: bool,
     #[serde(flatten)]
     #[param(ignore)]
     pub(crate) dialect: Dialect,
@@ -68,7 +76,8 @@ impl std::str::FromStr for ReadOptions {
         let invalid =
             |error: serde_urlencoded::de::Error| crate::Error::new(crate::Code::InvalidRequest, error.to_string());
         for (name, _) in form_urlencoded::parse(query.as_bytes()) {
-            let is_known = ["values", "unit"].contains(&&*name) || known.iter().any(|known| known.name == *name);
+            let is_known = ["values", "unit", "frequency", "complete"].contains(&&*name)
+                || known.iter().any(|known| known.name == *name);
             ensure!(is_known, InvalidRequest, "there is no option {}", crate::error::quote(&name));
         }
         serde_urlencoded::from_str(query).map_err(invalid)
@@ -81,8 +90,23 @@ impl std::str::FromStr for ReadOptions {
 pub struct Dialect {
     /// The name of a file's only asset, as in an open-high-low-close file.
     pub asset: Option<String>,
-    /// The only columns to read, separated by commas: some assets, or a field such as `Close`.
+    /// The only columns to read, separated by commas: some assets, or a field such as `Close`. A number counts from 1.
     pub columns: Option<String>,
+    /// The column of the dates, by name or number; or those of their parts, from the year down, such as `1,2,3`.
+    pub date_column: Option<String>,
+    /// The column that names each row's asset, by name or number; or several, whose cells are joined by a point.
+    pub identifier: Option<String>,
+    /// The line or row with the names of the columns, from 1; or 0 if there is none.
+    #[serde(default, deserialize_with = "parsed")]
+    #[param(maximum = 1000000)]
+    pub header: Option<u32>,
+    /// How the table is laid out.
+    #[param(inline)]
+    pub layout: Option<Shape>,
+    /// Further marks of a missing value, separated by commas, such as `-1,NR`.
+    pub missing: Option<String>,
+    /// For dates that are counts of days, the date of 0: 1899-12-30 for Excel, 1960-01-01 for Stata and SAS, 1970-01-01 for R.
+    pub epoch: Option<NaiveDate>,
     /// One of several stacked tables or sheets, by its number or part of its title; by default the first.
     pub table: Option<String>,
     /// For dates such as 01/02/2024.
@@ -106,6 +130,35 @@ pub struct Dialect {
     #[serde(skip)]
     #[param(ignore)]
     pub whole: bool,
+    /// Whether a day has many rows for each asset.
+    #[serde(skip)]
+    #[param(ignore)]
+    pub intraday: bool,
+}
+
+/// A column for each asset; a row for each date and asset; several fields of each asset; dates across the top; or
+/// a column of dates for each asset.
+#[derive(Clone, Copy, Debug, PartialEq, Deserialize, ToSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum Shape {
+    Wide,
+    Long,
+    Fields,
+    Transposed,
+    Paired,
+}
+
+/// The items of an option that separates them by commas.
+pub fn items(option: &Option<String>) -> Vec<&str> {
+    option.iter().flat_map(|all| all.split(',')).map(str::trim).collect()
+}
+
+/// A flattened query hands every value over as text.
+pub fn parsed<'de, D: serde::Deserializer<'de>, T: std::str::FromStr<Err: std::fmt::Display>>(
+    reader: D,
+) -> Result<Option<T>, D::Error> {
+    let text = String::deserialize(reader)?;
+    text.parse().map(Some).map_err(|error| serde::de::Error::custom(format!("{}: {error}", crate::error::quote(&text))))
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]

@@ -129,6 +129,18 @@ impl<'a> Series<'a> {
                 conflicts.push(Conflict { row, stored, sent });
             }
         }
+        // A first price has no return of its own, so a lone correction of it changes the next.
+        if let (&[row], &[_], Some(_)) = (overlap, sent, self.anchor)
+            && self.returns[row].is_nan()
+            && !self.agree(self.scale(row), 1.0, [row, row])
+            && let Some(next) = (row + 1..self.dates.len()).find(|&next| !self.returns[next].is_nan())
+        {
+            conflicts.push(Conflict {
+                row: next,
+                stored: self.returns[next],
+                sent: self.levels[next] / self.prices[row] - 1.0,
+            });
+        }
         for (&from, &row) in overlap.iter().zip(overlap.iter().skip(1)) {
             let fills_gap = || self.returns[row].is_nan() || (row > from + 1 && direct(row).is_some_and(|own| own.1));
             if !self.agree(self.scale(row), self.scale(from), [from, row]) && !fills_gap() {

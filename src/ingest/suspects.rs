@@ -2,8 +2,8 @@
 
 use std::collections::{HashMap, HashSet};
 
-use rayon::prelude::*;
-
+use super::lanes::{Follower, LANES, Lanes, count, follow, greater};
+use super::{Values, pairs, patterns};
 use crate::error::list;
 use crate::market::{Frequency, Table};
 
@@ -13,7 +13,7 @@ const NEAR: f64 = 0.05;
 /// The zero returns in a row that make a run stale; also the values that show a series constant or a twin.
 const LONG: usize = 10;
 
-fn warning(what: &str, names: impl IntoIterator<Item = String>, remedy: &str) -> Option<String> {
+pub fn warning(what: &str, names: impl IntoIterator<Item = String>, remedy: &str) -> Option<String> {
     Some(list(names)).filter(|names| !names.is_empty()).map(|names| format!("{what}: {names}; {remedy}"))
 }
 
@@ -34,50 +34,73 @@ pub fn against_stored(sent: &Table, stored: &Table) -> Vec<String> {
     spelling.into_iter().chain(spacing).collect()
 }
 
-#[derive(Clone, Default)]
 struct Tally {
     values: usize,
-    first: f64,
     varies: bool,
-    flat: usize,
     /// The longest flat run, and its last row.
     longest: (usize, usize),
+    /// The same for series that are the same to nine decimals.
     hash: u64,
     /// The rows with a move as large as a split's.
     wild: Vec<usize>,
 }
 
-impl Tally {
-    fn add(&mut self, row: usize, value: f64) {
-        if value.is_nan() {
-            return;
+#[derive(Default)]
+struct Tallies {
+    values: Lanes,
+    first: Lanes,
+    changes: Lanes,
+    flat: Lanes,
+    longest: Lanes,
+    longest_end: Lanes,
+    fingerprint: Lanes,
+    wild: [Vec<usize>; LANES],
+}
+
+impl Follower for Tallies {
+    type Finding = Tally;
+
+    #[inline(always)]
+    fn add(&mut self, row: usize, values: Lanes) {
+        // An irregular weight for each row, so that the same values in another order have another sum.
+        let mixed = (row as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15);
+        let weight = 1.0 + f64::from((mixed.wrapping_mul(mixed) >> 32) as u32) / f64::from(u32::MAX);
+        let mut wild = [0.0; LANES];
+        for k in 0..LANES {
+            let value = values[k];
+            let is_missing = value.is_nan();
+            self.first[k] += if (self.values[k] == 0.0) & !is_missing { value } else { 0.0 };
+            self.changes[k] += count((value - self.first[k]).abs() > 1e-12);
+            self.values[k] += count(!is_missing);
+            self.fingerprint[k] += if is_missing { 0.0 } else { weight * ((value * 1e9).trunc() + 0.5) };
+            self.flat[k] = if value.abs() > 0.0 { 0.0 } else { self.flat[k] + count(value == 0.0) };
+            let is_longest = self.flat[k] > self.longest[k];
+            self.longest[k] += count(is_longest);
+            self.longest_end[k] = greater(self.longest_end[k], count(is_longest) * row as f64);
+            wild[k] = count(value < -0.45) + count(value >= 0.9);
         }
-        self.first = if self.values == 0 { value } else { self.first };
-        self.varies |= (value - self.first).abs() > 1e-12;
-        self.values += 1;
-        self.hash =
-            (self.hash ^ (value * 1e9) as i64 as u64 ^ row as u64).wrapping_mul(0x9E37_79B9_7F4A_7C15).rotate_left(29);
-        self.flat = if value == 0.0 { self.flat + 1 } else { 0 };
-        if self.flat > self.longest.0 {
-            self.longest = (self.flat, row);
+        if wild.iter().fold(0, |any, flag| any | flag.to_bits()) != 0 {
+            (0..LANES).filter(|&k| wild[k] > 0.0).for_each(|k| self.wild[k].push(row));
         }
-        if !(-0.45..0.9).contains(&value) {
-            self.wild.push(row);
+    }
+
+    fn finding(&self, k: usize) -> Tally {
+        Tally {
+            values: self.values[k] as usize,
+            varies: self.changes[k] > 0.0,
+            longest: (self.longest[k] as usize, self.longest_end[k] as usize),
+            hash: self.fingerprint[k].to_bits(),
+            wild: self.wild[k].clone(),
         }
     }
 }
 
 /// What looks wrong in the returns of the assets and the span that were sent.
-pub fn in_returns(returns: &Table, sent: &Table) -> Vec<String> {
+pub fn in_returns(returns: &Table, sent: &Table, values: Values) -> Vec<String> {
     let rows = returns.span(sent.dates.first().copied(), sent.dates.last().copied());
     let names: HashSet<&String> = sent.assets.iter().collect();
     let columns: Vec<usize> = (0..returns.assets.len()).filter(|&i| names.contains(&returns.assets[i])).collect();
-    let mut tallies = vec![Tally::default(); columns.len()];
-    tallies.par_chunks_mut(128).zip(columns.par_chunks(128)).for_each(|(tallies, columns)| {
-        for (row, values) in rows.clone().map(|row| (row, returns.row(row))) {
-            tallies.iter_mut().zip(columns).for_each(|(tally, &column)| tally.add(row, values[column]));
-        }
-    });
+    let tallies = follow::<Tallies>(returns, rows.clone(), &columns);
     let mut wild: Vec<_> = tallies
         .iter()
         .zip(&columns)
@@ -110,7 +133,7 @@ pub fn in_returns(returns: &Table, sent: &Table) -> Vec<String> {
     let warnings = [
         warning("these moves look like unadjusted splits", splits.into_iter().map(cell), "send adjusted prices"),
         warning("these moves are very large", jumps.into_iter().map(cell), "check them"),
-        warning("these series go stale", stale, "models treat a long run of zeros as missing"),
+        warning("these series go stale", stale, "a run of zeros that is unlike the asset counts as a halt"),
         warning(
             "these series are constant",
             only(|tally| !tally.varies && tally.values >= LONG),
@@ -128,5 +151,8 @@ pub fn in_returns(returns: &Table, sent: &Table) -> Vec<String> {
             "models skip such rows as holidays",
         ),
     ];
-    warnings.into_iter().flatten().collect()
+    let mut warnings: Vec<String> = warnings.into_iter().flatten().collect();
+    warnings.extend(patterns::warnings(returns, rows.clone(), &columns, values));
+    warnings.extend(pairs::warnings(returns, rows, &columns));
+    warnings
 }

@@ -42,8 +42,8 @@ impl Upload {
                     let (earlier, line) = (lines[(0..source).find(gave).unwrap_or(0)], lines[source]);
                     bail!(
                         InvalidData,
-                        "{noun}s {earlier} and {line} give different values for {} on {day}; remove one, or send prices \
-                         within a day as intraday data",
+                        "{noun}s {earlier} and {line} give different values for {} on {day}; remove one, send identifier= \
+                         with the column that tells the assets apart, or send prices within a day as intraday data",
                         table.assets[start(source) + k]
                     );
                 }

@@ -1,103 +1,130 @@
 //! Brings a portfolio up to date: the refit if one is due, and a forecast for each new row.
 
-use super::compute::{Interruption, Lane};
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::crew::{Crew, check_attempts};
 use crate::control::Control;
 use crate::error::{Code, Result};
-use crate::market::Table;
-use crate::store::forecasts::Earlier;
-use crate::store::portfolios::{self, Claim};
-use crate::store::{datasets, forecasts};
-use crate::strategy::{Forecast, History, KnownFit, Opening, Readiness, Walk};
+use crate::store::claims::{ClaimedPortfolio, Lane};
+use crate::store::forecasts::{self, Earlier, Update};
+use crate::strategy::{Forecast, History, Issued, KnownFit, Opening, Readiness, Walk};
 
+/// How long a forecast may compute before it is left to the slow lane; and the same for a portfolio that has been there.
+const PATIENCE: Duration = Duration::from_secs(2);
+const PATIENCE_WITH_THE_SLOW: Duration = Duration::from_millis(200);
 /// The most rows of one upload that each get a forecast. A longer span is a backtest's work, and
 /// would hold up the forecast that matters.
 const MAX_CATCH_UP: usize = 64;
 
-#[derive(Default)]
-struct Update {
-    /// Each with the digest of its fit.
-    forecasts: Vec<(Forecast, i64)>,
-    awaited: Vec<String>,
-}
-
-pub async fn refresh(lane: &Lane, id: i64) -> Result<(), Interruption> {
-    let Some(claim) = portfolios::claim(&mut *lane.pool.acquire().await?, id).await? else { return Ok(()) };
-    let outcome = work(lane, &claim).await;
-    if outcome.is_err() {
-        claim.release(&lane.pool).await?;
-    }
-    outcome
-}
-
-async fn work(lane: &Lane, claim: &Claim) -> Result<(), Interruption> {
-    let mut db = lane.pool.acquire().await?;
-    let returns =
-        datasets::returns(&mut db, claim.dataset_id, claim.dataset_version).await?.ok_or(Interruption::Unwanted)?;
-    let (known, previous) =
-        (forecasts::known_fits(&mut *db, claim).await?, forecasts::previous(&mut *db, claim).await?);
-    drop(db);
-
-    let own = claim.clone();
-    let compute = move |control: &Control| update(&returns, &own, &previous, &known, control);
-    let (update, failure) = match lane.compute(claim.attempts, compute, |_| claim.stands(&lane.pool)).await? {
-        Ok(update) => (update, None),
-        Err(error) => {
-            tracing::warn!(portfolio = claim.id, %error, "the forecast failed");
-            (Update::default(), Some(error))
+pub async fn refresh(crew: &Crew, portfolio: &ClaimedPortfolio, control: Arc<Control>) -> Result<()> {
+    let failure = match compute(crew, portfolio, control).await {
+        Ok(Some(update)) => crew.persist(|| forecasts::issue(&crew.pool, portfolio, &update)).await.err(),
+        Ok(None) => {
+            crew.persist(|| portfolio.claim.hand_over(&crew.pool)).await?;
+            return crew.persist(|| crew.call_if_waiting(Lane::SlowForecasts)).await;
         }
+        Err(error) => Some(error),
     };
+    let Some(error) = &failure else { return Ok(()) };
+    tracing::warn!(portfolio = portfolio.claim.id, %error, "the forecast failed");
+    let failed = Update { failure, ..Update::default() };
+    crew.persist(|| forecasts::issue(&crew.pool, portfolio, &failed)).await
+}
 
-    let mut tx = lane.pool.begin().await?;
-    if !claim.finish(&mut tx, failure.as_ref(), &update.awaited).await? {
-        return Err(Interruption::Unwanted);
+/// `None` if it takes too long for this lane.
+async fn compute(crew: &Crew, portfolio: &ClaimedPortfolio, control: Arc<Control>) -> Result<Option<Update>> {
+    check_attempts(portfolio.claim)?;
+    let dataset = crew.load(portfolio.dataset_id, portfolio.dataset_version).await?;
+    let read = || async move {
+        let mut db = crew.pool.acquire().await?;
+        let known = forecasts::known_fits(&mut *db, portfolio).await?;
+        Ok((known, forecasts::previous(&mut *db, portfolio).await?))
+    };
+    let (known, earlier) = crew.persist(read).await?;
+    let own = portfolio.clone();
+    let work = move |control: &Control| update(dataset.history(), &own, &earlier, &known, control);
+    let mut computation = std::pin::pin!(crew.threads.compute(control.clone(), work));
+    if crew.lane == Lane::SlowForecasts {
+        return computation.await.map(Some);
     }
-    for (forecast, digest) in &update.forecasts {
-        forecasts::issue(&mut tx, claim, forecast, *digest).await?;
+    let patience = if portfolio.was_slow { PATIENCE_WITH_THE_SLOW } else { PATIENCE };
+    if let Ok(outcome) = tokio::time::timeout(patience, &mut computation).await {
+        return outcome.map(Some);
     }
-    Ok(tx.commit().await?)
+    // The slot is free only once its threads are. Whatever comes of a cancelled search is not to be trusted.
+    control.cancel();
+    drop(computation.await);
+    Ok(None)
 }
 
 fn update(
-    returns: &Table,
-    claim: &Claim,
+    history: &History,
+    portfolio: &ClaimedPortfolio,
     earlier: &[Earlier],
     known: &[KnownFit],
     control: &Control,
 ) -> Result<Update> {
-    let history = History::new(returns);
-    let (strategy, previous) = (claim.strategy.resolve(history.frequency)?, earlier.first().map(|e| &e.forecast));
-    let Readiness { row, awaited } = Readiness::of(&history, &strategy)?;
+    let strategy = portfolio.strategy.resolve(history.frequency)?;
+    let previous = earlier.first().map(|earlier| &earlier.forecast);
+    let Readiness { row, awaited } = Readiness::of(history, &strategy, portfolio.await_assets)?;
     let issue = |from: usize| {
-        let opening = opening(&history, claim, earlier, from, row)?;
+        let opening = match strategy.written.is_path_dependent() {
+            true => opening(history, portfolio, earlier, from, row)?,
+            false => Opening::in_cash(from),
+        };
         let wanted = from.max(opening.row)..row + 1;
-        Walk::from(opening, &history, &strategy, wanted)?.run(known, control, |day| {
+        Walk::from(opening, history, &strategy, wanted)?.run(known, control, |day| {
             let digest = day.fit.digest;
-            Ok((Forecast::of(day, &strategy)?, digest))
+            Ok((Forecast::of(day)?, digest))
         })
     };
-    let unissued = previous.map_or(row, |previous| history.rows_through(previous.as_of));
+    let unissued = match previous {
+        Some(previous) => history.rows_through(previous.part::<Issued>()?.as_of),
+        None => row,
+    };
     let from = unissued.clamp((row + 1).saturating_sub(MAX_CATCH_UP), row);
     let mut forecasts = match issue(from) {
         // A fit that failed last month must not hold up this month's.
         Err(error) if from < row && error.code != Code::Cancelled => issue(row)?,
         other => other?,
     };
-    if !awaited.is_empty() {
-        forecasts.retain(|(forecast, _)| Some(forecast) != previous);
+    // A row that is still arriving, or a weekend's, changes nothing, and must not issue the same forecast again.
+    if let Some(previous) = previous.filter(|_| !awaited.is_empty() || history.carried.is_some()) {
+        let is_new = |forecast: &Forecast| {
+            let own = serde_json::json!(forecast);
+            ["as_of", "weights", "held", "volatility", "fit"].iter().any(|field| own[field] != previous.json[field])
+        };
+        forecasts.retain(|(forecast, _)| is_new(forecast));
     }
-    Ok(Update { forecasts, awaited })
+    let mut fits: Vec<KnownFit> = Vec::new();
+    for (forecast, digest) in &forecasts {
+        if !known.iter().chain(&fits).any(|other| other.digest == *digest && other.fit.as_of == forecast.fit.as_of) {
+            fits.push(KnownFit { digest: *digest, fit: forecast.fit.clone() });
+        }
+    }
+    let forecasts = forecasts.into_iter().map(|(forecast, _)| forecast).collect();
+    Ok(Update { forecasts, fits, awaited, failure: None })
 }
 
 /// The latest that is known of the holdings, for the forecasts of the rows `from` to `last`: an
 /// earlier forecast that was followed, the holdings that were put, or the portfolio's start.
-fn opening(history: &History, claim: &Claim, earlier: &[Earlier], from: usize, last: usize) -> Result<Opening> {
-    if !claim.strategy.depends_on_holdings() {
-        return Ok(Opening::unhindered(from));
-    }
-    let first = match &claim.holdings {
-        Some(holdings) => holdings.opening(history, last)?,
-        None => Opening::unhindered(history.rows_before(claim.start).saturating_sub(1).min(last)),
+fn opening(
+    history: &History,
+    portfolio: &ClaimedPortfolio,
+    earlier: &[Earlier],
+    from: usize,
+    last: usize,
+) -> Result<Opening> {
+    let first = match &portfolio.holdings {
+        Some(holdings) => holdings.parse()?.opening(history, last)?,
+        None => Opening::in_cash(history.rows_before(portfolio.start).saturating_sub(1).min(last)),
     };
-    let mut followed = earlier.iter().filter(|e| e.same_holdings).map(|e| Opening::after(history, &e.forecast));
-    Ok(followed.find(|followed| (first.row..from).contains(&followed.row)).unwrap_or(first))
+    for earlier in earlier.iter().filter(|earlier| earlier.same_holdings) {
+        let followed = Opening::after(history, &earlier.forecast.part()?);
+        if (first.row..from).contains(&followed.row) {
+            return Ok(followed);
+        }
+    }
+    Ok(first)
 }

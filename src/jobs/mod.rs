@@ -1,8 +1,12 @@
 //! What runs in the background, and when. graphile_worker stays behind this module.
+//!
+//! Our own tables say what is due and who has it. A job in the queue only says that a lane has work: the
+//! worker that takes it claims one piece after another, and queues a further job if more is waiting.
 
-mod compute;
+mod crew;
 mod forecast;
 mod run;
+mod threads;
 mod worker;
 
 use graphile_worker::worker_utils::types::CleanupTask;
@@ -10,23 +14,17 @@ use graphile_worker::{JobSpec, WorkerUtils};
 use serde::{Deserialize, Serialize};
 use sqlx::{PgConnection, PgPool};
 
+pub use self::threads::{Priority, Threads};
 pub use self::worker::{Capacity, Worker};
 use crate::store::Result;
-use crate::store::runs::Kind;
+use crate::store::claims::Lane;
 
 const SCHEMA: &str = "graphile_worker";
+const LANES: [Lane; 3] = [Lane::Forecasts, Lane::SlowForecasts, Lane::Runs];
 
-/// Bring this portfolio's forecast up to date.
+/// A job for the lane with this place in [`LANES`]. Those of 0.1.0 had an id, which is ignored.
 #[derive(Serialize, Deserialize)]
-struct ForecastTask {
-    id: i64,
-}
-
-/// Carry out this run.
-#[derive(Serialize, Deserialize)]
-struct RunTask {
-    id: i64,
-}
+struct Call<const LANE: usize> {}
 
 /// The sending end of the queue.
 #[derive(Clone)]
@@ -40,21 +38,14 @@ impl Queue {
         Ok(Self(utils))
     }
 
-    /// Queues work in the transaction of the write that causes it.
-    pub async fn push(&self, tx: &mut PgConnection, kind: Kind, id: i64) -> Result<()> {
-        let name = format!("{}-{id}", kind.noun());
-        // The key folds repeats into a job that waits; the queue keeps one from overtaking a job that runs.
-        let spec = JobSpec { job_key: Some(name.clone()), queue_name: Some(name), ..JobSpec::default() };
+    /// Calls a worker, in the transaction of the write that causes the work. The job has no key and no named
+    /// queue, since either would take a lock that other writers wait for.
+    pub async fn push(&self, tx: &mut PgConnection, lane: Lane) -> Result<()> {
         let mut queue = self.0.clone().with_executor(tx);
-        match kind {
-            Kind::Forecast => queue.add_job(ForecastTask { id }, spec).await,
-            _ => queue.add_job(RunTask { id }, spec).await,
-        }
-        .map(drop)
-        .map_err(database_error)
+        let job = queue.add_raw_job(lane.name(), serde_json::json!({}), JobSpec::default()).await;
+        job.map(drop).map_err(database_error)
     }
 
-    /// Each run has a queue of its own, whose name would otherwise stay for ever.
     async fn tidy(&self) -> Result<()> {
         self.0
             .cleanup(&[CleanupTask::DeletePermanentlyFailedJobs, CleanupTask::GcJobQueues])

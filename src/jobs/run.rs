@@ -1,60 +1,53 @@
 //! Carries out a backtest or a plan.
 
-use serde::Serialize;
+use std::sync::Arc;
+
 use serde_json::Value;
 
-use super::compute::{Interruption, Lane};
-use crate::backtest::backtest;
+use super::crew::{Crew, check_attempts};
+use crate::backtest::{BacktestSettings, backtest};
 use crate::control::Control;
 use crate::error::{Code, Error, Result, bail};
-use crate::json;
+use crate::json::Stored;
 use crate::market::Table;
-use crate::store::datasets;
-use crate::store::runs::{self, Claim, Kind, Outcome};
+use crate::store::claims::ClaimedRun;
+use crate::store::runs::{self, Kind, Outcome};
 
-pub async fn carry_out(lane: &Lane, id: i64) -> Result<(), Interruption> {
-    let Some(claim) = runs::claim(&lane.pool, id).await? else { return Ok(()) };
-    let outcome = work(lane, &claim).await;
-    if outcome.is_err() {
-        claim.release(&lane.pool).await?;
-    }
-    outcome
+pub async fn carry_out(crew: &Crew, run: &ClaimedRun, control: Arc<Control>) -> Result<()> {
+    let Err(failure) = attempt(crew, run, control).await else { return Ok(()) };
+    crew.persist(|| runs::fail(&crew.pool, run.claim, &failure)).await
 }
 
-async fn work(lane: &Lane, claim: &Claim) -> Result<(), Interruption> {
-    let mut returns = None;
-    if let (Some(id), Some(version)) = (claim.dataset_id, claim.dataset_version) {
-        returns = datasets::returns(&mut *lane.pool.acquire().await?, id, version).await?;
+async fn attempt(crew: &Crew, run: &ClaimedRun, control: Arc<Control>) -> Result<()> {
+    check_attempts(run.claim)?;
+    let mut dataset = None;
+    if let (Some(id), Some(version)) = (run.dataset_id, run.dataset_version) {
+        dataset = Some(crew.load(id, version).await?);
     }
-    let (kind, settings) = (claim.kind, claim.settings.clone());
-    let compute = move |control: &Control| compute(kind, &settings, returns.as_ref(), control);
-    match lane.compute(claim.attempts, compute, |progress| claim.report(&lane.pool, progress)).await? {
-        Ok(outcome) => {
-            let mut tx = lane.pool.begin().await?;
-            claim.succeed(&mut tx, &outcome).await?;
-            Ok(tx.commit().await?)
-        }
-        Err(error) => Ok(claim.fail(&lane.pool, &error).await?),
-    }
+    let (kind, settings) = (run.kind, run.settings.clone());
+    let work =
+        move |control: &Control| compute(kind, &settings, dataset.as_ref().map(|dataset| &dataset.table), control);
+    let outcome = crew.threads.compute(control, work).await?;
+    crew.persist(|| runs::succeed(&crew.pool, run.claim, &outcome)).await
 }
 
 fn compute(kind: Kind, settings: &Value, returns: Option<&Table>, control: &Control) -> Result<Outcome> {
-    let settings = settings.to_string();
+    let unstorable = |error| Error::new(Code::FitFailed, format!("the result cannot be stored: {error}"));
     match (kind, returns) {
         (Kind::Backtest, Some(returns)) => {
-            let done = backtest(returns, &json::parse(settings.as_bytes())?, control)?;
-            let (summary, details) = documents(&done.summary(), &done)?;
-            Ok(Outcome { summary, details, weights: done.tracks.into_iter().map(|track| track.weights).collect() })
+            let settings = Stored::<BacktestSettings>::new(settings.clone()).resolve(returns.frequency())?;
+            let done = backtest(returns, &settings, control)?;
+            Ok(Outcome {
+                summary: serde_json::to_value(done.summary()).map_err(unstorable)?,
+                details: Some(serde_json::to_string(&done).map_err(unstorable)?),
+                weights: done.tracks.into_iter().map(|track| track.weights).collect(),
+            })
         }
         (Kind::Plan, _) => {
-            let done = crate::planning::plan(&settings.parse()?, control)?;
-            documents(&done, &done).map(|(summary, details)| Outcome { summary, details, weights: Vec::new() })
+            let done = crate::planning::plan(&settings.to_string().parse()?, control)?;
+            let details = done.policy.as_deref().map(serde_json::to_string).transpose().map_err(unstorable)?;
+            Ok(Outcome { summary: serde_json::to_value(done).map_err(unstorable)?, details, weights: Vec::new() })
         }
         _ => bail!(Cancelled, "the dataset was deleted"),
     }
-}
-
-fn documents(summary: &impl Serialize, details: &impl Serialize) -> Result<(Value, String)> {
-    let both = serde_json::to_value(summary).and_then(|summary| Ok((summary, serde_json::to_string(details)?)));
-    both.map_err(|error| Error::new(Code::FitFailed, format!("the result cannot be stored: {error}")))
 }

@@ -1,4 +1,4 @@
-//! A worker: two lanes that take jobs from the queue, and the sweep that refills it.
+//! A worker: a crew for each lane, the queue that calls them, and the sweep that calls them again.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -6,22 +6,27 @@ use std::time::Duration;
 use graphile_worker::{IntoTaskHandlerResult, TaskHandler, WorkerContext, WorkerOptions};
 use sqlx::PgPool;
 use sqlx::postgres::PgConnectOptions;
+use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
+use tokio_util::task::TaskTracker;
 
-use super::compute::{Interruption, Lane};
-use super::{ForecastTask, Queue, RunTask, SCHEMA, forecast, run};
-use crate::store::{self, Result};
+use super::crew::Crew;
+use super::threads::{Priority, Threads};
+use super::{Call, LANES, Queue, SCHEMA};
+use crate::store::cache::Cache;
+use crate::store::claims::{self, Lane};
+use crate::store::retention::Retention;
+use crate::store::{self, Result, connection};
 
-/// For the jobs that no notification announces, such as one that waited for another.
+/// For a job whose notification came while every slot was busy.
 const POLL: Duration = Duration::from_millis(200);
+/// The queue's own recovery only clears away the jobs of dead workers. Their work is freed when their claims lapse.
 const HEARTBEAT: Duration = Duration::from_secs(5);
-/// How often to look for dead workers, and the silence after which one is dead.
-const RECOVERY_INTERVAL: Duration = Duration::from_secs(10);
-const DEAD_AFTER: Duration = Duration::from_secs(30);
-const SWEEPS_PER_TIDYING: u64 = 100;
+const DEAD_AFTER: Duration = Duration::from_secs(60);
+const HOUSEKEEPING: Duration = Duration::from_secs(3600);
 const RECONNECT: Duration = Duration::from_secs(1);
-/// Each lane has its own, so that no load of requests or results can hold up a heartbeat.
-const QUEUE_CONNECTIONS: u32 = 4;
+/// Each lane has its own: one listens, and the others fetch jobs.
+const QUEUE_CONNECTIONS: u32 = 3;
 
 /// How much a worker takes on.
 pub struct Capacity {
@@ -29,43 +34,77 @@ pub struct Capacity {
     pub forecast_slots: usize,
     pub run_slots: usize,
     pub sweep: Duration,
+    /// After this much, a process counts as dead.
+    pub silence: Duration,
 }
 
 pub struct Worker {
     pub database: PgConnectOptions,
     pub pool: PgPool,
     pub queue: Queue,
+    pub cache: Arc<Cache>,
     pub capacity: Capacity,
+    pub retention: Retention,
+    pub shutdown: CancellationToken,
 }
 
 impl Worker {
-    /// Works until `shutdown`. Forecasts have their own slots and threads, so they never wait for a backtest.
-    pub async fn run(self, shutdown: CancellationToken) -> std::io::Result<()> {
-        let lane = |background| Lane::new(self.pool.clone(), self.capacity.threads, background, shutdown.clone());
+    /// Works until the shutdown, and then gives its work back.
+    pub async fn run(self) -> std::io::Result<()> {
+        let tasks = TaskTracker::new();
+        let [forecasts, slow_forecasts, runs] = LANES.map(|lane| self.crew(lane, &tasks));
+        let forecasts = forecasts?;
         tokio::join!(
-            self.serve::<ForecastTask>(lane(false)?, self.capacity.forecast_slots),
-            self.serve::<RunTask>(lane(true)?, self.capacity.run_slots),
-            shutdown.run_until_cancelled(self.sweep_forever()),
+            self.listen::<Call<0>>(forecasts.clone()),
+            self.listen::<Call<1>>(slow_forecasts?),
+            self.listen::<Call<2>>(runs?),
+            self.shutdown.run_until_cancelled(self.sweep_forever(&forecasts)),
+            self.shutdown.run_until_cancelled(self.keep_house()),
         );
+        tasks.close();
+        tasks.wait().await;
+        // What was given back need not wait for another worker's sweep.
+        for lane in LANES {
+            drop(forecasts.call_if_waiting(lane).await);
+        }
         Ok(())
     }
 
+    fn crew(&self, lane: Lane, tasks: &TaskTracker) -> std::io::Result<Arc<Crew>> {
+        let (slots, priority) = match lane {
+            Lane::Forecasts => (self.capacity.forecast_slots, Priority::First),
+            Lane::SlowForecasts => (self.capacity.forecast_slots, Priority::Second),
+            Lane::Runs => (self.capacity.run_slots, Priority::Last),
+        };
+        Ok(Arc::new(Crew {
+            lane,
+            pool: self.pool.clone(),
+            queue: self.queue.clone(),
+            cache: self.cache.clone(),
+            threads: Threads::new(self.capacity.threads, priority)?,
+            slots: Semaphore::new(slots),
+            lease: self.capacity.silence,
+            shutdown: self.shutdown.clone(),
+            tasks: tasks.clone(),
+        }))
+    }
+
     /// graphile_worker returns an error when Postgres restarts, so it is started again.
-    async fn serve<T: TaskHandler>(&self, lane: Lane, slots: usize) {
-        let (pool, lane) = (store::pool(&self.database, QUEUE_CONNECTIONS), Arc::new(lane));
-        while !lane.shutdown.is_cancelled() {
+    async fn listen<T: TaskHandler>(&self, crew: Arc<Crew>) {
+        let pool = connection::pool(&self.database, QUEUE_CONNECTIONS, self.capacity.silence);
+        let slots = crew.slots.available_permits();
+        while !self.shutdown.is_cancelled() {
             let options = WorkerOptions::default()
                 .pg_pool(pool.clone())
                 .schema(SCHEMA)
                 .concurrency(slots)
                 .poll_interval(POLL)
                 .heartbeat_interval(HEARTBEAT)
-                .sweep_interval(RECOVERY_INTERVAL)
+                .sweep_interval(DEAD_AFTER)
                 .sweep_threshold(DEAD_AFTER)
-                .recovery_delay(Duration::ZERO)
                 .listen_os_shutdown_signals(false)
-                .shutdown_signal(lane.shutdown.clone().cancelled_owned())
-                .add_extension(lane.clone())
+                .shutdown_signal(self.shutdown.clone().cancelled_owned())
+                .add_extension(crew.clone())
                 .define_job::<T>();
             let outcome = match options.init().await {
                 Ok(worker) => worker.run().await.map_err(|error| error.to_string()),
@@ -73,52 +112,47 @@ impl Worker {
             };
             if let Err(error) = outcome {
                 tracing::warn!(%error, "lost the job queue; trying again");
-                lane.shutdown.run_until_cancelled(tokio::time::sleep(RECONNECT)).await;
+                self.shutdown.run_until_cancelled(tokio::time::sleep(RECONNECT)).await;
             }
         }
     }
 
-    async fn sweep_forever(&self) {
-        for round in 1_u64.. {
-            if let Err(error) = self.sweep(round % SWEEPS_PER_TIDYING == 0).await {
+    async fn sweep_forever(&self, crew: &Crew) {
+        loop {
+            if let Err(error) = self.sweep(crew).await {
                 tracing::warn!(%error, "the sweep failed");
             }
-            tokio::time::sleep(self.capacity.sweep).await;
+            tokio::time::sleep(self.capacity.sweep.min(self.capacity.silence / 6)).await;
         }
     }
 
-    /// Queues whatever is due and missing, so that downtime heals itself.
-    async fn sweep(&self, tidy: bool) -> Result<()> {
-        if tidy {
-            self.queue.tidy().await?;
-        }
-        let mut db = self.pool.acquire().await?;
-        for job in store::queue::stranded(&mut *db).await? {
-            tracing::info!(job = job.id, "queueing stranded work");
-            self.queue.push(&mut db, job.kind, job.key).await?;
+    /// Calls for whatever is due and unclaimed, so that downtime and dead processes heal themselves.
+    async fn sweep(&self, crew: &Crew) -> Result<()> {
+        connection::end_stalled(&self.pool, self.capacity.silence).await?;
+        claims::fan_out(&self.pool).await?;
+        for lane in LANES {
+            crew.call_if_waiting(lane).await?;
         }
         Ok(())
     }
-}
 
-fn lane(context: &WorkerContext) -> Result<&Lane> {
-    context.get_ext::<Arc<Lane>>().map(Arc::as_ref).ok_or(sqlx::Error::WorkerCrashed)
-}
-
-impl TaskHandler for ForecastTask {
-    const IDENTIFIER: &'static str = "forecast";
-
-    async fn run(self, context: WorkerContext) -> impl IntoTaskHandlerResult {
-        let lane = lane(&context)?;
-        forecast::refresh(lane, self.id).await.or_else(Interruption::retry)?;
-        store::queue::wake_workers(&lane.pool).await
+    async fn keep_house(&self) {
+        loop {
+            if let Err(error) = self.retention.apply(&self.pool).await.and(self.queue.tidy().await) {
+                tracing::warn!(%error, "old rows could not be deleted");
+            }
+            tokio::time::sleep(HOUSEKEEPING).await;
+        }
     }
 }
 
-impl TaskHandler for RunTask {
-    const IDENTIFIER: &'static str = "run";
+impl<const LANE: usize> TaskHandler for Call<LANE> {
+    const IDENTIFIER: &'static str = LANES[LANE].name();
 
     async fn run(self, context: WorkerContext) -> impl IntoTaskHandlerResult {
-        run::carry_out(lane(&context)?, self.id).await.or_else(Interruption::retry)
+        let crew = context.get_ext::<Arc<Crew>>().ok_or(sqlx::Error::WorkerCrashed)?;
+        // After a panic its claim lapses, and counts as an attempt.
+        drop(crew.tasks.spawn(crew.clone().drain()).await);
+        store::queue::wake_workers(&crew.pool).await
     }
 }

@@ -1,6 +1,6 @@
 //! How often a history has a row.
 
-use chrono::NaiveDate;
+use chrono::{Datelike, NaiveDate};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -24,13 +24,9 @@ pub enum Frequency {
 }
 
 impl Frequency {
-    /// Only this many leading dates count, so that later rows cannot change the answer.
-    const DATES_READ: usize = 250;
-
     /// From the median gap between ascending dates. A single date counts as daily.
     pub(crate) fn of(dates: &[NaiveDate]) -> Self {
-        let pairs = dates.windows(2).take(Self::DATES_READ);
-        let mut gaps: Vec<_> = pairs.map(|pair| (pair[1] - pair[0]).num_days() as f64).collect();
+        let mut gaps: Vec<_> = dates.windows(2).map(|pair| (pair[1] - pair[0]).num_days() as f64).collect();
         match quantile(&mut gaps, 0.5).unwrap_or(1.0) as u32 {
             0..=4 => Self::Daily,
             5..=17 => Self::Weekly,
@@ -40,12 +36,28 @@ impl Frequency {
         }
     }
 
+    /// The year of a date, and the number of its period in that year.
+    pub(crate) fn period(self, date: NaiveDate) -> (i32, u32) {
+        match self {
+            Self::Daily => (date.year(), date.ordinal()),
+            Self::Weekly => (date.iso_week().year(), date.iso_week().week()),
+            Self::Monthly => (date.year(), date.month()),
+            Self::Quarterly => (date.year(), date.quarter()),
+            Self::Yearly => (date.year(), 0),
+        }
+    }
+
     /// What brings decimal returns to the size of daily ones in percent, which the papers' priors and penalties assume.
     pub(crate) fn to_daily_percent(self) -> f64 {
         100.0 * (self.periods_per_year() / Self::Daily.periods_per_year()).sqrt()
     }
 
-    /// The number of rows by which figures are annualised.
+    /// The usual number of such rows in a year. Forecasts and backtests measure their own from the dates.
+    ///
+    /// # Example
+    /// ```
+    /// assert_eq!(weightcast::Frequency::Weekly.periods_per_year(), 52.0);
+    /// ```
     pub fn periods_per_year(self) -> f64 {
         match self {
             Self::Daily => 252.0,

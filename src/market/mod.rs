@@ -1,10 +1,14 @@
 //! Market data as the rest of the library sees it.
 
+pub mod calendar;
+mod export;
 mod frequency;
 pub mod realized;
+mod risk;
 mod table;
 pub mod ticks;
 
+pub(crate) use export::{FileFormat, inert};
 pub use frequency::Frequency;
+pub(crate) use risk::min_variance;
 pub use table::Table;
-pub(crate) use table::to_csv;

@@ -1,11 +1,12 @@
 //! Numbers by date and name.
 
+use std::collections::BTreeMap;
 use std::ops::Range;
+use std::sync::Arc;
 
 use chrono::NaiveDate;
 use serde::ser::{Serialize, SerializeStruct, Serializer};
 
-use super::Frequency;
 use super::realized::{entries, packed_len, position, select};
 use crate::error::{Result, bail, ensure};
 
@@ -19,14 +20,63 @@ pub struct Table {
     pub(crate) values: Vec<f64>,
     /// Each row's realized covariance, as in [`super::realized`]; empty if there are none.
     pub(crate) realized: Vec<f64>,
+    /// Row after row, the last price of each day of intraday data; empty if there is none.
+    pub(crate) closes: Vec<f64>,
+    /// Other values by date and asset, by the table's name. A row of one holds until the next.
+    pub(crate) sides: BTreeMap<String, Arc<Table>>,
+    /// The last date whose row was said to lack nothing.
+    pub(crate) complete_through: Option<NaiveDate>,
 }
 
 impl Table {
     pub(crate) fn new(dates: Vec<NaiveDate>, assets: Vec<String>, values: Vec<f64>) -> Self {
-        Self { dates, assets, values, realized: Vec::new() }
+        Self { dates, assets, values, ..Self::default() }
+    }
+
+    pub(crate) fn without_rows(&self) -> Self {
+        let Self { assets, sides, complete_through, .. } = self;
+        Self { assets: assets.clone(), sides: sides.clone(), complete_through: *complete_through, ..Self::default() }
+    }
+
+    /// Adds a side table, such as sizes or signals, which a strategy can then name. See [`crate::read_table`].
+    ///
+    /// # Example
+    /// ```
+    /// # let file = std::fs::read("examples/prices.csv")?;
+    /// # let (returns, _) = weightcast::read_returns(&file, &"values=prices".parse()?)?;
+    /// let index = weightcast::read_table(b"date,KO,PEP\n2013-01-02,1,1\n")?;
+    /// let strategy = r#"{"universe": {"members": "index"}}"#.parse()?;
+    /// let forecast = weightcast::forecast(&returns.with_table("index", index), &strategy, &Default::default())?;
+    /// assert!(forecast.weights.keys().eq(["KO", "PEP"]));
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    pub fn with_table(mut self, name: &str, table: Table) -> Self {
+        self.sides.insert(name.into(), table.into());
+        self
+    }
+
+    /// The same values under these names, with NaN for a name that it lacks.
+    pub(crate) fn reindexed(&self, assets: &[String]) -> Self {
+        let columns: BTreeMap<&String, usize> = self.assets.iter().zip(0..).collect();
+        let columns: Vec<Option<&usize>> = assets.iter().map(|asset| columns.get(asset)).collect();
+        let row =
+            |row: usize| columns.iter().map(move |column| column.map_or(f64::NAN, |&column| self.row(row)[column]));
+        Self::new(self.dates.clone(), assets.into(), (0..self.dates.len()).flat_map(row).collect())
     }
 
     /// A table of decimal simple returns, from values given row after row.
+    ///
+    /// # Errors
+    /// [`InvalidData`](crate::Code::InvalidData) unless the dates ascend, each name comes once, and there is a return of −1 or more,
+    /// or NaN, for each date and asset.
+    ///
+    /// # Example
+    /// ```
+    /// let dates = vec!["2024-01-02".parse()?, "2024-01-03".parse()?];
+    /// let returns = weightcast::Table::of_returns(dates, vec!["KO".into(), "PEP".into()], vec![0.01, f64::NAN, -0.02, 0.03])?;
+    /// assert_eq!(returns.row(1), [-0.02, 0.03]);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn of_returns(dates: Vec<NaiveDate>, assets: Vec<String>, values: Vec<f64>) -> Result<Self> {
         ensure!(values.len() == dates.len() * assets.len(), InvalidData, "give one value for each date and asset");
         ensure!(dates.is_sorted_by(|a, b| a < b), InvalidData, "the dates must ascend, with no repeats");
@@ -48,11 +98,27 @@ impl Table {
     }
 
     /// The date of each row.
+    ///
+    /// # Example
+    /// ```
+    /// let file = b"date,KO,PEP\n2024-01-02,0.01,\n2024-01-03,-0.02,0.03\n";
+    /// let (returns, _) = weightcast::read_returns(file, &Default::default())?;
+    /// assert_eq!(returns.dates()[1].to_string(), "2024-01-03");
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn dates(&self) -> &[NaiveDate] {
         &self.dates
     }
 
     /// The name of each column.
+    ///
+    /// # Example
+    /// ```
+    /// let file = b"date,KO,PEP\n2024-01-02,0.01,\n2024-01-03,-0.02,0.03\n";
+    /// let (returns, _) = weightcast::read_returns(file, &Default::default())?;
+    /// assert_eq!(returns.assets(), ["KO", "PEP"]);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn assets(&self) -> &[String] {
         &self.assets
     }
@@ -61,11 +127,27 @@ impl Table {
     ///
     /// # Panics
     /// If there is no such row.
+    ///
+    /// # Example
+    /// ```
+    /// let file = b"date,KO,PEP\n2024-01-02,0.01,\n2024-01-03,-0.02,0.03\n";
+    /// let (returns, _) = weightcast::read_returns(file, &Default::default())?;
+    /// assert!(returns.row(0)[1].is_nan());
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn row(&self, row: usize) -> &[f64] {
         &self.values[row * self.assets.len()..][..self.assets.len()]
     }
 
     /// The realized covariance of two assets on a row; NaN if there is none.
+    ///
+    /// # Example
+    /// ```
+    /// let file = b"date,KO:KO,PEP:KO,PEP:PEP\n2024-01-02,0.0002,0.0001,0.0003\n";
+    /// let (table, _) = weightcast::read_returns(file, &"values=realized-covariances".parse()?)?;
+    /// assert_eq!(table.realized_covariance(0, 0, 1), 0.0001);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
     pub fn realized_covariance(&self, row: usize, asset: usize, other: usize) -> f64 {
         self.matrix(row).get(position(asset, other)).copied().unwrap_or(f64::NAN)
     }
@@ -76,15 +158,15 @@ impl Table {
         self.realized.get(row * length..(row + 1) * length).unwrap_or_default()
     }
 
+    /// A row's closing prices; empty if the table has none.
+    pub(crate) fn closes(&self, row: usize) -> &[f64] {
+        self.closes.get(row * self.assets.len()..(row + 1) * self.assets.len()).unwrap_or_default()
+    }
+
     /// The rows that have a realized covariance.
     pub(crate) fn realized_rows(&self) -> impl Iterator<Item = (NaiveDate, &[f64])> {
         let all = self.dates.iter().enumerate().map(|(row, date)| (*date, self.matrix(row)));
         all.filter(|(_, packed)| packed.iter().any(|value| !value.is_nan()))
-    }
-
-    /// The spacing of the rows.
-    pub fn frequency(&self) -> Frequency {
-        Frequency::of(&self.dates)
     }
 
     pub(crate) fn column(&self, column: usize) -> impl Iterator<Item = f64> + Clone {
@@ -107,28 +189,31 @@ impl Table {
         Self {
             values: self.values[rows.start * width..rows.end * width].to_vec(),
             realized: rows.clone().flat_map(|row| self.matrix(row)).copied().collect(),
+            closes: rows.clone().flat_map(|row| self.closes(row)).copied().collect(),
             dates: self.dates[rows].to_vec(),
-            assets: self.assets.clone(),
+            ..self.without_rows()
         }
-    }
-
-    pub(crate) fn to_csv(&self) -> csv::Result<Vec<u8>> {
-        to_csv("date", &self.assets, self.dates.iter().enumerate().map(|(row, date)| (date.to_string(), self.row(row))))
     }
 
     /// The given columns, in the given order.
     pub(crate) fn columns(&self, columns: &[usize]) -> Self {
+        if columns.iter().copied().eq(0..self.assets.len()) {
+            return self.clone();
+        }
         let mut values = Vec::with_capacity(self.dates.len() * columns.len());
         for row in (0..self.dates.len()).map(|row| self.row(row)) {
             values.extend(columns.iter().map(|&column| row[column]));
         }
         let assets = columns.iter().map(|&column| self.assets[column].clone()).collect();
+        let closes = self.closes.chunks(self.assets.len().max(1));
         let matrices = self.realized.chunks(packed_len(self.assets.len()).max(1));
         Self {
             dates: self.dates.clone(),
             assets,
             values,
             realized: matrices.flat_map(|packed| select(packed, columns)).collect(),
+            closes: closes.flat_map(|row| columns.iter().map(|&column| row[column])).collect(),
+            ..self.without_rows()
         }
     }
 }
@@ -142,20 +227,4 @@ impl Serialize for Table {
         table.serialize_field("values", &rows)?;
         table.end()
     }
-}
-
-pub fn to_csv<'a>(
-    corner: &str,
-    names: &[String],
-    rows: impl Iterator<Item = (String, &'a [f64])>,
-) -> csv::Result<Vec<u8>> {
-    // A spreadsheet runs a cell that begins with one of these as a formula.
-    let inert = |name: &String| if name.starts_with(['=', '+', '-', '@']) { format!("'{name}") } else { name.clone() };
-    let mut writer = csv::WriterBuilder::new().has_headers(false).from_writer(Vec::new());
-    writer.serialize((corner, names.iter().map(inert).collect::<Vec<_>>()))?;
-    for (label, values) in rows {
-        let cells: Vec<_> = values.iter().map(|value| (!value.is_nan()).then_some(value)).collect();
-        writer.serialize((inert(&label), cells))?;
-    }
-    writer.into_inner().map_err(|error| error.into_error().into())
 }

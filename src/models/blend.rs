@@ -2,23 +2,29 @@
 //! the members' own. One that is borrowed, or turned off, counts only if there is no other.
 //!
 //! A member with `smoothing` s counts with weights that move the share s of the way to its new
-//! ones on each row. A member that fails is left out until the next refit, with a warning.
+//! ones on each row. To carry that across a refit, the earlier fits are run again. A member that fails
+//! is left out until the next refit, with a warning.
+
+use std::sync::Arc;
 
 use indexmap::IndexMap;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
+use xxhash_rust::xxh3::xxh3_64;
 
-use super::{Estimate, Estimator, Filter, Fitted, Model, Needs, Sample, check};
+use super::{CheckedModel, Model};
 use crate::control::Control;
-use crate::error::{Code, Error, Result, ensure};
+use crate::error::{Code, Error, Result, check, ensure};
 use crate::market::Frequency;
+use crate::models::shared::{Estimate, Estimator, Filter, Fitted, Needs, Risk, Sample};
 use crate::numeric::{Matrix, Vector};
+use crate::resolve::Resolve;
 
 const MAX_MEMBERS: usize = 16;
 /// Smoothing starts so far before a refit that its start has this much weight left.
-const FORGOTTEN: f64 = 0.02;
+const FORGOTTEN: f64 = 1e-3;
 
 /// A weighted average of other models' weights.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -42,12 +48,12 @@ pub struct Member {
     pub covariance: Option<bool>,
 }
 
-impl Blend {
+impl CheckedBlend {
     /// Each member's type, numbered from the second of a type on.
     fn labels(&self) -> Vec<String> {
-        let label = |(index, member): (usize, &Member)| {
-            let tag = member.model.tag();
-            match self.members[..index].iter().filter(|other| other.model.tag() == tag).count() {
+        let label = |(index, member): (usize, &CheckedMember)| {
+            let tag = member.model.tag;
+            match self.members[..index].iter().filter(|other| other.model.tag == tag).count() {
                 0 => tag.into(),
                 before => format!("{tag}-{}", before + 1),
             }
@@ -57,13 +63,28 @@ impl Blend {
 }
 
 impl Member {
-    fn resolve(&mut self, frequency: Frequency) -> Result<()> {
-        self.model = self.model.resolved(frequency)?;
-        self.covariance.get_or_insert(true);
-        check("weight", Some(*self.weight.get_or_insert(1.0)), |x| x > 0.0 && x <= 1e9, "above 0")?;
-        check("smoothing", Some(*self.smoothing.get_or_insert(1.0)), |x| x > 0.0 && x <= 1.0, "above 0 and at most 1")
+    fn resolve(&mut self, frequency: Frequency) -> Result<CheckedMember> {
+        let model = self.model.check(frequency)?;
+        let weight = *self.weight.get_or_insert(1.0);
+        check("weight", Some(weight), |x| x > 0.0 && x <= 1e9, "above 0")?;
+        let smoothing = *self.smoothing.get_or_insert(1.0);
+        check("smoothing", Some(smoothing), |x| x > 0.0 && x <= 1.0, "above 0 and at most 1")?;
+        Ok(CheckedMember { model, weight, smoothing, covariance: *self.covariance.get_or_insert(true) })
     }
+}
 
+struct CheckedBlend {
+    members: Vec<CheckedMember>,
+}
+
+struct CheckedMember {
+    model: CheckedModel,
+    weight: f64,
+    smoothing: f64,
+    covariance: bool,
+}
+
+impl CheckedMember {
     fn fit(
         &self,
         label: &str,
@@ -71,28 +92,65 @@ impl Member {
         known: Option<&Value>,
         control: &Control,
     ) -> Result<(Part, Estimate<Value>)> {
-        let sample = sample.tail(sample.context.window + self.model.look_back(sample.frequency));
-        let ((assets, rows), smoothing) = (sample.returns.shape(), self.smoothing.unwrap_or(1.0));
+        let (assets, rows) = sample.returns.shape();
+        let Self { weight, smoothing, .. } = *self;
         let least = self.model.min_rows(assets);
         ensure!(rows >= least, InsufficientHistory, "it needs {least} rows, and the window has {rows}");
-        let seen = rows - sample.withheld;
-        let warm_up = ((FORGOTTEN.ln() / (1.0 - smoothing).ln()).ceil() as usize).min(seen / 2);
-        let sample = Sample { withheld: sample.withheld + warm_up, ..sample };
-        let Fitted { filter, parameters, converged, warnings } = self.model.fit(&sample, known, control)?;
-        let spare = filter.borrows_covariance() || self.covariance == Some(false);
-        let mut part =
-            Part { label: label.into(), filter, spare, weight: self.weight.unwrap_or(1.0), smoothing, weights: None };
+        let Fitted { filter, parameters, standard_errors, converged, warnings } =
+            self.model.fit(sample, known, control)?;
+        let fallback = filter.borrows_covariance() || !self.covariance;
+        let mut part = Part { label: label.into(), filter, fallback, weight, smoothing, weights: None };
+        part.weights = self.weights_before(sample, control)?;
+        part.step()?;
         part.weights()?;
-        (seen - warm_up..seen).try_for_each(|t| {
-            part.filter.observe(sample.realized.column(t).as_slice());
-            part.update(&sample.returns.column(t).into_owned())
-        })?;
-        Ok((part, Estimate { parameters, converged, warnings }))
+        Ok((part, Estimate { parameters, standard_errors, converged, warnings }))
+    }
+
+    fn smoothed_rows(&self) -> usize {
+        (FORGOTTEN.ln() / (-self.smoothing).ln_1p()).ceil().min(1e9) as usize
+    }
+
+    /// Its smoothed weights on the row before a fit. They start afresh after an earlier fit that fails.
+    fn weights_before(&self, sample: &Sample, control: &Control) -> Result<Option<Vector>> {
+        let Some(past) = sample.past.as_ref().filter(|_| self.smoothing < 1.0 && sample.withheld == 0) else {
+            return Ok(None);
+        };
+        let periods = past.sample.dates.len();
+        let mut smoothed: Option<Vector> = None;
+        for (fit, window) in past.windows.iter().enumerate() {
+            // The next fit has seen this period.
+            let next = past.windows.get(fit + 1).map_or(periods, |next| next.end);
+            if next + self.smoothed_rows() <= periods || window.len() < self.model.min_rows(sample.assets.len()).max(2)
+            {
+                continue;
+            }
+            let mut follow = || -> Result<Vector> {
+                let mut filter = self.fit_again(&past.earlier(fit), control)?;
+                let own = filter.weights()?;
+                let mut weights = smoothed.take().map_or(own.clone(), |before| before.lerp(&own, self.smoothing));
+                for period in window.end..next - 1 {
+                    past.sample.feed(period, filter.as_mut())?;
+                    weights = weights.lerp(&filter.weights()?, self.smoothing);
+                }
+                Ok(weights)
+            };
+            smoothed = follow().ok();
+            control.check()?;
+        }
+        Ok(smoothed)
+    }
+
+    /// Each refit needs the last few before it, so their searches are kept.
+    fn fit_again(&self, sample: &Sample, control: &Control) -> Result<Box<dyn Filter>> {
+        let data = [&sample.returns, &sample.realized].map(|own| xxh3_64(bytemuck::cast_slice(own.as_slice())));
+        let key = format!("{:p} {data:?}", self);
+        let parameters = sample.context.reuse(&key, || Ok(self.model.fit(sample, None, control)?.parameters))?;
+        Ok(self.model.fit(sample, Some(&parameters), control)?.filter)
     }
 }
 
-impl Estimator for Blend {
-    fn resolve(&mut self, frequency: Frequency) -> Result<()> {
+impl Resolve<dyn Estimator> for Blend {
+    fn resolve(&mut self, frequency: Frequency) -> Result<Arc<dyn Estimator>> {
         let count = self.members.len();
         ensure!(
             (1..=MAX_MEMBERS).contains(&count),
@@ -102,9 +160,12 @@ impl Estimator for Blend {
         let resolve = |(index, member): (usize, &mut Member)| {
             member.resolve(frequency).map_err(|error| error.at(format_args!("members[{index}]")))
         };
-        self.members.iter_mut().enumerate().try_for_each(resolve)
+        let members = self.members.iter_mut().enumerate().map(resolve).collect::<Result<_>>()?;
+        Ok(Arc::new(CheckedBlend { members }))
     }
+}
 
+impl Estimator for CheckedBlend {
     fn min_rows(&self, assets: usize) -> usize {
         self.members.iter().map(|member| member.model.min_rows(assets)).min().unwrap_or(0)
     }
@@ -118,13 +179,30 @@ impl Estimator for Blend {
         self.members.iter().map(|member| member.model.look_back(frequency)).max().unwrap_or(0)
     }
 
+    fn smoothed_rows(&self) -> usize {
+        let own = |member: &CheckedMember| member.smoothed_rows().saturating_add(member.model.smoothed_rows());
+        self.members.iter().map(own).max().unwrap_or(0)
+    }
+
+    fn named_assets(&self) -> Vec<&String> {
+        self.members.iter().flat_map(|member| member.model.named_assets()).collect()
+    }
+
+    fn max_assets(&self) -> usize {
+        self.members.iter().map(|member| member.model.max_assets()).min().unwrap_or(usize::MAX)
+    }
+
     fn measures_risk(&self) -> bool {
         self.members.iter().any(|member| member.model.measures_risk())
     }
 
+    fn memory_cost(&self) -> usize {
+        self.members.iter().map(|member| member.model.memory_cost()).sum()
+    }
+
     fn fit(&self, sample: &Sample, known: Option<&Value>, control: &Control) -> Result<Fitted> {
         let labels = self.labels();
-        let fit = |(member, label): (&Member, &String)| {
+        let fit = |(member, label): (&CheckedMember, &String)| {
             member.fit(label, sample, known.map(|known| &known[label]).filter(|known| !known.is_null()), control)
         };
         let fits: Vec<_> = self.members.par_iter().zip(&labels).map(fit).collect();
@@ -136,6 +214,9 @@ impl Estimator for Blend {
                     mixture.parts.push(part);
                     estimate.converged &= own.converged;
                     estimate.warnings.extend(own.warnings.iter().map(|warning| format!("{label}: {warning}")));
+                    let errors =
+                        own.standard_errors.into_iter().map(|(name, error)| (format!("{label}.{name}"), error));
+                    estimate.standard_errors.extend(errors);
                     estimate.parameters.insert(label, own.parameters);
                 }
                 Err(error) => estimate.warnings.push(left_out(&label, &error)),
@@ -154,7 +235,7 @@ struct Part {
     label: String,
     filter: Box<dyn Filter>,
     /// Whether its covariance counts only if there is no other.
-    spare: bool,
+    fallback: bool,
     weight: f64,
     smoothing: f64,
     weights: Option<Vector>,
@@ -162,7 +243,12 @@ struct Part {
 
 impl Part {
     fn update(&mut self, returns: &Vector) -> Result<()> {
-        self.filter.update(returns)?;
+        self.filter.update_with_gaps(returns)?;
+        self.step()
+    }
+
+    /// Moves the weights towards the filter's.
+    fn step(&mut self) -> Result<()> {
         // Without smoothing, the weights are left until they are wanted.
         if let Some(before) = self.weights.take().filter(|_| self.smoothing < 1.0) {
             let share = self.smoothing;
@@ -186,6 +272,14 @@ struct Mixture {
 }
 
 impl Mixture {
+    /// The position of each part whose covariance counts, with its share.
+    fn shares_of_risk(&self) -> Vec<(usize, f64)> {
+        let borrows = self.borrows_covariance();
+        let counted = || self.parts.iter().enumerate().filter(|(_, part)| borrows || !part.fallback);
+        let total: f64 = counted().map(|(_, part)| part.weight).sum();
+        counted().map(|(position, part)| (position, part.weight / total)).collect()
+    }
+
     /// Does something to each part, and leaves out those for which it fails.
     fn each(&mut self, mut act: impl FnMut(&mut Part) -> Result<()>) -> Result<()> {
         self.parts.retain_mut(|part| act(part).map_err(|e| self.warnings.push(left_out(&part.label, &e))).is_ok());
@@ -203,13 +297,22 @@ impl Filter for Mixture {
         self.each(|part| part.update(returns))
     }
 
+    fn update_with_gaps(&mut self, returns: &Vector) -> Result<()> {
+        self.update(returns)
+    }
+
+    fn risk(&mut self, weights: &Vector) -> Result<Risk> {
+        let mut contributions = Vector::zeros(weights.len());
+        for (position, share) in self.shares_of_risk() {
+            contributions.axpy(share, &self.parts[position].filter.risk(weights)?.contributions, 1.0);
+        }
+        Ok(Risk { contributions })
+    }
+
     fn covariance(&mut self) -> Result<&Matrix> {
         if self.covariance.is_none() {
-            let borrows = self.borrows_covariance();
-            let counts = |part: &&mut Part| borrows || !part.spare;
-            let total: f64 = self.parts.iter_mut().filter(counts).map(|part| part.weight).sum();
-            for part in self.parts.iter_mut().filter(counts) {
-                let (share, own) = (part.weight / total, part.filter.covariance()?);
+            for (position, share) in self.shares_of_risk() {
+                let own = self.parts[position].filter.covariance()?;
                 let sum = self.covariance.get_or_insert_with(|| Matrix::zeros(own.nrows(), own.ncols()));
                 sum.as_mut_slice().iter_mut().zip(own.as_slice()).for_each(|(sum, own)| *sum += share * own);
             }
@@ -232,7 +335,7 @@ impl Filter for Mixture {
     }
 
     fn borrows_covariance(&self) -> bool {
-        self.parts.iter().all(|part| part.spare)
+        self.parts.iter().all(|part| part.fallback)
     }
 
     fn warnings(&self) -> Vec<String> {

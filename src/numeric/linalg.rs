@@ -4,11 +4,12 @@
 use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::llt::factor::{LltError, cholesky_in_place, cholesky_in_place_scratch};
 use faer::linalg::matmul::{matmul, triangular, triangular::BlockStructure};
+use faer::linalg::triangular_inverse::invert_lower_triangular;
 use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
 use faer::{Accum, MatMut, MatRef, Par, Side};
 use nalgebra::{Dim, Dyn, VecStorage};
 
-use super::{Matrix, Vector, vectorized};
+use super::{Matrix, Vector, dot, vectorized};
 
 /// A [`Matrix`] or a [`Vector`].
 type Dense<C> = nalgebra::Matrix<f64, Dyn, C, VecStorage<f64, Dyn, C>>;
@@ -50,6 +51,24 @@ pub fn apply(a: &Matrix, x: &Vector) -> Vector {
     let mut out = Vector::zeros(a.nrows());
     add_product(out.faer_mut(), a.faer(), x.faer(), 1.0);
     out
+}
+
+/// `a x` for the symmetric matrix that has `a`'s lower triangle.
+pub fn apply_symmetric(a: &Matrix, x: &Vector) -> Vector {
+    let x = x.as_slice();
+    let mut out = vec![0.0; x.len()];
+    vectorized(
+        #[inline(always)]
+        || {
+            for (j, column) in a.as_slice().chunks_exact(x.len()).enumerate() {
+                let below = &column[j + 1..];
+                let own = x[j];
+                out[j] += column[j] * own + dot(below, &x[j + 1..]);
+                out[j + 1..].iter_mut().zip(below).for_each(|(out, entry)| *out += entry * own);
+            }
+        },
+    );
+    out.into()
 }
 
 /// `out += scale · a b`, in the lower triangle only.
@@ -108,13 +127,36 @@ pub fn add_decayed_gram(out: &mut Matrix, columns: MatRef<f64>, decay: f64, gain
 
 /// The symmetric matrix with the correlations of `a`'s lower triangle and the given diagonal.
 pub fn with_diagonal(mut a: Matrix, diagonal: impl Fn(usize) -> f64) -> Matrix {
-    let n = a.nrows();
-    let scales: Vec<f64> = (0..n).map(|i| (diagonal(i) / a[(i, i)]).sqrt()).collect();
-    for (j, column) in a.as_mut_slice().chunks_exact_mut(n).enumerate() {
-        column[j..].iter_mut().zip(&scales[j..]).for_each(|(x, scale)| *x *= scale * scales[j]);
-    }
+    let scales = Vector::from_fn(a.nrows(), |i, _| (diagonal(i) / a[(i, i)]).sqrt());
+    scale_lower(&mut a, &scales);
     mirror(&mut a);
     a
+}
+
+/// `a ← diag(scales) a diag(scales)`, in the lower triangle only.
+pub fn scale_lower(a: &mut Matrix, scales: &Vector) {
+    let scales = scales.as_slice();
+    vectorized(
+        #[inline(always)]
+        || {
+            for (j, column) in a.as_mut_slice().chunks_exact_mut(scales.len()).enumerate() {
+                let own = scales[j];
+                column[j..].iter_mut().zip(&scales[j..]).for_each(|(x, scale)| *x *= scale * own);
+            }
+        },
+    );
+}
+
+/// `out ← L⁻¹`, in the lower triangles only.
+pub fn invert_lower(out: &mut Matrix, lower: &Matrix) {
+    invert_lower_triangular(out.faer_mut(), lower.faer(), Par::Seq);
+}
+
+/// `out ← L′L`, in the lower triangles only.
+pub fn lower_gram_of_transpose(out: &mut Matrix, lower: &Matrix) {
+    use BlockStructure::{TriangularLower as Lower, TriangularUpper as Upper};
+    let lower = lower.faer();
+    triangular::matmul(out.faer_mut(), Lower, Accum::Replace, lower.transpose(), Upper, lower, Lower, 1.0, Par::Seq);
 }
 
 /// A copy of a view.
@@ -124,14 +166,30 @@ pub fn owned(a: MatRef<f64>) -> Matrix {
     out
 }
 
+/// The transpose. It reads a few columns side by side, which is several times as fast as one by one.
+pub fn transposed(a: &Matrix) -> Matrix {
+    const TILE: usize = 8;
+    let (rows, columns) = a.shape();
+    let mut out = Matrix::zeros(columns, rows);
+    let whole = columns - columns % TILE;
+    for first in (0..whole).step_by(TILE) {
+        let sources: [&[f64]; TILE] = std::array::from_fn(|k| &a.as_slice()[(first + k) * rows..][..rows]);
+        for (i, target) in (0..rows).zip(out.as_mut_slice().chunks_exact_mut(columns)) {
+            target[first..first + TILE].copy_from_slice(&sources.map(|source| source[i]));
+        }
+    }
+    out.rows_mut(whole, columns - whole).tr_copy_from(&a.columns(whole, columns - whole));
+    out
+}
+
 /// The columns less their mean.
 pub fn centred(columns: &Matrix) -> Matrix {
     let mean = column_mean(columns);
-    let mut out = columns.clone();
-    for column in out.as_mut_slice().chunks_exact_mut(mean.len()) {
-        column.iter_mut().zip(mean.as_slice()).for_each(|(x, m)| *x -= m);
+    let mut values = Vec::with_capacity(columns.len());
+    for column in columns.as_slice().chunks_exact(mean.len()) {
+        values.extend(column.iter().zip(mean.as_slice()).map(|(x, m)| x - m));
     }
-    out
+    Matrix::from_vec(columns.nrows(), columns.ncols(), values)
 }
 
 /// The mean of the columns.
@@ -141,7 +199,15 @@ pub fn column_mean(columns: &Matrix) -> Vector {
 
 /// The rows and columns of a square matrix at the given positions.
 pub fn submatrix(a: &Matrix, keep: &[usize]) -> Matrix {
-    Matrix::from_fn(keep.len(), keep.len(), |i, j| a[(keep[i], keep[j])])
+    if keep.iter().copied().eq(0..a.nrows()) {
+        return a.clone();
+    }
+    let mut values = Vec::with_capacity(keep.len() * keep.len());
+    for &j in keep {
+        let column = &a.as_slice()[j * a.nrows()..][..a.nrows()];
+        values.extend(keep.iter().map(|&i| column[i]));
+    }
+    Matrix::from_vec(keep.len(), keep.len(), values)
 }
 
 /// Eigenvalues in ascending order, and their vectors as columns.
@@ -169,6 +235,24 @@ pub fn solve_lower(lower: MatRef<f64>, x: MatMut<f64>) {
 /// `x ← L′⁻¹ x`
 pub fn solve_upper(lower: MatRef<f64>, x: MatMut<f64>) {
     solve_upper_triangular_in_place(lower.transpose(), x, Par::Seq);
+}
+
+/// `x ← (L L′)⁻¹ x` for a single vector, on which faer's blocked solves spend most of their time recursing.
+pub fn solve_both(lower: &Matrix, x: &mut [f64]) {
+    let columns = lower.as_slice().chunks_exact(x.len()).enumerate();
+    vectorized(
+        #[inline(always)]
+        || {
+            for (j, column) in columns.clone() {
+                let solved = x[j] / column[j];
+                x[j] = solved;
+                x[j + 1..].iter_mut().zip(&column[j + 1..]).for_each(|(x, entry)| *x -= solved * entry);
+            }
+            for (j, column) in columns.rev() {
+                x[j] = (x[j] - dot(&column[j + 1..], &x[j + 1..])) / column[j];
+            }
+        },
+    );
 }
 
 /// A = L L′ for a matrix that is safely positive definite.

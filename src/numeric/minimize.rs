@@ -172,53 +172,6 @@ fn bounded_step(gradient: &Vector, curvature: &Matrix, x: &Vector, ranges: &[Ran
     step.iter().all(|x| x.is_finite()).then_some(step)
 }
 
-/// Nonlinear least squares, with a Jacobian by forward differences.
-///
-/// `residuals(x, base)` also gets the point at which the derivative is being taken, so that an
-/// approximation can keep its settings across the difference.
-pub fn least_squares(
-    residuals: impl Fn(&[f64], &[f64]) -> Option<Vector> + Sync,
-    ranges: &[Range],
-    control: &Control,
-) -> Result<Minimum> {
-    /// Of the logarithm of the loss, whose sampling error is thousands of times larger.
-    const TOLERANCE: f64 = 5e-7;
-    const DIFFERENCE: f64 = 1e-4;
-
-    struct LogLoss<'a, F> {
-        residuals: F,
-        ranges: &'a [Range],
-        last: Vector,
-    }
-
-    impl<F: Fn(&[f64], &[f64]) -> Option<Vector> + Sync> Objective for LogLoss<'_, F> {
-        fn value(&mut self, x: &[f64]) -> f64 {
-            let Some(errors) = (self.residuals)(x, x) else { return f64::NAN };
-            self.last = errors;
-            self.last.norm_squared().max(f64::MIN_POSITIVE).ln()
-        }
-
-        fn slope(&mut self, x: &[f64]) -> (Vector, Matrix) {
-            let column = |i: usize| {
-                let mut moved = x.to_vec();
-                moved[i] += DIFFERENCE;
-                match self.ranges[i].is_fixed() {
-                    true => Vector::zeros(self.last.len()),
-                    false => match (self.residuals)(&moved, x) {
-                        Some(errors) => (errors - &self.last) / DIFFERENCE,
-                        None => Vector::repeat(self.last.len(), f64::NAN),
-                    },
-                }
-            };
-            let jacobian = Matrix::from_columns(&(0..x.len()).into_par_iter().map(column).collect::<Vec<_>>());
-            let scale = 2.0 / self.last.norm_squared().max(f64::MIN_POSITIVE);
-            (jacobian.tr_mul(&self.last) * scale, jacobian.tr_mul(&jacobian) * scale)
-        }
-    }
-
-    minimize(&mut LogLoss { residuals, ranges, last: Vector::zeros(0) }, ranges, TOLERANCE, control)
-}
-
 /// Newton's method with derivatives from central differences, for up to about three parameters.
 pub fn minimize_values(
     function: impl Fn(&[f64]) -> f64 + Sync,
@@ -274,30 +227,4 @@ pub fn minimize_values(
 
     let free = (0..ranges.len()).filter(|&i| !ranges[i].is_fixed()).collect();
     minimize(&mut Differenced { function, free, last: f64::NAN }, ranges, tolerance, control)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn rosenbrock(x: &[f64], _: &[f64]) -> Option<Vector> {
-        Some(Vector::from_vec(vec![10.0 * (x[1] - x[0] * x[0]), 1.0 - x[0], 0.1]))
-    }
-
-    #[test]
-    fn finds_the_minimum_inside_and_on_a_bound() {
-        for (upper, expected) in [(5.0, 1.0), (0.5, 0.5)] {
-            let ranges = [Range::new(-1.2, -5.0, upper, 1.0), Range::new(1.0, -5.0, 5.0, 1.0)];
-            let found = least_squares(rosenbrock, &ranges, &Control::default()).unwrap();
-            assert!(found.converged);
-            assert!((found.x[0] - expected).abs() < 1e-3, "{:?}", found.x);
-            assert!((found.x[1] - expected * expected).abs() < 2e-3, "{:?}", found.x);
-        }
-    }
-
-    #[test]
-    fn an_undefined_start_is_not_convergence() {
-        let found = least_squares(|_, _| None, &[Range::new(0.0, -1.0, 1.0, 1.0)], &Control::default());
-        assert!(!found.unwrap().converged);
-    }
 }

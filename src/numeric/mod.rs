@@ -4,8 +4,11 @@ pub mod anderson;
 pub mod chains;
 pub mod gains;
 pub mod gig;
+pub mod least_squares;
 pub mod linalg;
 pub mod minimize;
+pub mod recursions;
+pub mod seriation;
 
 /// A dense matrix. Histories keep one period in each column, so that a period is contiguous.
 pub type Matrix = nalgebra::DMatrix<f64>;
@@ -34,14 +37,20 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
 /// Σ ln x, with one logarithm for many values. NaN if a value is not positive.
 #[inline(always)]
 pub fn sum_of_logs(values: &[f64]) -> f64 {
-    let block = |block: &[f64]| {
-        let ((chunks, rest), mut products) = (block.as_chunks::<LANES>(), [1.0; LANES]);
-        let positive = |x: &f64| if *x > 0.0 { *x } else { f64::NAN };
-        chunks.iter().for_each(|chunk| products.iter_mut().zip(chunk).for_each(|(p, x)| *p *= positive(x)));
-        let product: f64 = products.iter().chain(rest).map(positive).product();
-        if (1e-150..1e150).contains(&product) { product.ln() } else { block.iter().map(|x| positive(x).ln()).sum() }
-    };
-    values.chunks(8 * LANES).map(block).sum()
+    let positive = |x: f64| if x > 0.0 { x } else { f64::NAN };
+    let mut total = 0.0;
+    // Plain loops, since an iterator's fold would be compiled apart, without the caller's vector instructions.
+    for block in values.chunks(8 * LANES) {
+        let (chunks, rest) = block.as_chunks::<LANES>();
+        let mut products = [1.0; LANES];
+        for chunk in chunks {
+            products = std::array::from_fn(|k| products[k] * positive(chunk[k]));
+        }
+        let product: f64 = products.iter().chain(rest).map(|x| positive(*x)).product();
+        let is_safe = (1e-150..1e150).contains(&product);
+        total += if is_safe { product.ln() } else { block.iter().map(|x| positive(*x).ln()).sum() };
+    }
+    total
 }
 
 /// The arithmetic mean; NaN for no values.
@@ -59,6 +68,16 @@ pub fn variance(values: &[f64]) -> f64 {
 pub fn quantile(values: &mut [f64], share: f64) -> Option<f64> {
     let rank = (values.len().checked_sub(1)? as f64 * share).round() as usize;
     Some(*values.select_nth_unstable_by(rank, f64::total_cmp).1)
+}
+
+/// The middle of values that are 0 or more, or the mean of the two middle ones; `None` for no values. Reorders the values.
+pub fn median(sizes: &mut [f64]) -> Option<f64> {
+    let count = sizes.len();
+    // Such numbers are in the order of their bits, which compare faster.
+    let bits: &mut [u64] = bytemuck::cast_slice_mut(sizes);
+    let (_, &mut lower, above) = bits.select_nth_unstable(count.checked_sub(1)? / 2);
+    let upper = if count.is_multiple_of(2) { *above.iter().min()? } else { lower };
+    Some(f64::from_bits(lower).midpoint(f64::from_bits(upper)))
 }
 
 /// Runs a loop with the widest vector instructions that this processor has. Mark the closure

@@ -1,5 +1,7 @@
 //! One path's choice: the highest a′x − ½ x′Bx within bounds. Millions are solved, so it allocates nothing.
 
+use serde::{Deserialize, Serialize};
+
 pub const MAX_ASSETS: usize = 12;
 const MAX_MOVES: usize = 2000;
 /// Of a weight.
@@ -8,7 +10,7 @@ const TOLERANCE: f64 = 1e-6;
 pub type Weights = [f64; MAX_ASSETS];
 pub type Curvature = [Weights; MAX_ASSETS];
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Bounds {
     pub assets: usize,
     pub lower: Weights,
@@ -38,6 +40,16 @@ impl Bounds {
             (self.lower[i], self.upper[i]) = (self.lower[i].max(weight - change), self.upper[i].min(weight + change));
         }
         self
+    }
+
+    pub fn admit(&self, weights: &Weights) -> bool {
+        (0..self.assets).all(|i| (self.lower[i]..=self.upper[i]).contains(&weights[i]))
+            && weights.iter().sum::<f64>() <= self.invested + 1e-9
+    }
+
+    /// The weights within them that are nearest to `aim`, searched from some within them.
+    pub fn nearest(&self, aim: &Weights, from: Weights) -> Weights {
+        self.best(aim, &std::array::from_fn(|i| std::array::from_fn(|j| f64::from(i == j))), from)
     }
 
     /// The weights that are nearest to all cash.

@@ -5,14 +5,45 @@ use utoipa::ToSchema;
 
 use super::choice::{Bounds, Weights};
 use super::paths::Step;
-use super::policy::Policy;
+use super::rule::Rule;
 use super::utility::Utility;
 use crate::numeric::{mean, tail, variance};
 
 /// The way that a strategy chooses.
-pub enum Chooser {
-    Rules(Policy),
+#[derive(Clone, Copy)]
+pub enum Chooser<'a> {
+    /// `first` stands in for the first rule.
+    Rules {
+        rules: &'a [Rule],
+        first: Option<Weights>,
+    },
     Constant(Weights),
+    /// It sells whatever is held at once, as it is only a yardstick.
+    Cash,
+}
+
+/// Where the strategies start, and what they may do.
+#[derive(Clone, Copy)]
+pub struct Investor {
+    pub wealth: f64,
+    pub bounds: Bounds,
+    pub max_change: Option<f64>,
+    /// The weights before the first trade, if `max_change` bears on it.
+    pub held: Option<Weights>,
+}
+
+impl Investor {
+    pub fn start(&self) -> Weights {
+        self.held.unwrap_or(self.bounds.idle())
+    }
+
+    pub fn first_bounds(&self) -> Bounds {
+        self.held.map_or(self.bounds, |held| self.bounds_after(&held))
+    }
+
+    fn bounds_after(&self, weights: &Weights) -> Bounds {
+        self.max_change.map_or(self.bounds, |most| self.bounds.around(weights, most))
+    }
 }
 
 /// What a strategy did on some paths.
@@ -44,25 +75,28 @@ impl Trail {
     }
 }
 
-impl Chooser {
-    pub fn follow(&self, steps: &[Step], start: f64, bounds: Bounds, max_change: Option<f64>, whole: bool) -> Trail {
+impl Chooser<'_> {
+    /// The trail has the wealth at every step if it is to be `whole`.
+    pub fn follow(&self, steps: &[Step], investor: &Investor, whole: bool) -> Trail {
         let paths = steps[0].excess.ncols();
-        let (mut wealths, mut held, mut trail) = (vec![start; paths], vec![bounds.idle(); paths], Trail::default());
+        let mut wealths = vec![investor.wealth; paths];
+        let mut held = vec![investor.start(); paths];
+        let mut trail = Trail::default();
         for (t, step) in steps.iter().enumerate() {
-            match self {
-                Self::Constant(weights) => held.fill(*weights),
-                Self::Rules(policy) => {
-                    let (rule, change) = (&policy.rules[t], max_change.filter(|_| t > 0));
-                    let terms = rule.basis.at(&step.states);
-                    for ((weights, wealth), terms) in
-                        held.iter_mut().zip(&wealths).zip(terms.as_slice().chunks_exact(terms.nrows()))
-                    {
-                        *weights = rule.choose(
-                            terms,
-                            *wealth,
-                            &change.map_or(bounds, |most| bounds.around(weights, most)),
-                            *weights,
-                        );
+            let bounds =
+                |weights: &Weights| if t == 0 { investor.first_bounds() } else { investor.bounds_after(weights) };
+            match *self {
+                Self::Cash => held.fill(Weights::default()),
+                Self::Constant(aim) => {
+                    let before = held[0];
+                    held.fill(bounds(&before).nearest(&aim, before));
+                }
+                Self::Rules { first: Some(first), .. } if t == 0 => held.fill(first),
+                Self::Rules { rules, .. } => {
+                    let terms = rules[t].basis.at(&step.states);
+                    let terms = terms.as_slice().chunks_exact(terms.nrows());
+                    for ((weights, wealth), terms) in held.iter_mut().zip(&wealths).zip(terms) {
+                        *weights = rules[t].choose(terms, *wealth, &bounds(weights), *weights);
                     }
                 }
             }
@@ -71,9 +105,9 @@ impl Chooser {
                 .zip(&held)
                 .enumerate()
                 .for_each(|(path, (wealth, x))| *wealth = step.grow(*wealth, step.gain(path, x)));
-            trail
-                .weights
-                .push(std::array::from_fn(|i| if i < bounds.assets { held.iter().map(|x| x[i]).sum() } else { 0.0 }));
+            trail.weights.push(std::array::from_fn(|i| {
+                if i < investor.bounds.assets { held.iter().map(|x| x[i]).sum() } else { 0.0 }
+            }));
             trail.wealths.extend((whole || t + 1 == steps.len()).then(|| wealths.clone()));
         }
         trail
@@ -97,6 +131,8 @@ pub struct Outcome {
     pub cvar: f64,
     /// The sure wealth with the same expected utility.
     pub certainty_equivalent: f64,
+    /// The share of the paths that end with nothing, or in debt.
+    pub ruin_probability: Option<f64>,
 }
 
 impl Outcome {
@@ -112,6 +148,7 @@ impl Outcome {
             var,
             cvar,
             certainty_equivalent,
+            ruin_probability: Some(ends.iter().filter(|end| **end <= 0.0).count() as f64 / ends.len() as f64),
         }
     }
 }

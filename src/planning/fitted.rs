@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::scenarios::{Draw, Period, Source};
+use super::scenarios::{Draw, Names, Period, Source};
 use super::var::Var;
 use crate::allocation::check_names;
 use crate::error::{Code, Error, Result, bail, ensure, list, quote};
@@ -54,7 +54,7 @@ struct DerivedState {
 }
 
 impl Source for Fitted {
-    fn resolve(&mut self, _: usize) -> Result<(Vec<String>, usize)> {
+    fn resolve(&mut self, _: usize) -> Result<Names> {
         bail!(
             InvalidStrategy,
             "these scenarios need their dataset, which only the service and the command line can load"

@@ -11,7 +11,7 @@ pub struct Step {
     pub states: Matrix,
     /// Each asset's growth less that of cash.
     pub excess: Matrix,
-    /// Cash's growth.
+    /// Cash's growth. This and the excess count any flow that is a share of the wealth.
     pub cash: f64,
     /// What has been paid in by its end. It waits in cash for the next trade.
     pub flow: f64,
@@ -34,6 +34,16 @@ impl Step {
 }
 
 impl PlanSettings {
+    /// In one period, with the flow that is a share of the wealth (Nijssen 2010, appendix A.2.2).
+    fn cash_growth(&self) -> f64 {
+        (1.0 + self.risk_free) * (1.0 + self.contribution_rate.unwrap_or(0.0))
+    }
+
+    /// What some wealth comes to in cash, with the part of each flow that `counts`.
+    pub(super) fn in_cash(&self, wealth: f64, counts: fn(f64) -> f64) -> f64 {
+        (0..self.periods).fold(wealth, |wealth, t| wealth * self.cash_growth() + counts(self.contributions.after(t)))
+    }
+
     /// `degree` is given for the paths that a policy is fitted on.
     pub(super) fn steps(&self, paths: usize, stream: u32, degree: Option<usize>) -> Vec<Step> {
         let (rate, length, seed) =
@@ -43,12 +53,13 @@ impl PlanSettings {
             .draw(Draw { paths, periods: self.periods, cash: rate, seed, degree })
             .into_iter()
             .enumerate();
+        let kept = self.cash_growth();
         let next = || {
             let (t, first) = periods.next()?;
-            let (mut growth, mut cash, mut flow) = (first.growth, rate, self.contributions.after(t));
+            let (mut growth, mut cash, mut flow) = (first.growth, kept, self.contributions.after(t));
             for (t, period) in periods.by_ref().take(length - 1) {
                 growth.component_mul_assign(&period.growth);
-                (cash, flow) = (cash * rate, flow * rate + self.contributions.after(t));
+                (cash, flow) = (cash * kept, flow * kept + self.contributions.after(t));
             }
             growth.apply(|growth| *growth = cash * (*growth - 1.0));
             Some(Step { states: first.states, excess: growth, cash, flow })

@@ -10,28 +10,31 @@
 //! where R is the excess return, and each expectation is a regression on today's state.
 //!
 //! For a long or cautious plan a few paths hold nearly all of u′ψ, and those regressions break
-//! down. So its logarithm is replaced by a fit on the next state, less that fit's own on today's.
+//! down. So its logarithm, with half its residual variance added to keep the mean, is replaced by a
+//! fit on the next state, less that fit's own on today's.
 //! The first keeps what the next return says of the future, and the second cancels from both sides.
 
 use rayon::prelude::*;
 
-use super::choice::{Bounds, Curvature, MAX_ASSETS, Weights, is_definite};
+use super::choice::{Bounds, MAX_ASSETS, Weights};
 use super::paths::Step;
 use super::regression::{Basis, Design, Method};
+use super::rule::{Node, Rule, locate};
 use super::utility::{Family, Utility};
 use crate::control::Control;
 use crate::error::Result;
 use crate::market::realized::{entries, packed_len, position};
 use crate::numeric::linalg::column_mean;
-use crate::numeric::{Matrix, dot, mean};
+use crate::numeric::{Matrix, mean};
 
-/// A fitted curvature is trusted only if it has at least this share of the mean one, in every direction.
-const TRUSTED_SHARE: f64 = 0.1;
 /// On a path that ends in ruin, final wealth has no slope; it counts as this share of the growth.
 const MIN_SLOPE_SHARE: f64 = 0.1;
 const MAX_ROUNDS: usize = 40;
+pub const HIGHEST_ORDER: usize = 8;
 /// The mean change of a weight at which the higher orders have settled.
 const SETTLED: f64 = 1e-4;
+/// The share of the way that each round goes, until one overshoots.
+const FIRST_SHARE: f64 = 0.9;
 
 /// What a policy is fitted for.
 #[derive(Clone, Copy)]
@@ -48,28 +51,18 @@ pub struct Task<'a> {
     pub points: usize,
 }
 
-/// How to choose at one step and one wealth.
-struct Node {
-    wealth: f64,
-    /// A column for each entry of a, and then of B's lower triangle.
-    coefficients: Matrix,
-    /// Their means over the paths.
-    typical: Vec<f64>,
-}
-
-pub struct Rule {
-    pub basis: Basis,
-    nodes: Vec<Node>,
-}
-
 /// The rules, and what went wrong in fitting them.
 #[derive(Default)]
 pub struct Policy {
     pub rules: Vec<Rule>,
+    /// Today's weights, where a limit on later changes has moved them from the first rule's.
+    pub first: Option<Weights>,
     /// The largest share of a step's paths whose fitted curvature could not be trusted.
     pub distrusted: f64,
-    /// Whether the higher orders failed to settle somewhere, so that the second stands.
-    pub unsettled: bool,
+    /// The share of the steps and wealths at which the higher orders failed to settle, so that the second stands.
+    pub unsettled: f64,
+    /// How far the highest order would move a weight today, with the later choices as they are.
+    pub truncation: f64,
 }
 
 /// What each path comes to, from one node on.
@@ -79,10 +72,20 @@ struct Future {
     growths: Vec<f64>,
 }
 
-/// The lower of the two nodes around a wealth, and the upper one's share.
-fn locate(count: usize, of: impl Fn(usize) -> f64, wealth: f64) -> (usize, f64) {
-    let lower = (1..count.saturating_sub(1)).take_while(|&k| of(k) <= wealth).count();
-    (lower, if count > 1 { ((wealth - of(lower)) / (of(lower + 1) - of(lower))).clamp(0.0, 1.0) } else { 0.0 })
+impl Future {
+    /// Where wealth does not matter, all that the future adds is the sure growth that it is worth in each state.
+    /// With that in the place of each path's own, an earlier step's regression bears one period's noise, not all periods'.
+    fn make_sure(&mut self, design: &Design, aversion: f64) {
+        let logs = Matrix::from_fn(1, self.growths.len(), |_, path| self.growths[path].ln());
+        self.growths = log_mean_power(design, &logs, 1.0 - aversion).iter().map(|log| log.exp()).collect();
+        self.ends = self.growths.iter().map(|growth| self.wealth * growth).collect();
+    }
+}
+
+/// ln E[xᵖ] / p in each path's state, from ln x. It is about the mean logarithm and p times half its variance.
+fn log_mean_power(design: &Design, logs: &Matrix, power: f64) -> Matrix {
+    let fit = |responses: &Matrix| design.fitted(&design.fit(responses, Method::LeastSquares));
+    fit(&logs.zip_map(&fit(logs), |log, centre| log + 0.5 * power * (log - centre).powi(2)))
 }
 
 /// A path's final wealth from any wealth, and its slope in that.
@@ -94,36 +97,6 @@ fn outcome(futures: &[Future], path: usize, wealth: f64) -> (f64, f64) {
     let (low, fixed) = (&near[0], near[0].growths[path]);
     let slope = near.get(1).map_or(fixed, |high| (high.ends[path] - low.ends[path]) / (high.wealth - low.wealth));
     (low.ends[path] + slope * (wealth - low.wealth), slope.max(MIN_SLOPE_SHARE * fixed))
-}
-
-impl Node {
-    /// The weights at a state, searched from some within the bounds, and whether the fitted curvature was trusted.
-    fn choose(&self, terms: &[f64], bounds: &Bounds, from: Weights) -> (Weights, bool) {
-        let (n, fitted) =
-            (bounds.assets, |row: usize| dot(&self.coefficients.as_slice()[row * terms.len()..][..terms.len()], terms));
-        let (mut a, mut b): (Weights, Curvature) = Default::default();
-        (0..n).for_each(|i| a[i] = fitted(i));
-        let mut spare = b;
-        for (k, (i, j)) in entries(n).enumerate() {
-            (b[i][j], spare[i][j]) = (fitted(n + k), self.typical[n + k]);
-            (b[j][i], spare[i][j]) = (b[i][j], b[i][j] - TRUSTED_SHARE * spare[i][j]);
-            spare[j][i] = spare[i][j];
-        }
-        let trusted = is_definite(spare, n);
-        if !trusted {
-            (0..n).for_each(|i| (0..n).for_each(|j| b[i][j] = self.typical[n + position(i, j)]));
-        }
-        (bounds.best(&a, &b, from), trusted)
-    }
-}
-
-impl Rule {
-    pub fn choose(&self, terms: &[f64], wealth: f64, bounds: &Bounds, from: Weights) -> Weights {
-        let (lower, share) = locate(self.nodes.len(), |k| self.nodes[k].wealth, wealth);
-        let low = self.nodes[lower].choose(terms, bounds, from).0;
-        let high = if share > 0.0 { self.nodes[lower + 1].choose(terms, bounds, low).0 } else { low };
-        std::array::from_fn(|i| low[i] + share * (high[i] - low[i]))
-    }
 }
 
 impl Task<'_> {
@@ -170,14 +143,27 @@ impl Task<'_> {
                 let distrusted = choices.iter().filter(|(_, trusted)| !trusted).count() as f64 / paths as f64;
                 ((node, Future { wealth, ends, growths }), (distrusted, settled))
             };
+            if self.order < HIGHEST_ORDER && policy.rules.len() + 1 == self.steps.len() {
+                let outlook: Vec<_> = (0..paths).map(|path| outcome(&futures, path, step.grow(grid[0], 0.0))).collect();
+                let weighed = self.weigh(&outlook, &design, later.as_ref());
+                let today =
+                    |order: usize| Task { order, ..*self }.solve(step, grid[0], &design, weighed.clone()).1[0].0;
+                let gaps =
+                    today(self.order).into_iter().zip(today(HIGHEST_ORDER)).map(|(own, best)| (own - best).abs());
+                policy.truncation = gaps.fold(0.0, f64::max);
+            }
             let (solved, troubles): (Vec<_>, Vec<_>) = grid.par_iter().map(solve).unzip();
             policy.distrusted =
                 policy.distrusted.max(mean(&troubles.iter().map(|trouble| trouble.0).collect::<Vec<_>>()));
-            policy.unsettled |= troubles.iter().any(|trouble| !trouble.1);
+            let unsettled = troubles.iter().filter(|trouble| !trouble.1).count();
+            policy.unsettled += unsettled as f64 / (grid.len() * self.steps.len()) as f64;
             let nodes;
             (nodes, futures) = solved.into_iter().unzip();
-            policy.rules.insert(0, Rule { basis, nodes });
+            if self.smoothing && self.points == 1 {
+                futures[0].make_sure(&Design::new(basis.with_higher_powers(&design.terms)), self.utility.aversion);
+            }
             later = Some(design);
+            policy.rules.insert(0, Rule { basis, nodes });
             control.step()?;
         }
         Ok(policy)
@@ -194,10 +180,8 @@ impl Task<'_> {
             let (fitted, floor) = (fit(later, &raw), 0.05 * raw.row(1).mean());
             return fitted.map_with_location(|k, _, x| if k == 1 { x.max(floor) } else { x });
         }
-        // The logarithm of a mean is about the mean logarithm and half its variance, which also moves with the state.
-        let exact = raw.map(f64::ln);
-        let centres = fit(later, &exact);
-        let logs = fit(later, &exact.zip_map(&centres, |log, centre| log + 0.5 * (log - centre).powi(2)));
+        // Where wealth does not matter, the future has been made sure already.
+        let logs = if self.points == 1 { raw.map(f64::ln) } else { log_mean_power(later, &raw.map(f64::ln), 1.0) };
         let foreseen = fit(today, &logs.rows(0, 1).into());
         logs.map_with_location(|_, path, log| (log - foreseen[path]).exp())
     }
@@ -216,7 +200,8 @@ impl Task<'_> {
         let mut typical: Vec<f64> = column_mean(&moments).data.into();
         // An asset without risk would leave the choice without a maximum.
         (0..n).for_each(|i| typical[n + position(i, i)] = typical[n + position(i, i)] * (1.0 + 1e-9) + 1e-14);
-        let mut node = Node { wealth, coefficients: design.fit(&moments, self.method).transpose(), typical };
+        let second_order = design.fit(&moments, self.method).transpose();
+        let mut node = Node { wealth, coefficients: second_order.as_slice().into(), typical };
         let choose_all = |node: &Node| -> Vec<(Weights, bool)> {
             let terms = design.terms.as_slice().par_chunks_exact(design.terms.nrows()).with_min_len(512);
             terms.map(|terms| node.choose(terms, &self.bounds, self.bounds.idle())).collect()
@@ -227,8 +212,9 @@ impl Task<'_> {
         }
 
         // The higher orders are evaluated at the last weights and join a, until the weights rest (equation 5.32).
-        let (second_order, mut choices, mut share, mut last) =
-            (node.coefficients.clone(), plain.clone(), 0.7, f64::INFINITY);
+        let mut choices = plain.clone();
+        let mut share = FIRST_SHARE;
+        let mut last = f64::INFINITY;
         for _ in 0..MAX_ROUNDS {
             let mut rest = moments.rows(0, n).into_owned();
             for (path, mut own) in rest.column_iter_mut().enumerate() {
@@ -240,61 +226,17 @@ impl Task<'_> {
                 own *= terms.sum::<f64>();
             }
             let aim = second_order.columns(0, n) + design.fit(&rest, self.method).transpose();
-            let moved = node.coefficients.columns(0, n) * (1.0 - share) + aim * share;
-            node.coefficients.columns_mut(0, n).copy_from(&moved);
+            node.coefficients.iter_mut().zip(&aim).for_each(|(own, aim)| *own += share * (aim - *own));
             let before = std::mem::replace(&mut choices, choose_all(&node));
             let gap = |(new, old): (&(Weights, bool), &(Weights, bool))| {
                 (0..MAX_ASSETS).map(|i| (new.0[i] - old.0[i]).abs()).sum::<f64>()
             };
             let change = choices.iter().zip(&before).map(gap).sum::<f64>() / (paths * n) as f64 / share;
-            if change < SETTLED && moved.iter().all(|x| x.is_finite()) {
+            if change < SETTLED && node.coefficients.iter().all(|x| x.is_finite()) {
                 return (node, choices, true);
             }
             (share, last) = (if change > last { (share / 2.0).max(0.1) } else { share }, change);
         }
-        (Node { coefficients: second_order, ..node }, plain, false)
-    }
-
-    /// The constant weights with the highest expected utility on the fitting paths, by Gauss-Newton steps.
-    pub fn constant(&self) -> Weights {
-        let (n, paths) = (self.bounds.assets, self.steps[0].excess.ncols());
-        // Each path's final wealth, and its slope in each weight.
-        let run = |weights: &Weights| -> (Vec<f64>, Vec<Weights>) {
-            let path = |path: usize| {
-                self.steps.iter().fold((self.wealth, Weights::default()), |(wealth, mut slopes), step| {
-                    let gain = step.gain(path, weights);
-                    slopes
-                        .iter_mut()
-                        .zip(step.excess_of(path))
-                        .for_each(|(s, r)| *s = *s * (step.cash + gain) + wealth.max(0.0) * r);
-                    (step.grow(wealth, gain), slopes)
-                })
-            };
-            (0..paths).into_par_iter().map(path).unzip()
-        };
-        let mut weights = self.bounds.idle();
-        for _ in 0..MAX_ROUNDS {
-            let ((ends, slopes), (mut a, mut b)): (_, (Weights, Curvature)) = (run(&weights), Default::default());
-            for ([first, second], slopes) in self.utility.slopes(&ends).into_iter().zip(slopes) {
-                for i in 0..n {
-                    a[i] += first * slopes[i] + second * slopes[i] * dot(&slopes, &weights);
-                    (0..n).for_each(|j| {
-                        b[i][j] += second * slopes[i] * slopes[j] + f64::from(i == j) * f64::MIN_POSITIVE
-                    });
-                }
-            }
-            let (aim, now) = (self.bounds.best(&a, &b, weights), self.utility.certainty_equivalent(&ends));
-            let trials = [1.0, 0.5, 0.2, 0.05]
-                .into_iter()
-                .map(|share| std::array::from_fn(|i| weights[i] + share * (aim[i] - weights[i])));
-            match trials
-                .into_iter()
-                .find(|trial| self.utility.certainty_equivalent(&run(trial).0) > now + 1e-7 * now.abs())
-            {
-                Some(better) => weights = better,
-                None => break,
-            }
-        }
-        weights
+        (Node { coefficients: second_order.data.into(), ..node }, plain, false)
     }
 }

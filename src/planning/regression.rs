@@ -26,11 +26,11 @@ pub enum Method {
 }
 
 /// The polynomial of one period's standardised states, with cross terms.
-#[derive(Clone)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Basis {
-    centre: Vector,
+    pub centre: Vec<f64>,
     /// Zero for a state that is the same on all paths.
-    inverse_spread: Vector,
+    inverse_spread: Vec<f64>,
     degree: usize,
 }
 
@@ -47,7 +47,27 @@ impl Basis {
         };
         let inverse_spread =
             spread.zip_map(&centre, |spread, centre| if spread > 1e-9 * centre.abs() { spread.recip() } else { 0.0 });
-        Self { centre, inverse_spread, degree }
+        Self { centre: centre.data.into(), inverse_spread: inverse_spread.data.into(), degree }
+    }
+
+    /// Whether the paths came near enough to a state's value for the polynomial to follow it.
+    pub fn covers(&self, state: usize, value: f64) -> bool {
+        let gap = (value - self.centre[state]).abs();
+        if self.inverse_spread[state] > 0.0 {
+            gap * self.inverse_spread[state] <= MAX_DEVIATIONS
+        } else {
+            gap <= 1e-6 * value.abs()
+        }
+    }
+
+    /// These terms, and each state's powers up to twice the degree. A value goes flat where the weights meet
+    /// their bounds, and the error of a parabola there would add up from step to step.
+    pub fn with_higher_powers(&self, terms: &Matrix) -> Matrix {
+        let (known, k) = (terms.nrows(), self.centre.len());
+        Matrix::from_fn(known + k * self.degree, terms.ncols(), |row, path| match row.checked_sub(known) {
+            Some(new) => terms[(1 + new % k, path)].powi((self.degree + 1 + new / k) as i32),
+            None => terms[(row, path)],
+        })
     }
 
     /// The terms, one path a column.

@@ -11,7 +11,7 @@ use crate::numeric::Matrix;
 
 tagged! {
     /// Where a plan's paths come from.
-    Scenarios: Source {
+    Scenarios as "Scenarios": Source {
         "var" => Var(Var),
         "dataset" => Dataset(Fitted),
         "paths" => Paths(Uploaded),
@@ -37,9 +37,15 @@ pub struct Draw {
     pub degree: Option<usize>,
 }
 
+/// What the paths are of.
+pub struct Names {
+    pub assets: Vec<String>,
+    pub states: Vec<String>,
+}
+
 pub trait Source: Send + Sync {
-    /// Checks the settings and fills in the defaults. Gives the assets, and the number of state variables.
-    fn resolve(&mut self, periods: usize) -> Result<(Vec<String>, usize)>;
+    /// Checks the settings and fills in the defaults.
+    fn resolve(&mut self, periods: usize) -> Result<Names>;
 
     /// The number of paths, if they are given and no fresh ones can be made.
     fn given(&self) -> Option<usize> {
@@ -68,7 +74,7 @@ impl Uploaded {
 }
 
 impl Source for Uploaded {
-    fn resolve(&mut self, periods: usize) -> Result<(Vec<String>, usize)> {
+    fn resolve(&mut self, periods: usize) -> Result<Names> {
         let (count, states) = (self.returns.len(), self.state_count());
         ensure!(count >= 100, InvalidData, "there are {count} paths; give 100 or more");
         ensure!(
@@ -89,7 +95,7 @@ impl Source for Uploaded {
                 );
             }
         }
-        Ok((self.assets.clone(), states))
+        Ok(Names { assets: self.assets.clone(), states: (1..=states).map(|k| k.to_string()).collect() })
     }
 
     fn given(&self) -> Option<usize> {

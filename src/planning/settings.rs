@@ -1,5 +1,7 @@
 //! A plan as users write it.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -13,6 +15,8 @@ use crate::json;
 /// The most periods, and the most risk aversions on a frontier.
 const MAX_PERIODS: usize = 600;
 const MAX_FRONTIER: usize = 20;
+/// An account counts as empty with less than this share of what it would have without flows.
+const EMPTY: f64 = 0.01;
 
 /// How to invest over many periods, for the expected utility of final wealth. It parses from the
 /// JSON that the service takes.
@@ -37,12 +41,19 @@ pub struct PlanSettings {
     pub(super) utility: Family,
     /// Relative; by default 5. For `cara` and `quadratic` it holds at the wealth that cash would reach.
     pub(super) risk_aversion: Option<f64>,
+    /// Makes `crra` the HARA utility of the final wealth above this. By default 0 or, if withdrawals would empty
+    /// an account in cash, the debt that they alone would run up.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) floor: Option<f64>,
     /// The final wealth below which a path is a shortfall; by default that of cash. Quadratic utility peaks there if it is given.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) target_wealth: Option<f64>,
     /// What is paid in at the end of each period, or of each in turn; negative for a withdrawal.
     #[serde(default)]
     pub(super) contributions: Flows,
+    /// The share of the wealth that is also paid in at the end of each period; negative for a withdrawal.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) contribution_rate: Option<f64>,
     /// The periods between trades; by default 1.
     pub(super) rebalance: Option<usize>,
     /// By default 0.
@@ -52,10 +63,13 @@ pub struct PlanSettings {
     /// The least share in cash; by default 0. Below that it is borrowing.
     #[serde(default)]
     pub(super) min_cash: f64,
-    /// The most that a weight may change from one trade to the next. The first is exempt.
+    /// The most that a weight may change from one trade to the next. The first is exempt, unless `held` is given.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(super) max_change: Option<f64>,
-    /// Of the Taylor expansion, from 2 to 8; by default 2.
+    /// The weights before today's trade, for `max_change`. An asset that is left out has none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) held: Option<BTreeMap<String, f64>>,
+    /// Of the Taylor expansion, from 2 to 8; by default 8, or 2 for a plan that would be too large with that.
     pub(super) order: Option<usize>,
     #[serde(default)]
     #[schema(inline)]
@@ -116,7 +130,6 @@ impl PlanSettings {
         ensure!((1..=MAX_PERIODS).contains(&periods), InvalidStrategy, "periods is {periods}; give 1 to {MAX_PERIODS}");
         for (name, value, default, lowest, highest) in [
             ("rebalance", &mut self.rebalance, 1, 1, periods),
-            ("order", &mut self.order, 2, 2, 8),
             ("degree", &mut self.degree, 2, 1, 2),
             ("wealth_points", &mut self.wealth_points, 15, 3, 100),
             ("paths", &mut self.paths, 10_000, 200, usize::MAX),
@@ -131,7 +144,22 @@ impl PlanSettings {
         let wealth = *self.wealth.get_or_insert(100.0);
         check("wealth", Some(wealth), money, "above 0")?;
         check("target_wealth", self.target_wealth, money, "above 0")?;
-        check("risk_aversion", Some(*self.risk_aversion.get_or_insert(5.0)), averse, "from 0.1 to 200")?;
+        check("order", self.order.map(|order| order as f64), |x| (2.0..=8.0).contains(&x), "from 2 to 8")?;
+        if !self.peaks_at_target() {
+            self.risk_aversion.get_or_insert(5.0);
+        }
+        check("risk_aversion", self.risk_aversion, averse, "from 0.1 to 200")?;
+        check(
+            "contribution_rate",
+            self.contribution_rate,
+            |x| (-0.5..=0.5).contains(&x),
+            "a share for one period, such as -0.01",
+        )?;
+        ensure!(
+            self.held.is_none() || self.max_change.is_some(),
+            InvalidStrategy,
+            "held bears only on max_change; give that too"
+        );
         let fits = self.frontier.len() <= MAX_FRONTIER && self.frontier.iter().all(|&x| averse(x));
         ensure!(fits, InvalidStrategy, "frontier takes up to {MAX_FRONTIER} risk aversions, each from 0.1 to 200");
         check(
@@ -162,6 +190,30 @@ impl PlanSettings {
             "contributions must be one amount or {periods}, each within a million times the wealth"
         );
         self.smoothing.get_or_insert(true);
-        Ok(())
+        self.resolve_floor()
+    }
+
+    /// Such a utility has no use for a risk aversion.
+    pub(super) fn peaks_at_target(&self) -> bool {
+        self.utility == Family::Quadratic && self.target_wealth.is_some()
+    }
+
+    /// Whether the withdrawals would all but empty an account in cash.
+    pub(super) fn cash_runs_out(&self) -> bool {
+        self.in_cash(self.wealth(), |flow| flow) < EMPTY * self.in_cash(self.wealth(), |_| 0.0)
+    }
+
+    fn resolve_floor(&mut self) -> Result<()> {
+        if self.utility != Family::Crra {
+            ensure!(self.floor.is_none(), InvalidStrategy, "floor is for crra utility; leave one of them out");
+            return Ok(());
+        }
+        // Every strategy then risks ruin, which CRRA values at nothing, so it could not tell a small risk from a certainty.
+        if self.cash_runs_out() {
+            self.floor.get_or_insert(self.in_cash(0.0, |flow| flow.min(0.0)));
+        }
+        let cash = self.in_cash(self.wealth(), |flow| flow);
+        let allowed = format!("less than the {cash:.2} that cash would reach");
+        check("floor", self.floor, |floor| floor < cash && floor > -1e300, &allowed)
     }
 }

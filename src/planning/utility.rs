@@ -19,7 +19,9 @@ pub enum Family {
 pub struct Utility {
     pub family: Family,
     pub aversion: f64,
-    /// The wealth at which that relative risk aversion holds.
+    /// CRRA utility is of the wealth above this, which makes it HARA (Nijssen 2010, equation 3.4).
+    pub floor: f64,
+    /// The wealth above the floor at which that relative risk aversion holds.
     pub scale: f64,
     /// Where quadratic utility peaks.
     pub bliss: f64,
@@ -32,6 +34,7 @@ impl Utility {
     /// u′ and −u″ of each wealth, up to a common factor.
     pub fn slopes(self, wealths: &[f64]) -> Vec<[f64; 2]> {
         let floor = Self::DESTITUTE * self.scale;
+        let wealths = self.above_floor(wealths);
         let (worst, absolute) = (wealths.iter().copied().fold(f64::INFINITY, f64::min), self.aversion / self.scale);
         let of = |&wealth: &f64| match self.family {
             Family::Crra => {
@@ -55,6 +58,14 @@ impl Utility {
 
     /// The sure wealth with the same utility as these outcomes.
     pub fn certainty_equivalent(self, wealths: &[f64]) -> f64 {
+        self.floor + self.equivalent_above_floor(&self.above_floor(wealths))
+    }
+
+    fn above_floor(self, wealths: &[f64]) -> Vec<f64> {
+        wealths.iter().map(|wealth| wealth - self.floor).collect()
+    }
+
+    fn equivalent_above_floor(self, wealths: &[f64]) -> f64 {
         let average = |of: &dyn Fn(f64) -> f64| mean(&wealths.iter().map(|&wealth| of(wealth)).collect::<Vec<_>>());
         let (worst, power) = (wealths.iter().copied().fold(f64::INFINITY, f64::min), 1.0 - self.aversion);
         match self.family {

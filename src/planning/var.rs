@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::regression::{Basis, Design, Method};
-use super::scenarios::{Draw, Period, Source};
+use super::scenarios::{Draw, Names, Period, Source};
 use crate::allocation::check_names;
 use crate::error::{Result, bail, ensure};
 use crate::numeric::linalg::{Cholesky, Faer, gram, product};
@@ -58,7 +58,7 @@ impl Var {
 }
 
 impl Source for Var {
-    fn resolve(&mut self, _: usize) -> Result<(Vec<String>, usize)> {
+    fn resolve(&mut self, _: usize) -> Result<Names> {
         let (k, lagged) = (self.variables.len(), self.coefficients.first().map_or(0, Vec::len));
         let shaped = |rows: &[Vec<f64>], width| {
             rows.len() == k && rows.iter().all(|row| row.len() == width && row.iter().all(|x| x.abs() < 1e9))
@@ -109,7 +109,11 @@ impl Source for Var {
             InvalidStrategy,
             "an asset's mean or deviation is over 100% a period; give decimal log returns, not percent"
         );
-        Ok((self.assets.clone(), self.states().len()))
+        let name = |place: usize| match place / k {
+            0 => self.variables[place].clone(),
+            lag => format!("{}[-{lag}]", self.variables[place % k]),
+        };
+        Ok(Names { assets: self.assets.clone(), states: self.states().into_iter().map(name).collect() })
     }
 
     fn draw(&self, Draw { paths, periods, seed, degree, .. }: Draw) -> Vec<Period> {

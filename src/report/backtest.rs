@@ -2,17 +2,16 @@
 
 use maud::{Markup, html};
 
-use super::backtest_charts as charts;
 use super::chart::grid;
-use super::parts::{colour, fixed, keyed, number, or_dash, page, percent, settings, table, text, verdict, warnings};
-use crate::backtest::{Backtest, Comparison, Measures, Pair, Range, Summary};
+use super::comparison::{p_value, simulated_markets, tests};
+use super::parts::{
+    colour, fixed, keyed, number, or_dash, page, percent, ratio, settings, table, text, verdict, warnings,
+};
+use super::{backtest_charts as charts, universe};
+use crate::backtest::{Backtest, Measures, Summary};
 
 /// A measure's name, value, form, and 1 or −1 if higher or lower is better.
 type Column = (&'static str, fn(&Measures) -> Option<f64>, fn(f64) -> String, f64);
-
-fn ratio(value: f64) -> String {
-    fixed(value, 2)
-}
 
 const HEADLINE: [Column; 8] = [
     ("Volatility", |m| Some(m.volatility), percent, -1.0),
@@ -25,13 +24,31 @@ const HEADLINE: [Column; 8] = [
     ("Turnover", |m| Some(m.turnover), percent, -1.0),
 ];
 
-const DETAIL: [Column; 10] = [
+const CALIBRATION: [Column; 6] = [
     ("Predicted volatility", |m| Some(m.predicted_volatility), percent, 0.0),
+    ("Realised", |m| Some(m.volatility), percent, 0.0),
+    ("Realised over predicted", |m| m.volatility_ratio, ratio, 0.0),
+    ("Breaches of 5% VaR", |m| Some(m.breaches.as_ref()?.rate), percent, 0.0),
+    ("Kupiec\u{A0}p", |m| Some(m.breaches.as_ref()?.kupiec), p_value, 0.0),
+    ("Christoffersen\u{A0}p", |m| Some(m.breaches.as_ref()?.christoffersen), p_value, 0.0),
+];
+
+const RELATIVE: [Column; 5] = [
+    ("Lead a year", |m| m.active_return, percent, 1.0),
+    ("Tracking error", |m| m.tracking_error, percent, -1.0),
+    ("Information ratio", |m| m.information_ratio, ratio, 1.0),
+    ("Net information ratio", |m| m.net_information_ratio, ratio, 1.0),
+    ("Beta", |m| m.beta, ratio, 0.0),
+];
+
+const DETAIL: [Column; 11] = [
+    ("Net deflated Sharpe", |m| m.net_deflated_sharpe, ratio, 1.0),
     ("GMVP loss\u{A0}×\u{A0}10⁴", |m| m.gmvp_loss.map(|x| 1e4 * x), number, -1.0),
     ("VaR 95%", |m| m.value_at_risk, percent, -1.0),
     ("Expected shortfall", |m| m.expected_shortfall, percent, -1.0),
     ("Sortino", |m| m.sortino, ratio, 1.0),
     ("Rachev", |m| m.rachev, ratio, 1.0),
+    ("Costs a year", |m| m.annual_cost, percent, -1.0),
     ("Gross exposure", |m| Some(m.gross_exposure), ratio, 0.0),
     ("Concentration", |m| Some(m.concentration), |x| fixed(x, 3), 0.0),
     ("Positions short", |m| Some(m.short_share), |x| fixed(100.0 * x, 0) + "%", 0.0),
@@ -66,65 +83,14 @@ fn yearly(summary: &Summary, column: &Column) -> Markup {
     html! { figure { figcaption { (column.0) } (table(&header, false, summary.results[0].by_year.keys().map(row))) } }
 }
 
-fn p_value(p: f64) -> String {
-    if p < 0.001 { "< 0.001".into() } else { fixed(p, 3) }
-}
-
-fn tests(comparison: &Comparison) -> Markup {
-    let header = [
-        "Strategy",
-        "In the 90% set",
-        "Set\u{A0}p",
-        "SPA\u{A0}p",
-        "Diebold-Mariano\u{A0}p",
-        "Differs at some time",
-        "Gain from a switch, bps",
-        "It pays at costs",
-    ];
-    let row = |(k, (name, &p)): (usize, (&String, &f64))| {
-        let pair = comparison.pairs.iter().find(|pair| pair.from == *name && pair.to == comparison.best);
-        let of = |cell: fn(&Pair) -> Option<String>| or_dash(pair.and_then(cell));
-        let figures = [
-            if comparison.confidence_set.contains(name) { "yes" } else { "no" }.into(),
-            p_value(p),
-            p_value(comparison.spa[name]),
-            of(|pair| Some(p_value(pair.diebold_mariano.as_ref()?.p_value))),
-            of(|pair| Some(if pair.fluctuation.as_ref()?.rejects { "yes" } else { "no" }.into())),
-            of(|pair| Some(ratio(pair.certainty_equivalent_bps))),
-            of(|pair| {
-                Some(match (pair.break_even.pays, ratio(pair.break_even.cost_bps.unwrap_or_default())) {
-                    (Range::Any, _) => "any".into(),
-                    (Range::None, _) => "none".into(),
-                    (Range::Below, cost) => format!("below {cost} bps"),
-                    (Range::Above, cost) => format!("above {cost} bps"),
-                })
-            }),
-        ];
-        std::iter::once(keyed(&colour(k), name)).chain(figures.map(text)).collect()
-    };
-    let stretches = comparison.utility_envelope.iter().map(|stretch| match stretch.to_bps {
-        Some(to) => format!("{} up to {} bps", stretch.strategy, ratio(to)),
-        None if stretch.from_bps > 0.0 => format!("{} beyond", stretch.strategy),
-        None => format!("{} at any cost", stretch.strategy),
-    });
-    html! {
-        h2 { "Is the difference real?" }
-        (table(&header, false, comparison.mcs.iter().enumerate().map(row)))
-        p.note {
-            "A low p-value is evidence against the strategy. The last four columns set it against " (comparison.best)
-            ". The gain is the certainty equivalent for one period, at a risk aversion of "
-            (comparison.method.risk_aversion.unwrap_or_default()) ". As trading gets dearer, the highest utility is that of "
-            (stretches.collect::<Vec<_>>().join(", then ")) "."
-        }
-    }
-}
-
-/// The whole report. `subject` names the data.
-pub fn render(backtest: &Backtest, summary: &Summary, subject: &str, served: bool) -> String {
-    let (dates, cost) = (&backtest.dates, backtest.settings.cost_bps.unwrap_or_default());
+/// The whole report. `subject` names the data. One that is served has the `curl` lines that make it.
+pub fn render(backtest: &Backtest, summary: &Summary, subject: &str, curl: &[String]) -> String {
+    let dates = &backtest.dates;
     let (first, last, periods, assets) = (dates[1], dates[dates.len() - 1], dates.len() - 1, backtest.assets.len());
-    let subtitle =
-        format!("{assets} assets, out of sample from {first} to {last} ({periods} periods), at costs of {cost} bps");
+    let subtitle = format!(
+        "{assets} assets, out of sample from {first} to {last} ({periods} periods), net of {}",
+        backtest.costs_in_words()
+    );
     let told =
         summary.results.iter().flat_map(|(name, m)| m.warnings.iter().map(move |line| format!("{name}: {line}")));
     let (told, parameters) = (told.collect::<Vec<_>>(), charts::parameters(backtest));
@@ -137,11 +103,22 @@ pub fn render(backtest: &Backtest, summary: &Summary, subject: &str, served: boo
         }
         h2 { "Over time" }
         (grid(charts::performance(backtest, summary)))
+        @if summary.results.values().any(|m| m.tracking_error.is_some()) {
+            h2 { "Against the benchmark" }
+            (measures(summary, &RELATIVE))
+            (grid(charts::against_benchmark(backtest)))
+        }
         @if !summary.comparison.mcs.is_empty() { (tests(&summary.comparison)) }
+        @if let Some(simulated) = &summary.simulated_markets { (simulated_markets(simulated)) }
+        h2 { "Was the risk forecast right?" }
+        (measures(summary, &CALIBRATION))
+        p.note { "A low p-value says that the breaches were too many or too few (Kupiec), or came in runs (Christoffersen)." }
+        (grid(charts::calibration(backtest)))
         h2 { "Risk and positions" }
         (measures(summary, &DETAIL))
         h2 { "Weights" }
         (grid(charts::weights(backtest)))
+        (universe::render(summary))
         @if !parameters.is_empty() { h2 { "Fitted parameters" } (grid(parameters)) }
         h2 { "By year" }
         div.charts {
@@ -149,7 +126,8 @@ pub fn render(backtest: &Backtest, summary: &Summary, subject: &str, served: boo
             @if summary.results[0].net_annual_return.is_some() { (yearly(summary, &HEADLINE[4])) }
         }
         @if !told.is_empty() { h2 #warnings { "Warnings" } (warnings(&told)) }
+        (super::curl::block(curl))
         (settings("Settings", &backtest.settings))
     };
-    page(&format!("Backtest of {subject}"), &subtitle, served, body)
+    page(&format!("Backtest of {subject}"), &subtitle, !curl.is_empty(), body)
 }

@@ -5,7 +5,7 @@ use indexmap::IndexSet;
 use super::axis::{Scale, day};
 use super::chart::{Chart, Points};
 use crate::backtest::{Backtest, Summary, Track, cumulative_difference, drawdowns};
-use crate::numeric::{mean, variance};
+use crate::numeric::{dot, mean, variance};
 
 const MAX_PARAMETERS: usize = 8;
 
@@ -28,14 +28,28 @@ fn lines(
     })
 }
 
+/// About so many periods, as far as the backtest has room for them.
+fn rolling_window(backtest: &Backtest, periods: f64) -> usize {
+    (periods as usize).max(12).min((backtest.dates.len() - 1).div_ceil(4)).max(2)
+}
+
+/// The annualised volatility over each window.
+fn realised(track: &Track, window: usize, year: f64) -> Vec<f64> {
+    match track.returns.is_empty() {
+        true => track.realized.windows(window).map(|realized| (mean(realized) * year).sqrt()).collect(),
+        false => track.returns.windows(window).map(|returns| (variance(returns) * year).sqrt()).collect(),
+    }
+}
+
+/// The root mean square of the forecasts in each window.
+fn predicted(track: &Track, window: usize) -> Vec<f64> {
+    track.predicted.windows(window).map(|all| (dot(all, all) / window as f64).sqrt()).collect()
+}
+
 pub fn performance(backtest: &Backtest, summary: &Summary) -> Vec<Chart> {
-    let (year, periods, cost) = (backtest.frequency.periods_per_year(), backtest.dates.len() - 1, backtest.cost());
-    let window = (year as usize).max(12).min(periods.div_ceil(4)).max(2);
-    let rolling = |series: &[f64], of: &dyn Fn(&[f64]) -> f64| series.windows(window).map(of).collect::<Vec<_>>();
-    let volatility = |track: &Track| match track.returns.is_empty() {
-        true => rolling(&track.realized, &|realized| (mean(realized) * year).sqrt()),
-        false => rolling(&track.returns, &|returns| (variance(returns) * year).sqrt()),
-    };
+    let year = backtest.periods_per_year();
+    let cost = backtest.cost();
+    let window = rolling_window(backtest, year);
     let mut charts = Vec::new();
     if !backtest.tracks[0].returns.is_empty() {
         charts.push(lines(
@@ -57,7 +71,7 @@ pub fn performance(backtest: &Backtest, summary: &Summary) -> Vec<Chart> {
     }
     let span = format!("the last {window} periods");
     charts.push(lines(backtest, "Volatility", &format!("Annualised, over {span}"), Scale::Percent, |_, track| {
-        volatility(track)
+        realised(track, window, year)
     }));
     if backtest.tracks.len() > 1 {
         let (losses, best) = (backtest.loss_series(), &summary.comparison.best);
@@ -71,7 +85,7 @@ pub fn performance(backtest: &Backtest, summary: &Summary) -> Vec<Chart> {
         "Turnover",
         &format!("Share traded in a period, mean over {span}"),
         Scale::Percent,
-        |_, track| rolling(&track.turnover, &mean),
+        |_, track| track.turnover.windows(window).map(mean).collect(),
     ));
     charts.push(lines(
         backtest,
@@ -79,12 +93,51 @@ pub fn performance(backtest: &Backtest, summary: &Summary) -> Vec<Chart> {
         "Above 1 where risk was underestimated",
         Scale::Number,
         |_, track| {
-            let predicted =
-                rolling(&track.predicted, &|all| (all.iter().map(|x| x * x).sum::<f64>() / window as f64).sqrt());
-            volatility(track).iter().zip(predicted).map(|(realised, predicted)| realised / predicted).collect()
+            let predicted = predicted(track, window);
+            realised(track, window, year)
+                .iter()
+                .zip(predicted)
+                .map(|(realised, predicted)| realised / predicted)
+                .collect()
         },
     ));
     charts
+}
+
+pub fn against_benchmark(backtest: &Backtest) -> [Chart; 2] {
+    let year = backtest.periods_per_year();
+    let window = rolling_window(backtest, year);
+    let lead = lines(
+        backtest,
+        "Lead over the benchmark",
+        "Wealth after costs over the benchmark's, less 1",
+        Scale::Percent,
+        |_, track| {
+            let gain = |ratio: &mut f64, (own, base): (f64, &f64)| {
+                *ratio *= (1.0 + own) / (1.0 + base);
+                Some(*ratio - 1.0)
+            };
+            track.net_returns(backtest.cost()).into_iter().zip(&track.benchmark).scan(1.0, gain).collect()
+        },
+    );
+    let note = format!("Annualised, over the last {window} periods");
+    let error = lines(backtest, "Tracking error", &note, Scale::Percent, |_, track| {
+        let leads: Vec<f64> = track.returns.iter().zip(&track.benchmark).map(|(own, base)| own - base).collect();
+        leads.windows(window).map(|leads| (variance(leads) * year).sqrt()).collect()
+    });
+    [lead, error]
+}
+
+/// For each strategy, the volatility that it had beside the one that it forecast for the same periods.
+pub fn calibration(backtest: &Backtest) -> impl Iterator<Item = Chart> {
+    let year = backtest.periods_per_year();
+    let window = rolling_window(backtest, year / 4.0);
+    let dated = move |values: Vec<f64>| backtest.dates.iter().skip(window).copied().map(day).zip(values).collect();
+    names(backtest).zip(&backtest.tracks).map(move |(name, track)| {
+        Chart::new(name, format!("Volatility over the last {window} periods"), Scale::Date, Scale::Percent)
+            .line("Predicted", 0, dated(predicted(track, window)))
+            .line("Realised", 1, dated(realised(track, window, year)))
+    })
 }
 
 pub fn weights(backtest: &Backtest) -> impl Iterator<Item = Chart> {

@@ -33,6 +33,10 @@ impl Chart {
         Self { title: title.into(), note: note.into(), scales: (x, y), shapes: Vec::new() }
     }
 
+    pub fn titled(self, title: &str) -> Self {
+        Self { title: title.into(), ..self }
+    }
+
     pub fn line(mut self, name: &str, series: usize, mut points: Points) -> Self {
         points.retain(|point| point.1.is_finite());
         if points.len() > 2 * STRETCHES {

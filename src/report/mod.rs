@@ -4,7 +4,10 @@ mod axis;
 pub mod backtest;
 mod backtest_charts;
 mod chart;
-pub mod overview;
+mod comparison;
+pub mod curl;
 mod parts;
 pub mod plan;
-pub mod portfolio;
+#[cfg(feature = "server")]
+pub mod site;
+mod universe;

@@ -72,6 +72,10 @@ pub fn fixed(value: f64, decimals: usize) -> String {
     if value < 0.0 && digits.contains(|c| ('1'..='9').contains(&c)) { format!("−{digits}") } else { digits }
 }
 
+pub fn ratio(value: f64) -> String {
+    fixed(value, 2)
+}
+
 pub fn percent(share: f64) -> String {
     fixed(100.0 * share, 2) + "%"
 }

@@ -3,16 +3,18 @@
 use chrono::{DateTime, NaiveDate, Utc};
 use serde::Serialize;
 use sqlx::types::Json;
-use sqlx::{FromRow, PgConnection, PgExecutor, Row};
+use sqlx::{FromRow, PgExecutor, Row};
 use utoipa::ToSchema;
 
-use super::portfolios::Claim;
+use super::claims::ClaimedPortfolio;
 use super::{Result, Slice, document};
+use crate::backtest::LiveForecast;
 use crate::error::Error;
+use crate::json::Stored;
 use crate::strategy::{Fit, Forecast, KnownFit};
 
 /// The fits that a worker reads in the hope of using them again.
-const RECENT_FITS: i64 = 8;
+pub(super) const RECENT_FITS: i64 = 8;
 
 /// A forecast as the service issued it.
 #[derive(FromRow, Serialize, ToSchema)]
@@ -20,7 +22,8 @@ pub struct IssuedForecast {
     pub id: i64,
     #[serde(flatten)]
     #[sqlx(json)]
-    pub forecast: Forecast,
+    #[schema(value_type = Forecast)]
+    pub forecast: Stored<Forecast>,
     pub dataset: String,
     /// The version that it was made from.
     pub dataset_version: i32,
@@ -37,7 +40,8 @@ pub struct StoredFit {
     pub id: i64,
     #[serde(flatten)]
     #[sqlx(json)]
-    pub fit: Fit,
+    #[schema(value_type = Fit)]
+    pub fit: Stored<Fit>,
     pub dataset_version: i32,
     pub created_at: DateTime<Utc>,
 }
@@ -47,11 +51,15 @@ pub struct Current {
     pub pending: bool,
     pub failure: Option<Error>,
     pub awaited: Vec<String>,
+    /// `max_age_days`, if the forecast is older.
+    pub outlived_days: Option<i32>,
     pub latest: Option<IssuedForecast>,
 }
 
 pub async fn current(db: impl PgExecutor<'_>, portfolio: &str) -> Result<Option<Current>> {
-    let query = "SELECT p.done < p.due AS pending, p.failure, p.awaited, f.* FROM portfolios p
+    let query = "SELECT p.done < p.due OR p.dataset_version < d.version AS pending, p.failure, p.awaited, f.*,
+                        CASE WHEN (now() AT TIME ZONE 'UTC')::date - as_of > max_age_days THEN max_age_days END AS outlived_days
+                 FROM portfolios p JOIN datasets d ON d.id = p.dataset_id
                  LEFT JOIN LATERAL (SELECT * FROM forecasts WHERE portfolio_id = p.id ORDER BY id DESC LIMIT 1) f ON true
                  WHERE p.name = $1";
     let Some(row) = sqlx::query(query).bind(portfolio).fetch_optional(db).await? else { return Ok(None) };
@@ -59,6 +67,7 @@ pub async fn current(db: impl PgExecutor<'_>, portfolio: &str) -> Result<Option<
         pending: row.try_get("pending")?,
         failure: row.try_get::<Option<Json<Error>>, _>("failure")?.map(|failure| failure.0),
         awaited: row.try_get("awaited")?,
+        outlived_days: row.try_get("outlived_days")?,
         latest: row.try_get::<Option<i64>, _>("id")?.map(|_| IssuedForecast::from_row(&row)).transpose()?,
     }))
 }
@@ -86,58 +95,98 @@ pub async fn fits(db: impl PgExecutor<'_>, portfolio_id: i64, slice: Slice) -> R
     sqlx::query_as(query).bind(portfolio_id).bind(slice.before).bind(slice.limit).fetch_all(db).await
 }
 
-/// A forecast of the claimed revision, and whether it knew of the claimed holdings.
+/// A forecast of the claimed definition, and whether it knew of the claimed holdings.
 pub struct Earlier {
-    pub forecast: Forecast,
+    pub forecast: Stored<Forecast>,
     pub same_holdings: bool,
 }
 
 /// The latest forecast, and then the latest of an earlier date.
-pub async fn previous(db: impl PgExecutor<'_>, claim: &Claim) -> Result<Vec<Earlier>> {
-    let query = "WITH own AS NOT MATERIALIZED (SELECT * FROM forecasts WHERE portfolio_id = $1 AND revision = $2),
+pub async fn previous(db: impl PgExecutor<'_>, portfolio: &ClaimedPortfolio) -> Result<Vec<Earlier>> {
+    let query = "WITH own AS NOT MATERIALIZED (SELECT * FROM forecasts WHERE portfolio_id = $1 AND revision >= $2),
                       latest AS (SELECT * FROM own ORDER BY id DESC LIMIT 1)
                  SELECT forecast, holdings_version = $3 FROM (
                      TABLE latest UNION ALL
                      (SELECT * FROM own WHERE as_of < (SELECT as_of FROM latest) ORDER BY id DESC LIMIT 1)
                  ) two ORDER BY id DESC";
-    let rows =
-        sqlx::query_as(query).bind(claim.id).bind(claim.revision).bind(claim.holdings_version).fetch_all(db).await?;
+    let rows = sqlx::query_as(query)
+        .bind(portfolio.claim.id)
+        .bind(portfolio.defined_in)
+        .bind(portfolio.holdings_version)
+        .fetch_all(db)
+        .await?;
     Ok(rows.into_iter().map(|(Json(forecast), same_holdings)| Earlier { forecast, same_holdings }).collect())
 }
 
-pub async fn known_fits(db: impl PgExecutor<'_>, claim: &Claim) -> Result<Vec<KnownFit>> {
+pub async fn known_fits(db: impl PgExecutor<'_>, portfolio: &ClaimedPortfolio) -> Result<Vec<KnownFit>> {
     let query = "SELECT digest, fit FROM fits WHERE portfolio_id = $1 AND revision = $2 ORDER BY id DESC LIMIT $3";
-    let rows = sqlx::query_as(query).bind(claim.id).bind(claim.revision).bind(RECENT_FITS).fetch_all(db).await?;
-    Ok(rows.into_iter().map(|(digest, Json(fit))| KnownFit { digest, fit }).collect())
+    let rows =
+        sqlx::query_as(query).bind(portfolio.claim.id).bind(portfolio.revision).bind(RECENT_FITS).fetch_all(db).await?;
+    // These only save time, so one that cannot be read is made again.
+    let read = |(digest, fit): (i64, Json<Stored<Fit>>)| Some(KnownFit { digest, fit: fit.parse().ok()? });
+    Ok(rows.into_iter().filter_map(read).collect())
 }
 
-/// Stores a forecast, and its fit if that is new.
-pub async fn issue(tx: &mut PgConnection, claim: &Claim, forecast: &Forecast, fit_digest: i64) -> Result<()> {
-    let query = "WITH fit AS (
+/// What a portfolio's work came to.
+#[derive(Default)]
+pub struct Update {
+    pub forecasts: Vec<Forecast>,
+    /// Those that were not known.
+    pub fits: Vec<KnownFit>,
+    pub awaited: Vec<String>,
+    pub failure: Option<Error>,
+}
+
+/// Stores the update and marks the work as done, unless the claim no longer stands.
+pub async fn issue(db: impl PgExecutor<'_>, portfolio: &ClaimedPortfolio, update: &Update) -> Result<()> {
+    let query = "WITH finished AS (
+                     UPDATE portfolios SET done = $3, failure = $4::json, failures = failures + ($4 IS NOT NULL)::integer,
+                         awaited = $5, claim = NULL, claimed_until = NULL, attempts = 0, is_slow = false
+                     WHERE id = $1 AND claim = $2 RETURNING revision, dataset_id),
+                 fitted AS (
                      INSERT INTO fits (portfolio_id, revision, dataset_version, as_of, digest, fit)
-                     VALUES ($1, $2, $3, $4, $5, $6::json) ON CONFLICT DO NOTHING)
-                 INSERT INTO forecasts (portfolio_id, revision, dataset_version, dataset, as_of, forecast, holdings_version)
-                 VALUES ($1, $2, $3, $7, $8, $9::json, $10)";
-    let query = sqlx::query(query).bind(claim.id).bind(claim.revision).bind(claim.dataset_version);
-    let query = query.bind(forecast.fit.as_of).bind(fit_digest).bind(document(&forecast.fit)?);
-    let query = query.bind(&claim.dataset).bind(forecast.as_of).bind(document(forecast)?);
-    query.bind(claim.holdings_version).execute(tx).await.map(drop)
+                     SELECT $1, revision, $6, as_of, digest, fit::json
+                     FROM finished, unnest($7::date[], $8::bigint[], $9::text[]) AS new (as_of, digest, fit)
+                     ORDER BY as_of ON CONFLICT DO NOTHING)
+                 INSERT INTO forecasts (portfolio_id, revision, dataset_version, holdings_version, dataset, as_of, forecast)
+                 SELECT $1, revision, $6, $10, (SELECT name FROM datasets WHERE id = dataset_id), as_of, forecast::json
+                 FROM finished, unnest($11::date[], $12::text[]) AS new (as_of, forecast) ORDER BY as_of";
+    let Update { forecasts, fits, awaited, failure } = update;
+    sqlx::query(query)
+        .bind(portfolio.claim.id)
+        .bind(portfolio.claim.token)
+        .bind(portfolio.due)
+        .bind(failure.as_ref().map(document).transpose()?)
+        .bind(awaited)
+        .bind(portfolio.dataset_version)
+        .bind(fits.iter().map(|known| known.fit.as_of).collect::<Vec<_>>())
+        .bind(fits.iter().map(|known| known.digest).collect::<Vec<_>>())
+        .bind(fits.iter().map(|known| document(&known.fit)).collect::<Result<Vec<_>>>()?)
+        .bind(portfolio.holdings_version)
+        .bind(forecasts.iter().map(|forecast| forecast.as_of).collect::<Vec<_>>())
+        .bind(forecasts.iter().map(document).collect::<Result<Vec<_>>>()?)
+        .execute(db)
+        .await
+        .map(drop)
 }
 
-/// The last forecast that was issued for a date.
-#[derive(FromRow)]
-pub struct Past {
-    pub as_of: NaiveDate,
-    #[sqlx(json)]
-    pub weights: std::collections::BTreeMap<String, f64>,
-    pub volatility: f64,
-}
-
-/// About the last two years', oldest first.
-pub async fn past(db: impl PgExecutor<'_>, portfolio_id: i64) -> Result<Vec<Past>> {
-    let query = "SELECT DISTINCT ON (as_of) as_of, forecast->'weights' AS weights, (forecast->>'volatility')::float8 AS volatility
-                 FROM (SELECT * FROM forecasts WHERE portfolio_id = $1 ORDER BY id DESC LIMIT 500) recent ORDER BY as_of, id DESC";
-    sqlx::query_as(query).bind(portfolio_id).fetch_all(db).await
+/// The last forecast that was issued for each date on the portfolio's dataset, oldest first.
+pub async fn record(db: impl PgExecutor<'_>, portfolio_id: i64) -> Result<Vec<LiveForecast>> {
+    let query = "SELECT to_json(part) FROM (
+                     SELECT DISTINCT ON (as_of) as_of, revision, holdings_version, forecast FROM forecasts
+                     WHERE portfolio_id = $1
+                       AND dataset = (SELECT d.name FROM datasets d JOIN portfolios p ON dataset_id = d.id WHERE p.id = $1)
+                     ORDER BY as_of, id DESC) last,
+                 LATERAL (SELECT last.as_of, last.revision, last.holdings_version, own.weights, own.volatility,
+                                 own.value_at_risk, own.periods_per_year, own.rebalanced, own.turnover,
+                                 own.fit->'as_of' AS fitted_on,
+                                 coalesce(own.strategy->>'costs', own.strategy->'constraints'->>'max_turnover')
+                                     IS NOT NULL AS path_dependent
+                          FROM json_to_record(forecast) AS own (weights json, volatility json, value_at_risk json,
+                              periods_per_year json, rebalanced json, turnover json, fit json, strategy json)) part
+                 ORDER BY last.as_of";
+    let found: Vec<Json<LiveForecast>> = sqlx::query_scalar(query).bind(portfolio_id).fetch_all(db).await?;
+    Ok(found.into_iter().map(|forecast| forecast.0).collect())
 }
 
 /// Changes whenever a portfolio's [`Current`] does.
@@ -146,12 +195,17 @@ pub struct Stamp {
     id: i64,
     due: i64,
     done: i64,
+    /// Its dataset's.
+    version: i32,
+    /// A forecast can grow too old.
+    today: NaiveDate,
     /// The transaction that last wrote the row, which tells a restored database from the original.
     writer: String,
 }
 
 pub async fn stamp(db: impl PgExecutor<'_>, portfolio: &str) -> Result<Option<Stamp>> {
-    let query = "SELECT id, due, done, xmin::text AS writer FROM portfolios WHERE name = $1";
+    let query = "SELECT p.id, due, done, d.version, (now() AT TIME ZONE 'UTC')::date AS today, p.xmin::text AS writer
+                 FROM portfolios p JOIN datasets d ON d.id = p.dataset_id WHERE p.name = $1";
     sqlx::query_as(query).bind(portfolio).fetch_optional(db).await
 }
 
@@ -166,9 +220,11 @@ pub struct Health {
 }
 
 pub async fn health(db: impl PgExecutor<'_>) -> Result<Vec<Health>> {
-    let query = "SELECT name, done < due OR failure IS NOT NULL OR awaited <> '{}' AS stale, failures,
+    let query = "SELECT p.name, failures,
+                        done < due OR dataset_version < d.version OR failure IS NOT NULL OR awaited <> '{}'
+                            OR ((now() AT TIME ZONE 'UTC')::date - as_of > max_age_days) IS TRUE AS stale,
                         date_part('epoch', now() - issued_at) AS age, date_part('epoch', as_of) AS as_of
-                 FROM portfolios p LEFT JOIN LATERAL
+                 FROM portfolios p JOIN datasets d ON d.id = p.dataset_id LEFT JOIN LATERAL
                      (SELECT issued_at, as_of FROM forecasts WHERE portfolio_id = p.id ORDER BY id DESC LIMIT 1) f ON true";
     sqlx::query_as(query).fetch_all(db).await
 }

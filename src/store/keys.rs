@@ -6,11 +6,12 @@ use sqlx::{FromRow, PgExecutor};
 
 use super::Result;
 
-/// What a key may do: `GET` and `HEAD`, or anything.
-#[derive(Clone, Copy, Debug, PartialEq, sqlx::Type, clap::ValueEnum)]
+/// What a key may do: change nothing; also put holdings and get orders; or anything.
+#[derive(Clone, Copy, Debug, PartialEq, PartialOrd, sqlx::Type, clap::ValueEnum)]
 #[sqlx(type_name = "text", rename_all = "lowercase")]
 pub enum Scope {
     Read,
+    Trade,
     Write,
 }
 
@@ -43,4 +44,12 @@ pub async fn list(db: impl PgExecutor<'_>) -> Result<Vec<Key>> {
 pub async fn revoke(db: impl PgExecutor<'_>, id: i64) -> Result<()> {
     let query = "UPDATE api_keys SET revoked_at = coalesce(revoked_at, now()) WHERE id = $1";
     sqlx::query(query).bind(id).execute(db).await.map(drop)
+}
+
+/// Adds a key that was read from another database. If either has revoked it, it is revoked.
+pub async fn put_back(db: impl PgExecutor<'_>, key: &Key) -> Result<()> {
+    let query = "INSERT INTO api_keys AS k (name, scope, hash, created_at, revoked_at) VALUES ($1, $2, $3, $4, $5)
+                 ON CONFLICT (hash) DO UPDATE SET revoked_at = least(k.revoked_at, $5)";
+    let query = sqlx::query(query).bind(&key.name).bind(key.scope).bind(&key.hash);
+    query.bind(key.created_at).bind(key.revoked_at).execute(db).await.map(drop)
 }

@@ -1,45 +1,26 @@
 //! All SQL, and the managed local Postgres.
 
+pub mod backup;
+pub mod cache;
+pub mod claims;
+pub mod connection;
 pub mod datasets;
+pub mod events;
 pub mod forecasts;
 pub mod keys;
 pub mod managed;
+mod patches;
 pub mod portfolios;
 pub mod queue;
+pub mod retention;
 pub mod runs;
-
-use std::time::Duration;
+pub mod side_tables;
 
 use serde::Serialize;
-use sqlx::postgres::{PgConnectOptions, PgPoolOptions};
-use sqlx::{Connection, PgPool};
 
 pub type Result<T> = sqlx::Result<T>;
 
-/// How long a request waits for a connection before it is told that the database is away.
-const ACQUIRE_TIMEOUT: Duration = Duration::from_secs(5);
-
-/// A connection that was idle for longer is tested before it is used.
-const TRUSTED_IDLE: Duration = Duration::from_millis(100);
-
-pub fn pool(options: &PgConnectOptions, connections: u32) -> PgPool {
-    PgPoolOptions::new()
-        .max_connections(connections)
-        .acquire_timeout(ACQUIRE_TIMEOUT)
-        .test_before_acquire(false)
-        .before_acquire(|db, state| {
-            Box::pin(async move { Ok(state.idle_for < TRUSTED_IDLE || db.ping().await.is_ok()) })
-        })
-        .connect_lazy_with(options.clone())
-}
-
-pub async fn migrate(pool: &PgPool) -> Result<()> {
-    Ok(sqlx::migrate!().run(pool).await?)
-}
-
-pub async fn ping(pool: &PgPool) -> Result<()> {
-    sqlx::query("SELECT 1").execute(pool).await.map(drop)
-}
+pub static MIGRATIONS: sqlx::migrate::Migrator = sqlx::migrate!();
 
 /// A page of a collection, newest first.
 #[derive(Clone, Copy)]

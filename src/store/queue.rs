@@ -6,6 +6,7 @@ use sqlx::{FromRow, PgExecutor};
 use utoipa::ToSchema;
 
 use super::Result;
+use super::claims::Lane;
 use super::runs::{Kind, Status};
 
 /// Work that is queued or running.
@@ -28,9 +29,9 @@ macro_rules! select {
     ($rest:literal) => {
         concat!(
             "SELECT * FROM (
-                 SELECT 'forecast-' || id AS id, 'forecast' AS kind, id AS key, NULL AS progress,
-                        CASE WHEN attempts > 0 THEN 'running' ELSE 'queued' END AS status, '/v1/portfolios/' || name AS target
-                 FROM portfolios WHERE done < due
+                 SELECT 'forecast-' || p.id AS id, 'forecast' AS kind, p.id AS key, NULL AS progress,
+                        CASE WHEN claim IS NULL THEN 'queued' ELSE 'running' END AS status, '/v1/portfolios/' || p.name AS target
+                 FROM portfolios p JOIN datasets d ON d.id = p.dataset_id WHERE done < due OR dataset_version < d.version
                  UNION ALL
                  SELECT kind || '-' || id, kind, id, progress, status, '/v1/' || kind || 's/' || id
                  FROM runs WHERE status IN ('queued', 'running')) due ",
@@ -48,13 +49,11 @@ pub async fn find(db: impl PgExecutor<'_>, id: &str) -> Result<Option<Job>> {
     sqlx::query_as(select!("WHERE id = $1")).bind(id).fetch_optional(db).await
 }
 
-/// The work that no worker has, and none would take up now.
-pub async fn stranded(db: impl PgExecutor<'_>) -> Result<Vec<Job>> {
-    let query = select!(
-        "WHERE NOT EXISTS (SELECT FROM graphile_worker.jobs j WHERE j.queue_name = due.id
-                           AND (j.locked_at IS NOT NULL OR (j.attempts < j.max_attempts AND j.run_at <= now())))"
-    );
-    sqlx::query_as(query).fetch_all(db).await
+/// Whether the queue has a job of this lane that a worker would take up now.
+pub async fn has_job(db: impl PgExecutor<'_>, lane: Lane) -> Result<bool> {
+    let query = "SELECT EXISTS (SELECT FROM graphile_worker.jobs WHERE task_identifier = $1
+                                AND locked_at IS NULL AND attempts < max_attempts AND run_at <= now())";
+    sqlx::query_scalar(query).bind(lane.name()).fetch_one(db).await
 }
 
 /// Makes the workers look for a job now. Otherwise they take one for each slot at each poll.

@@ -5,9 +5,10 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::Value;
 use sqlx::types::Json;
-use sqlx::{FromRow, PgConnection, PgExecutor};
+use sqlx::{FromRow, PgConnection, PgExecutor, PgPool};
 use utoipa::ToSchema;
 
+use super::claims::Claim;
 use super::datasets::DatasetInfo;
 use super::{Result, Slice, document, pack, unpack};
 use crate::error::Error;
@@ -150,64 +151,31 @@ pub async fn weights(db: impl PgExecutor<'_>, id: i64, strategy: usize) -> Resul
     Ok(bytes.map(|bytes| unpack(&bytes).collect()))
 }
 
-/// A run as a worker found it.
-#[derive(FromRow)]
-pub struct Claim {
-    pub id: i64,
-    pub kind: Kind,
-    pub attempts: i32,
-    pub dataset_id: Option<i64>,
-    pub dataset_version: Option<i32>,
-    pub settings: Value,
-}
-
 /// What a run leaves.
 pub struct Outcome {
     pub summary: Value,
-    /// As JSON.
-    pub details: String,
+    /// As JSON: what a backtest's series and report are made from, or a plan's policy.
+    pub details: Option<String>,
     pub weights: Vec<Vec<f64>>,
 }
 
-/// Starts a run, unless it is over.
-pub async fn claim(db: impl PgExecutor<'_>, id: i64) -> Result<Option<Claim>> {
-    let query = "UPDATE runs SET status = 'running', attempts = attempts + 1
-                 WHERE id = $1 AND status IN ('queued', 'running')
-                 RETURNING id, kind, attempts, dataset_id, dataset_version, settings";
-    sqlx::query_as(query).bind(id).fetch_optional(db).await
+pub async fn fail(db: impl PgExecutor<'_>, claim: Claim, failure: &Error) -> Result<()> {
+    let query = "UPDATE runs SET status = 'failed', failure = $3::json, finished_at = now()
+                 WHERE id = $1 AND claim = $2 AND status = 'running'";
+    sqlx::query(query).bind(claim.id).bind(claim.token).bind(document(failure)?).execute(db).await.map(drop)
 }
 
-impl Claim {
-    /// Records the progress, and tells whether the result is still wanted.
-    pub async fn report(&self, db: impl PgExecutor<'_>, progress: f64) -> Result<bool> {
-        let query = sqlx::query("UPDATE runs SET progress = $2 WHERE id = $1 AND status = 'running'");
-        Ok(query.bind(self.id).bind(progress).execute(db).await?.rows_affected() > 0)
-    }
-
-    /// Gives the work up without counting it as a crash.
-    pub async fn release(&self, db: impl PgExecutor<'_>) -> Result<()> {
-        let query =
-            "UPDATE runs SET status = 'queued', progress = 0, attempts = 0 WHERE id = $1 AND status = 'running'";
-        sqlx::query(query).bind(self.id).execute(db).await.map(drop)
-    }
-
-    pub async fn fail(&self, db: impl PgExecutor<'_>, failure: &Error) -> Result<()> {
-        let query = "UPDATE runs SET status = 'failed', failure = $2::json, finished_at = now()
-                     WHERE id = $1 AND status = 'running'";
-        sqlx::query(query).bind(self.id).bind(document(failure)?).execute(db).await.map(drop)
-    }
-
-    /// Stores the outcome, unless the run was cancelled or finished elsewhere.
-    pub async fn succeed(&self, tx: &mut PgConnection, outcome: &Outcome) -> Result<()> {
-        let query = "UPDATE runs SET status = 'succeeded', progress = 1, summary = $2::json, details = $3::json,
-                     finished_at = now() WHERE id = $1 AND status = 'running'";
-        let query = sqlx::query(query).bind(self.id).bind(document(&outcome.summary)?).bind(&outcome.details);
-        if query.execute(&mut *tx).await?.rows_affected() > 0 {
-            for (strategy, weights) in (0..).zip(&outcome.weights) {
-                let query = sqlx::query("INSERT INTO run_weights VALUES ($1, $2, $3)").bind(self.id);
-                query.bind::<i32>(strategy).bind(pack(weights)).execute(&mut *tx).await?;
-            }
+/// Stores the outcome, unless the run was cancelled or taken over. It takes several statements, since each may have 1 GB.
+pub async fn succeed(db: &PgPool, claim: Claim, outcome: &Outcome) -> Result<()> {
+    let mut tx = db.begin().await?;
+    let query = "UPDATE runs SET status = 'succeeded', progress = 1, summary = $3::json, details = $4::json, finished_at = now()
+                 WHERE id = $1 AND claim = $2 AND status = 'running'";
+    let query = sqlx::query(query).bind(claim.id).bind(claim.token).bind(document(&outcome.summary)?);
+    if query.bind(&outcome.details).execute(&mut *tx).await?.rows_affected() > 0 {
+        for (strategy, weights) in (0..).zip(&outcome.weights) {
+            let query = sqlx::query("INSERT INTO run_weights VALUES ($1, $2, $3)").bind(claim.id);
+            query.bind::<i32>(strategy).bind(pack(weights)).execute(&mut *tx).await?;
         }
-        Ok(())
     }
+    tx.commit().await
 }

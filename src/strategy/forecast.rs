@@ -3,33 +3,37 @@
 use std::collections::BTreeMap;
 
 use chrono::NaiveDate;
+use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
 
-use super::universe::Universe;
-use super::walk::{Day, Walk};
-use super::{History, Resolved, Strategy};
-use crate::allocation::{Allocation, Binding};
+use super::book::cash;
+use super::{Day, History, Holdings, Opening, Readiness, Strategy, Walk};
+use crate::allocation::{Allocation, Binding, Constraints};
 use crate::control::Control;
 use crate::error::{Result, list};
 use crate::market::Table;
 
-/// Gross exposure beyond this gets a warning.
-const EXTREME_GROSS: f64 = 10.0;
-/// Missing assets are awaited for this many times `max_gap` rows, and then taken as gone.
-const PATIENCE_GAPS: usize = 4;
-
+// Forecasts of every release parse into this, so a field that is added must be an `Option`.
 /// The weights to hold after the close of `as_of`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 #[non_exhaustive]
 pub struct Forecast {
     /// The last row that the weights rest on.
     pub as_of: NaiveDate,
-    /// By asset; they sum to 1. An excluded asset is left out.
+    /// By asset, as shares of the whole account. An excluded asset is left out.
     pub weights: BTreeMap<String, f64>,
-    /// The forecast volatility of these weights, annualised.
+    /// The rest of the account. It and the weights sum to 1.
+    pub cash: Option<f64>,
+    /// The forecast volatility of these weights, annualised. It comes from the strategy's `risk_model`.
     pub volatility: f64,
+    /// The loss that the next period reaches with a chance of 5%, as a positive share of the account.
+    pub value_at_risk: Option<f64>,
+    /// The mean loss if it does.
+    pub expected_shortfall: Option<f64>,
+    /// The rows in a year, by which that is annualised.
+    pub periods_per_year: Option<f64>,
     /// Each asset's share of the forecast variance; they sum to 1.
     pub risk_shares: BTreeMap<String, f64>,
     /// For a Bayesian model, a 90% credible interval for each of its own weights, before any constraint.
@@ -39,9 +43,13 @@ pub struct Forecast {
     pub wealth: Option<crate::models::Wealth>,
     /// Annual, if the objective uses expected returns.
     pub expected_return: Option<f64>,
+    /// The forecast volatility of the lead over the benchmark, annualised. A benchmark that is a column has one only if the weights rest on it.
+    pub tracking_error: Option<f64>,
+    /// The forecast beta on that benchmark.
+    pub beta: Option<f64>,
     /// The constraints that the weights lie on, on a rebalancing row.
     pub binding: Vec<Binding>,
-    /// The weights before the trade, if the strategy took them into account.
+    /// The shares of the account before the trade, if the strategy took them into account.
     pub held: Option<BTreeMap<String, f64>>,
     /// Σ|Δw| from those.
     pub turnover: Option<f64>,
@@ -51,6 +59,8 @@ pub struct Forecast {
     pub rebalanced: bool,
     /// The assets that may not be held, and why.
     pub excluded: Vec<Exclusion>,
+    /// The assets that are not trading on `as_of`. Orders leave them as they are.
+    pub halted: Option<Vec<String>>,
     /// The assets that the last rows lack, while those rows are taken to be still arriving.
     pub awaited: Vec<String>,
     /// Every repair, fallback and failure to converge.
@@ -59,6 +69,9 @@ pub struct Forecast {
     pub fit: Fit,
     /// The strategy, with its defaults filled in.
     pub strategy: Strategy,
+    /// Its constraints as they stand on `as_of`, where they come from side tables, a benchmark or betas.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) constraints: Option<Constraints>,
     /// The release of Weightcast that made the forecast.
     pub release: String,
 }
@@ -84,6 +97,10 @@ pub struct Fit {
     /// The parameters, given and estimated.
     #[schema(value_type = Object)]
     pub parameters: Value,
+    /// Those of the parameters of `rls-ef`, `rls-ref` and `gas`; `null` for one that was given, or ended on a bound.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<Object>)]
+    pub standard_errors: Option<IndexMap<String, Option<f64>>>,
     /// The rows in its window, less holidays.
     pub rows: usize,
     /// The assets that it took in.
@@ -100,43 +117,82 @@ pub struct KnownFit {
 }
 
 /// Forecasts the weights for the period after the last row of decimal simple returns.
+///
+/// # Errors
+/// - [`InvalidStrategy`](crate::Code::InvalidStrategy) if a setting is out of range, names an unknown asset, or clashes with another.
+/// - [`InsufficientHistory`](crate::Code::InsufficientHistory) if there are too few rows, or no asset may be held.
+/// - [`FitFailed`](crate::Code::FitFailed) if the model cannot be fitted, as to assets that repeat each other.
+/// - [`Cancelled`](crate::Code::Cancelled) after [`Control::cancel`].
+///
+/// # Example
+/// ```
+/// # let file = std::fs::read("examples/prices.csv")?;
+/// # let (returns, _) = weightcast::read_returns(&file, &"values=prices".parse()?)?;
+/// let strategy = r#"{"constraints": {"long_only": true, "max_weight": 0.2}}"#.parse()?;
+/// let forecast = weightcast::forecast(&returns, &strategy, &Default::default())?;
+/// assert!(!forecast.stale && forecast.weights["JNJ"] <= 0.2);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 pub fn forecast(returns: &Table, strategy: &Strategy, control: &Control) -> Result<Forecast> {
+    forecast_from(None, returns, strategy, control)
+}
+
+/// The same for an account that has these holdings.
+pub fn forecast_from(
+    holdings: Option<&Holdings>,
+    returns: &Table,
+    strategy: &Strategy,
+    control: &Control,
+) -> Result<Forecast> {
     let history = History::new(returns);
     let strategy = strategy.resolve(history.frequency)?;
-    let Readiness { row, awaited } = Readiness::of(&history, &strategy)?;
-    let walk = Walk::new(&history, &strategy, row..row + 1)?.checked()?;
+    let Readiness { row, awaited } = Readiness::of(&history, &strategy, Default::default())?;
+    let opening = match holdings.filter(|_| strategy.written.is_path_dependent()) {
+        Some(holdings) => holdings.opening(&history, row)?,
+        None => Opening::in_cash(row),
+    };
+    let walk = Walk::from(opening, &history, &strategy, row..row + 1)?.checked()?;
     control.plan(1);
-    let mut forecast = walk.run(&[], control, |day| Forecast::of(day, &strategy))?.remove(0);
+    let mut forecast = walk.run(&[], control, Forecast::of)?.remove(0);
     forecast.await_assets(awaited);
     Ok(forecast)
 }
 
 impl Forecast {
-    pub(crate) fn of(mut day: Day, strategy: &Resolved) -> Result<Self> {
+    pub(crate) fn of(mut day: Day) -> Result<Self> {
         let (history, fit) = (day.history, &day.fit.fit);
-        let mut warnings = fit.warnings.clone();
-        if !fit.converged {
-            warnings.push(format!("the fit of {} did not converge; its best parameters are in use", fit.as_of));
+        let strategy = day.strategy;
+        let mut warnings: Vec<String> = day.warnings().into_iter().map(|warning| warning.text).collect();
+        if strategy.written.is_path_dependent() && day.allocation.is_some() && day.held.is_none() {
+            warnings
+                .push("no position is known to be held, so costs and max_turnover do not bear on this trade".into());
         }
-        if day.universe.rows.start + 1 < strategy.window {
-            warnings.push(format!("the history is short: the fit has {} of {} rows", fit.rows, strategy.window));
+        if let Some(date) = history.carried.filter(|_| day.row + 1 == history.len()) {
+            warnings.push(format!(
+                "the weekend's moves up to {date} will count with the next row, as some assets rest on weekends"
+            ));
         }
-        warnings.extend(day.filter.warnings());
-        warnings.extend(day.universe.warnings(history, day.row));
-        warnings.extend(day.allocation.iter().flat_map(|allocation| allocation.warnings.clone()));
-        let gross: f64 = day.weights.iter().map(|weight| weight.abs()).sum();
-        if gross > EXTREME_GROSS {
-            warnings.push(format!("the gross exposure is {gross:.1}; look for twin assets, or use more shrinkage"));
-        }
-        let (members, exposure) = day.exposure()?;
-        let (columns, variance) = (day.universe.active_columns(day.row), members.dot(&exposure));
+        let has_stopped = |&column: &usize| {
+            history.runs(day.row)[column].listed() && !strategy.universe.is_trading(history, day.row, column)
+        };
+        let halted =
+            (0..history.width()).filter(has_stopped).map(|column| history.table.assets[column].clone()).collect();
+        let expected_return = day.expected_return()?;
+        let relative = day.against_benchmark()?;
+        let risk = day.risk()?;
+        let variance = risk.parts.variance();
+        let columns = day.universe.active_columns(day.row);
         let name = |column: usize| history.table.assets[column].clone();
-        let share = |i: usize| (name(day.universe.members[i]), members[i] * exposure[i] / variance + 0.0);
+        let share = |i: usize| (name(day.universe.members[i]), risk.parts.contributions[i] / variance + 0.0);
+        let on_row = day.allocation.and_then(|allocation| allocation.constraints.as_ref());
         let binding = |allocation: &Allocation| {
-            strategy.mandate.constraints.binding(&history.names(&columns), &allocation.weights, allocation.turnover)
+            let mut own = day.mandate.constraints.clone();
+            own.exposures.clone_from(&on_row.unwrap_or(&day.mandate.constraints).exposures);
+            let of_weights = own.binding(&history.names(&columns), &allocation.weights, allocation.counted_turnover);
+            [of_weights, allocation.binding.clone()].concat()
         };
         let held = |held: &[f64]| (0..held.len()).filter(|&i| held[i] != 0.0).map(|i| (name(i), held[i])).collect();
-        let details = day.filter.details();
+        let details = day.foresight.filter.details();
         Ok(Self {
             as_of: history.date(day.row),
             weights: columns.iter().map(|&column| (name(column), day.weights[column])).collect(),
@@ -145,52 +201,51 @@ impl Forecast {
             intervals: details
                 .intervals
                 .map(|all| day.universe.members.iter().map(|&column| name(column)).zip(all).collect()),
-            expected_return: day.expected.map(|expected| expected.dot(&members)),
+            expected_return,
+            tracking_error: relative.map(|relative| relative.tracking_error),
+            beta: relative.map(|relative| relative.beta),
             binding: day.allocation.map(binding).unwrap_or_default(),
             held: day.held.map(held),
             turnover: day.allocation.and_then(|allocation| allocation.turnover),
             stale: false,
             rebalanced: day.allocation.is_some(),
             excluded: day.universe.excluded(history, day.row),
+            halted: Some(halted),
+            cash: Some(cash(day.weights)),
             awaited: Vec::new(),
             warnings,
             fit: fit.clone(),
             strategy: strategy.written.clone(),
+            constraints: on_row
+                .or(Some(&day.mandate.constraints))
+                .filter(|own| **own != strategy.written.constraints)
+                .cloned(),
+            periods_per_year: Some(day.universe.periods_per_year),
             release: env!("CARGO_PKG_VERSION").into(),
-            volatility: day.volatility()?,
+            volatility: risk.volatility,
+            value_at_risk: Some(risk.tail.value_at_risk),
+            expected_shortfall: Some(risk.tail.expected_shortfall),
         })
     }
 
+    /// The constraints that its weights were held to.
+    pub(crate) fn constraints(&self) -> &Constraints {
+        self.constraints.as_ref().unwrap_or(&self.strategy.constraints)
+    }
+
     /// Marks the forecast as stale, if any assets are awaited.
-    pub(crate) fn await_assets(&mut self, awaited: Vec<String>) {
+    fn await_assets(&mut self, awaited: Vec<String>) {
         if !awaited.is_empty() {
             self.stale = true;
-            self.warnings.push(format!("the rows after {} are incomplete; waiting for {}", self.as_of, list(&awaited)));
+            self.warnings.push(waiting_for(&awaited, self.as_of));
         }
         self.awaited = awaited;
     }
 }
 
-/// The last row that is complete enough to forecast from.
-pub struct Readiness {
-    pub row: usize,
-    /// What the very last row lacks, if that is not the one.
-    pub awaited: Vec<String>,
-}
-
-impl Readiness {
-    /// A row is incomplete if it lacks a quarter of the portfolio's assets, and at least two.
-    /// Those are the assets of some rows back: by the last row they may all have been dropped.
-    pub fn of(history: &History, strategy: &Resolved) -> Result<Self> {
-        let history = history.seen_by(&strategy.model)?;
-        let (first_fit, last) = (strategy.first_fit(history)?, history.len() - 1);
-        let settled = last.saturating_sub(PATIENCE_GAPS * usize::from(strategy.universe.max_gap)).max(first_fit);
-        let rows = strategy.fit_row(history, first_fit, settled)..settled + 1;
-        let held = Universe::new(history, strategy, rows).active_columns(settled);
-        let lacking = |row: usize| held.iter().filter(move |&&column| history.signs(row)[column].is_nan());
-        let complete = |&row: &usize| lacking(row).count() < held.len().div_ceil(4).max(2);
-        let row = (settled..=last).rfind(complete).unwrap_or(last);
-        let awaited = lacking(last).filter(|_| row < last).map(|&column| history.table.assets[column].clone());
-        Ok(Self { row, awaited: awaited.collect() })
-    }
+pub(super) fn waiting_for(awaited: &[String], as_of: NaiveDate) -> String {
+    format!(
+        "the rows after {as_of} are incomplete; waiting for {}, unless their market was closed: then send complete=true",
+        list(awaited)
+    )
 }

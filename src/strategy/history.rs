@@ -6,33 +6,33 @@ use std::sync::{Arc, OnceLock};
 
 use chrono::NaiveDate;
 
+use super::runs::{Runs, Watch};
 use crate::error::{Result, ensure};
+use crate::market::calendar::{ROWS_FOR_A_YEAR, periods_per_year};
 use crate::market::realized::select;
 use crate::market::{Frequency, Table};
-use crate::models::{Model, Needs};
+use crate::models::{CheckedModel, Needs};
+use crate::numeric::Matrix;
 
-/// How long an asset has been still. Holidays count for neither run.
+/// A side table's row, with a value or NaN for each column of the history.
 #[derive(Clone, Copy)]
-pub struct Runs {
-    /// Rows since its last value; `u16::MAX` if it has never had one.
-    pub missing: u16,
-    /// Zero returns since its last move.
-    pub flat: u16,
+pub struct SideRow<'a> {
+    /// Its place in that table.
+    pub index: usize,
+    pub values: &'a [f64],
 }
 
-impl Runs {
-    pub fn listed(self) -> bool {
-        self.missing != u16::MAX
-    }
-}
-
-/// Returns with the assets in order of name, so that no result depends on the order of columns.
+/// Returns with one row for each period. The assets are in order of name, so that no result depends on the order of columns.
 pub struct History {
     pub table: Arc<Table>,
     pub frequency: Frequency,
+    /// The date of the last weekend row, if that still waits for the row that it will be part of.
+    pub carried: Option<NaiveDate>,
     /// The rows on which some asset moves.
     open: Vec<usize>,
     runs: Vec<Runs>,
+    /// For each row, whether every asset has a value, and none is in an unlikely flat run.
+    ordinary: Vec<bool>,
     /// Where the realized volatilities tell which assets move, and not the returns.
     volatilities: Option<Vec<f64>>,
     /// The same history for models that need realized covariances, without returns and with them.
@@ -41,14 +41,21 @@ pub struct History {
 
 impl History {
     pub fn new(returns: &Table) -> Self {
+        Self::at_frequency(returns, returns.frequency())
+    }
+
+    pub fn at_frequency(returns: &Table, frequency: Frequency) -> Self {
         let mut order: Vec<usize> = (0..returns.assets.len()).collect();
         order.sort_by_key(|&column| &returns.assets[column]);
-        Self::indexed(Arc::new(returns.columns(&order)), None)
+        let mut table = returns.columns(&order).aligned(frequency);
+        table.sides.values_mut().for_each(|side| *side = side.reindexed(&table.assets).into());
+        let carried = returns.dates.last().filter(|&last| Some(last) != table.dates.last()).copied();
+        Self { carried, ..Self::indexed(Arc::new(table), frequency, None) }
     }
 
     /// The history as a model sees it.
-    pub fn seen_by(&self, model: &Model) -> Result<&Self> {
-        let (table, tag) = (&self.table, model.tag());
+    pub fn seen_by(&self, model: &CheckedModel) -> Result<&Self> {
+        let (table, tag) = (&self.table, model.tag);
         let only_realized = !table.realized.is_empty() && self.open.is_empty();
         let needs = match model.needs() {
             Needs::Either if only_realized => Needs::Realized,
@@ -73,35 +80,41 @@ impl History {
             _ => f64::NAN,
         };
         let cells = (0..self.len()).flat_map(|row| (0..self.width()).map(move |i| (row, i)));
-        let view = || Box::new(Self::indexed(table.clone(), Some(cells.map(volatility).collect())));
+        let view = || {
+            let view = Self::indexed(table.clone(), self.frequency, Some(cells.map(volatility).collect()));
+            Box::new(Self { carried: self.carried, ..view })
+        };
         Ok(self.views[usize::from(needs == Needs::Both)].get_or_init(view))
     }
 
-    fn indexed(table: Arc<Table>, volatilities: Option<Vec<f64>>) -> Self {
-        let (mut open, mut runs) = (Vec::new(), Vec::with_capacity(table.values.len()));
-        let mut current = vec![Runs { missing: u16::MAX, flat: 0 }; table.assets.len()];
-        for (row, signs) in volatilities.as_ref().unwrap_or(&table.values).chunks(current.len().max(1)).enumerate() {
-            if signs.iter().any(|value| value.abs() > 0.0) {
+    fn indexed(table: Arc<Table>, frequency: Frequency, volatilities: Option<Vec<f64>>) -> Self {
+        let mut open = Vec::new();
+        let mut ordinary = Vec::with_capacity(table.dates.len());
+        let mut runs = Vec::with_capacity(table.values.len());
+        let mut latest = vec![Runs::UNLISTED; table.assets.len()];
+        let mut watches = vec![Watch::new(frequency); table.assets.len()];
+        for (row, activity) in volatilities.as_ref().unwrap_or(&table.values).chunks(watches.len().max(1)).enumerate() {
+            if activity.iter().any(|value| value.abs() > 0.0) {
                 open.push(row);
-                for (run, &value) in current.iter_mut().zip(signs) {
-                    if !value.is_nan() {
-                        *run = Runs { missing: 0, flat: if value == 0.0 { run.flat.saturating_add(1) } else { 0 } };
-                    } else if run.missing < u16::MAX - 1 {
-                        run.missing += 1;
-                    }
+                for ((own, watch), &value) in latest.iter_mut().zip(&mut watches).zip(activity) {
+                    *own = watch.add(*own, value);
                 }
             }
-            runs.extend_from_slice(&current);
+            if table.row(row).iter().fold(false, |any, &value| any | (value <= -1.0)) {
+                latest.iter_mut().zip(table.row(row)).for_each(|(own, &value)| own.ended |= value <= -1.0);
+            }
+            ordinary.push(latest.iter().all(|own| own.missing == 0 && !own.is_unlikely));
+            runs.extend_from_slice(&latest);
         }
-        Self { frequency: table.frequency(), table, open, runs, volatilities, views: Default::default() }
+        Self { frequency, carried: None, table, open, runs, ordinary, volatilities, views: Default::default() }
     }
 
     pub fn is_realized(&self) -> bool {
         self.volatilities.is_some()
     }
 
-    /// What shows whether each asset traded and moved on a row.
-    pub fn signs(&self, row: usize) -> &[f64] {
+    /// A row's returns, or its realized volatilities: NaN where an asset did not trade, and 0 where it did not move.
+    pub fn activity(&self, row: usize) -> &[f64] {
         &self.volatilities.as_ref().unwrap_or(&self.table.values)[row * self.width()..][..self.width()]
     }
 
@@ -136,6 +149,20 @@ impl History {
         self.table.dates.partition_point(|&other| other <= date)
     }
 
+    /// Measured on the rows up to this one.
+    pub fn periods_per_year(&self, row: usize) -> f64 {
+        let open = self.open_rows(0..row + 1);
+        let recent = &open[open.len().saturating_sub(ROWS_FOR_A_YEAR)..];
+        periods_per_year(&recent.iter().map(|&row| self.date(row)).collect::<Vec<_>>(), self.frequency)
+    }
+
+    /// The row of a side table that holds on a row: its last that is dated no later.
+    pub fn side(&self, name: &str, row: usize) -> Option<SideRow<'_>> {
+        let side = self.table.sides.get(name)?;
+        let index = side.dates.partition_point(|&date| date <= self.date(row)).checked_sub(1)?;
+        Some(SideRow { index, values: side.row(index) })
+    }
+
     pub fn is_holiday(&self, row: usize) -> bool {
         self.open.binary_search(&row).is_err()
     }
@@ -150,9 +177,24 @@ impl History {
         &self.runs[row * self.width()..][..self.width()]
     }
 
-    /// A row's returns for the given columns. A missing one is no move.
-    pub fn moves(&self, row: usize, columns: &[usize]) -> impl Iterator<Item = f64> {
+    pub fn is_ordinary(&self, row: usize) -> bool {
+        self.ordinary[row]
+    }
+
+    /// The returns of these rows, one in each column, for the given columns of the history.
+    pub fn window(&self, rows: &[usize], columns: &[usize]) -> Matrix {
+        let neighbours: Vec<&[usize]> = columns.chunk_by(|a, b| a + 1 == *b).collect();
+        let mut values = Vec::with_capacity(rows.len() * columns.len());
+        for &row in rows {
+            let all = self.table.row(row);
+            neighbours.iter().for_each(|run| values.extend_from_slice(&all[run[0]..][..run.len()]));
+        }
+        Matrix::from_vec(columns.len(), rows.len(), values)
+    }
+
+    /// A row's returns for the given columns, with NaN for a missing one.
+    pub fn returns(&self, row: usize, columns: &[usize]) -> impl Iterator<Item = f64> {
         let values = self.table.row(row);
-        columns.iter().map(move |&column| if values[column].is_nan() { 0.0 } else { values[column] })
+        columns.iter().map(move |&column| values[column])
     }
 }

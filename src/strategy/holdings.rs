@@ -4,10 +4,10 @@ use chrono::NaiveDate;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Forecast, History};
+use super::{History, Issued};
 use crate::allocation::check_names;
 use crate::allocation::orders::{Account, Amounts, LARGEST};
-use crate::error::{Code, Error, Result, ensure};
+use crate::error::{Code, Error, Result, ensure, list};
 
 /// What a portfolio really holds: `positions` and `cash`, or `weights`.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -19,7 +19,7 @@ pub struct Holdings {
     pub cash: f64,
     /// The positions' prices. A strategy with `costs` or `max_turnover` needs them.
     pub prices: Option<Amounts>,
-    /// Shares of the portfolio, in place of positions. They cannot give orders.
+    /// Shares of the whole account, in place of positions; the rest is cash. They cannot give orders.
     pub weights: Option<Amounts>,
     /// The date at whose close they were held; by default that of the dataset's last row.
     pub as_of: Option<NaiveDate>,
@@ -30,7 +30,7 @@ pub struct Holdings {
 /// Where a walk begins.
 pub struct Opening {
     pub row: usize,
-    /// The weights at that row's close, for every column. Without any, the first trade is unhindered.
+    /// The weights at that row's close, for every column. Without any, the first trade is free of costs and max_turnover.
     pub held: Option<Vec<f64>>,
     /// Whether that row's trade has been made.
     pub traded: bool,
@@ -50,46 +50,70 @@ impl Holdings {
             let modest = amounts.iter().flat_map(Amounts::values).chain([&self.cash]).all(|x| x.abs() < LARGEST);
             ensure!(modest, InvalidData, "{field} or cash has a number beyond {LARGEST:e}; correct it");
         }
-        let total: f64 = self.values()?.iter().flat_map(Amounts::values).sum();
-        let empty = self.values()?.is_none_or(|values| values.values().all(|value| *value == 0.0));
-        ensure!(empty || total > 0.0, InvalidData, "the holdings are worth {total}, without cash; check their signs");
-        ensure!(!weighed || total < 1.5, InvalidData, "the weights sum to {total}; give shares, such as 0.1 for 10%");
+        let invested: f64 = self.shares()?.iter().flat_map(Amounts::values).sum();
+        let plausible = !weighed || invested.abs() < 10.0;
+        ensure!(
+            plausible,
+            InvalidData,
+            "the weights sum to {invested}; give shares of the account, such as 0.1 for 10%"
+        );
         Ok(())
     }
 
-    /// What each asset's holding is worth, if that can be told.
-    pub fn values(&self) -> Result<Option<Amounts>> {
-        match (&self.positions, &self.prices) {
-            (Some(positions), Some(prices)) => Account { positions, cash: self.cash, prices }.values().map(Some),
-            (Some(positions), None) if positions.values().any(|quantity| *quantity != 0.0) => Ok(None),
-            _ => Ok(Some(self.weights.clone().unwrap_or_default())),
-        }
+    fn is_worthless(&self, asset: &str) -> bool {
+        let is_held =
+            self.positions.as_ref().and_then(|positions| positions.get(asset)).is_some_and(|held| *held != 0.0);
+        is_held && self.prices.as_ref().and_then(|prices| prices.get(asset)) == Some(&0.0)
     }
 
-    /// The holdings as weights that sum to 1, on their row or at the latest on `last`.
+    /// Each asset's share of the whole account, cash included; `None` for positions without prices.
+    pub fn shares(&self) -> Result<Option<Amounts>> {
+        let positions = self.positions.as_ref().filter(|positions| positions.values().any(|quantity| *quantity != 0.0));
+        let Some(positions) = positions else { return Ok(Some(self.weights.clone().unwrap_or_default())) };
+        let Some(prices) = &self.prices else { return Ok(None) };
+        let mut positions = positions.clone();
+        positions.retain(|asset, _| !self.is_worthless(asset));
+        let account = Account { positions: &positions, cash: self.cash, prices };
+        let total = account.value()?;
+        Ok(Some(account.values()?.into_iter().map(|(asset, value)| (asset, value / total)).collect()))
+    }
+
+    /// The holdings on their row, or at the latest on `last`.
     pub fn opening(&self, history: &History, last: usize) -> Result<Opening> {
         let unpriced =
             || Error::new(Code::InvalidData, "this strategy depends on what is held; put holdings with prices");
-        let values = self.values()?.ok_or_else(unpriced)?;
+        let shares = self.shares()?.ok_or_else(unpriced)?;
         self.check(&history.table.assets).map_err(|error| error.at("holdings"))?;
         let row = self.as_of.map_or(last, |date| history.rows_through(date).saturating_sub(1).min(last));
-        Ok(Opening::of(history, row, &values, self.traded))
+        let is_mispriced = |&column: &usize| {
+            self.is_worthless(&history.table.assets[column])
+                && history.activity(last)[column] > -1.0
+                && history.activity(last)[column] != 0.0
+        };
+        let mispriced = list(history.names(&(0..history.width()).filter(is_mispriced).collect::<Vec<_>>()));
+        ensure!(
+            mispriced.is_empty(),
+            InvalidData,
+            "holdings: {mispriced} still trades, and is priced at 0; give its price"
+        );
+        Ok(Opening::of(history, row, &shares, self.traded))
     }
 }
 
 impl Opening {
-    pub fn unhindered(row: usize) -> Self {
+    pub fn in_cash(row: usize) -> Self {
         Self { row, held: None, traded: false }
     }
 
     /// Takes a forecast to have been followed.
-    pub fn after(history: &History, forecast: &Forecast) -> Self {
-        Self::of(history, history.rows_before(forecast.as_of), &forecast.weights, true)
+    pub fn after(history: &History, forecast: &Issued) -> Self {
+        let followed = Self::of(history, history.rows_before(forecast.as_of), &forecast.weights, true);
+        Self { held: followed.held.or_else(|| Some(vec![0.0; history.width()])), ..followed }
     }
 
-    fn of(history: &History, row: usize, values: &Amounts, traded: bool) -> Self {
-        let total: f64 = values.values().sum();
-        let share = |asset| values.get(asset).map_or(0.0, |value| value / total);
-        Self { row, held: (total > 0.0).then(|| history.table.assets.iter().map(share).collect()), traded }
+    fn of(history: &History, row: usize, shares: &Amounts, traded: bool) -> Self {
+        let held: Vec<f64> =
+            history.table.assets.iter().map(|asset| shares.get(asset).copied().unwrap_or(0.0)).collect();
+        Self { row, held: held.iter().any(|share| *share != 0.0).then_some(held), traded }
     }
 }

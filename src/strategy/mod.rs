@@ -1,21 +1,43 @@
 //! The walk-forward routine, which makes both the served forecasts and the backtests.
 
-mod budget;
+pub(crate) mod book;
+mod chain;
+mod day;
+mod estimation;
 mod forecast;
 mod history;
 mod holdings;
+mod market;
+mod memory;
+mod orders;
+mod outlook;
+mod readiness;
 mod replay;
+mod runs;
 mod schedule;
 mod settings;
+mod sides;
+mod stored;
+mod stress;
+mod tails;
 mod universe;
 mod walk;
 
-pub(crate) use budget::Budget;
+pub(crate) use day::{Day, Warning};
+pub(crate) use estimation::window_means;
 pub use forecast::{Exclusion, Fit, Forecast, forecast};
-pub(crate) use forecast::{KnownFit, Readiness};
+pub(crate) use forecast::{KnownFit, forecast_from};
 pub(crate) use history::History;
 pub(crate) use holdings::{Holdings, Opening};
+pub(crate) use market::SimulatedMarket;
+pub(crate) use memory::MemoryLimit;
+pub(crate) use orders::{OrderRequest, Trades};
+pub(crate) use readiness::{AwaitAssets, Readiness};
 pub(crate) use replay::Replay;
-pub(crate) use settings::Resolved;
 pub use settings::Strategy;
-pub(crate) use walk::{Walk, drift};
+pub(crate) use settings::{Resolved, check_periods_per_year};
+pub(crate) use stored::Issued;
+pub(crate) use stress::{Episode, Stress, Worst};
+pub(crate) use tails::TAIL;
+pub(crate) use universe::{Reason, Rules};
+pub(crate) use walk::Walk;

@@ -1,27 +1,43 @@
 //! Brings back the model behind a forecast, from the data and the parameters that it records.
 
+use std::collections::BTreeMap;
+
+use super::estimation::Estimation;
+use super::outlook::FilterOutlook;
+use super::tails::Tails;
 use super::universe::Universe;
-use super::{Forecast, History};
-use crate::allocation::frontier::{self, Frontier, Outlook};
-use crate::allocation::{ExpectedReturns, Mandate, Signal};
+use super::{Exclusion, Forecast, History, Stress, Worst};
+use crate::allocation::frontier::{self, Frontier, Market};
+use crate::allocation::{Mandate, Signal, check_names};
 use crate::control::Control;
-use crate::error::{Code, Error, Result, ensure};
-use crate::models::{Filter, Sample};
-use crate::numeric::Matrix;
+use crate::error::{Code, Error, Result, ensure, list};
+use crate::json::Stored;
+use crate::models::Filter;
 use crate::numeric::linalg::{Cholesky, submatrix, with_diagonal};
+use crate::numeric::{Matrix, Vector};
+
+const MAX_WEIGHT: f64 = 1000.0;
 
 /// A filter as it stood when a forecast was made.
-pub struct Replay {
+pub struct Replay<'a> {
+    history: &'a History,
+    universe: Universe,
     filter: Box<dyn Filter>,
+    tails: Tails,
     /// Which of its assets the forecast may hold.
     active: Vec<usize>,
-    sample: Sample,
+    /// Of those.
+    means: Vector,
+    momentum: Vector,
     mandate: Mandate,
+    /// The objective's, for those assets.
+    expected: Option<Vector>,
 }
 
-impl Replay {
-    pub fn of(history: &History, forecast: &Forecast) -> Result<Self> {
-        let strategy = forecast.strategy.resolve(history.frequency)?;
+impl<'a> Replay<'a> {
+    pub fn of(history: &'a History, stored: &Stored<Forecast>, control: &Control) -> Result<Self> {
+        let forecast = stored.parse()?;
+        let strategy = stored.strategy().resolve(history.frequency)?;
         let history = history.seen_by(&strategy.model)?;
         let rows = history.rows_before(forecast.fit.as_of)..history.rows_through(forecast.as_of);
         ensure!(!rows.is_empty(), FitFailed, "the forecast was made from other data; run the fit again");
@@ -32,10 +48,31 @@ impl Replay {
             FitFailed,
             "the forecast was made from other data; run the fit again"
         );
-        let (sample, known) = (universe.sample(history, &strategy.context(&[])), Some(&forecast.fit.parameters));
-        let mut filter = strategy.model.fit_any(&sample, known, &Control::default())?.filter;
-        rows.clone().try_for_each(|row| universe.feed(history, row, filter.as_mut()))?;
-        Ok(Self { filter, active: universe.active(rows.end - 1), sample, mandate: strategy.mandate })
+        let estimation = Estimation::new(history, &strategy, &[]);
+        let sample = estimation.sample(&universe)?;
+        let known = Some(&forecast.fit.parameters);
+        let mut filter = strategy.fit(&sample, known, control)?.filter;
+        rows.clone().try_for_each(|row| control.check().and_then(|()| universe.feed(history, row, filter.as_mut())))?;
+        let mandate = strategy.mandate_on(history, rows.end - 1, universe.periods_per_year)?;
+        let mut foresight = estimation.foresight(filter, &sample, &universe);
+        let mut outlook = FilterOutlook::new(history, &universe, rows.end - 1, &mandate, &mut foresight);
+        let expected =
+            mandate.objective.beliefs().map(|beliefs| beliefs.expected(&mut outlook, mandate.periods_per_year));
+        let expected = expected.transpose()?.map(|expected| expected.values);
+        let active = universe.active(rows.end - 1);
+        let estimate = |signal| estimation.expected_returns(signal, &sample, &universe).select_rows(&active);
+        let [means, momentum] = [Signal::Mean, Signal::Momentum].map(estimate);
+        Ok(Self {
+            history,
+            universe,
+            filter: foresight.filter,
+            tails: foresight.tails,
+            active,
+            means,
+            momentum,
+            mandate,
+            expected,
+        })
     }
 
     /// With the expected returns of the `signal`, or else of the objective, or else the mean.
@@ -45,11 +82,56 @@ impl Replay {
         signal: Option<Signal>,
         points: usize,
         risk_free: Option<f64>,
+        control: &Control,
     ) -> Result<Frontier> {
-        let source = signal.map(ExpectedReturns::Estimated).or(self.mandate.objective.expected_returns().cloned());
-        let expected = source.unwrap_or_default().of(&self.sample)?.select_rows(&self.active);
-        let outlook = Outlook { weights: &forecast.weights, covariance: self.covariance()?, expected };
-        frontier::trace(&self.mandate, outlook, points, risk_free)
+        let expected = match signal {
+            Some(Signal::Momentum) => self.momentum.clone(),
+            Some(Signal::Mean) => self.means.clone(),
+            None => self.expected.clone().unwrap_or(self.means.clone()),
+        };
+        let market = Market { weights: &forecast.weights, covariance: self.covariance()?, expected };
+        frontier::trace(&self.mandate, market, points, risk_free, control)
+    }
+
+    /// By default that of the forecast's own weights.
+    pub fn risk(&mut self, forecast: &Forecast, weights: Option<&BTreeMap<String, f64>>) -> Result<Stress> {
+        let weights = weights.unwrap_or(&forecast.weights);
+        check_names("weights", weights.keys(), &self.history.table.assets)?;
+        let members = self.history.names(&self.universe.members);
+        let is_unseen =
+            |(asset, weight): &(&String, &f64)| **weight != 0.0 && members.binary_search(&asset.as_str()).is_err();
+        let unseen = list(weights.iter().filter(is_unseen).map(|(asset, _)| asset));
+        ensure!(
+            unseen.is_empty(),
+            InvalidData,
+            "the model has no risk for {unseen}, as its fit left them out; leave them out too, or loosen the universe"
+        );
+        ensure!(
+            weights.values().all(|weight| weight.abs() <= MAX_WEIGHT),
+            InvalidData,
+            "a weight is beyond {MAX_WEIGHT}; give shares of the account, such as 0.05, and not amounts"
+        );
+        let held = Vector::from_fn(members.len(), |i, _| *weights.get(members[i]).unwrap_or(&0.0));
+        let risk = self.filter.risk(&held)?;
+        let variance = risk.variance();
+        let tail = self.tails.at(&held, variance.sqrt());
+        let excluded = self.universe.excluded(self.history, self.history.rows_through(forecast.as_of) - 1);
+        let is_held = |exclusion: &&Exclusion| weights.get(&exclusion.asset).is_some_and(|weight| *weight != 0.0);
+        let warning = |Exclusion { asset, reason }: &Exclusion| format!("the risk of {asset} is out of date: {reason}");
+        let shares = members
+            .iter()
+            .zip(&risk.contributions)
+            .filter(|(asset, _)| variance > 0.0 && weights.contains_key(**asset));
+        Ok(Stress {
+            as_of: forecast.as_of,
+            stale: forecast.stale,
+            volatility: (variance * self.universe.periods_per_year).sqrt(),
+            value_at_risk: tail.value_at_risk,
+            expected_shortfall: tail.expected_shortfall,
+            risk_shares: shares.map(|(asset, part)| (asset.to_string(), part / variance + 0.0)).collect(),
+            warnings: excluded.iter().filter(is_held).map(warning).collect(),
+            worst: Worst::of(self.history, weights, forecast.as_of),
+        })
     }
 
     /// The correlation of each two assets, given all the others.

@@ -4,12 +4,12 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::schedule::{Cadence, Period};
-use super::universe::Rules;
-use crate::allocation::{Constraints, Costs, Mandate, Objective};
-use crate::error::{Error, Result, ensure};
+use super::universe::{Rules, UniverseSettings};
+use crate::allocation::{Benchmark, Constraints, CostSettings, Mandate, ObjectiveSettings, VolatilityTarget};
+use crate::error::{Error, Result, check, ensure};
 use crate::json;
 use crate::market::Frequency;
-use crate::models::Model;
+use crate::models::{CheckedModel, Lending, Model};
 
 /// How to turn a history into weights. Every field is optional. It parses from the JSON that the
 /// service takes.
@@ -27,30 +27,42 @@ pub struct Strategy {
     /// When to trade to new weights; by default on every row.
     rebalance: Option<Cadence>,
     #[serde(default)]
-    objective: Objective,
+    objective: ObjectiveSettings,
     #[serde(default)]
-    constraints: Constraints,
+    pub(super) constraints: Constraints,
     #[serde(skip_serializing_if = "Option::is_none")]
-    costs: Option<Costs>,
+    costs: Option<CostSettings>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) benchmark: Option<Benchmark>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    volatility_target: Option<VolatilityTarget>,
     #[serde(default)]
     universe: UniverseSettings,
+    /// The rows in a year, by which figures are annualised; by default measured from the dates.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) periods_per_year: Option<f64>,
+    /// Where the reported risk comes from; by default `adaptive`, whatever model chose the weights.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    risk_model: Option<RiskModel>,
+    /// What a model with no covariance is optimised with; by default `adaptive`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    borrowed_covariance: Option<BorrowedCovariance>,
 }
 
-/// Which assets may be held. Missing is not zero: no asset may look safe for being young, halted or delisted.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
-#[serde(deny_unknown_fields)]
-struct UniverseSettings {
-    /// The share of the window that an asset must cover to enter; by default 0.95.
-    #[schema(minimum = 0, maximum = 1)]
-    min_coverage: Option<f64>,
-    /// An asset missing for this many rows is dropped: by default 5 daily, and otherwise 2.
-    #[schema(minimum = 1, maximum = 65535)]
-    max_gap: Option<u16>,
-    /// This many zero returns in a row count as missing: by default 10 daily, 4 weekly, and
-    /// otherwise 3. `null` turns the rule off.
-    #[serde(default, deserialize_with = "json::nullable", skip_serializing_if = "Option::is_none")]
-    #[schema(value_type = Option<u16>, minimum = 1, maximum = 65535)]
-    max_flat: Option<Option<u16>>,
+/// `own` is the model's covariance. A model with none reports `adaptive`'s risk all the same.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "kebab-case")]
+enum RiskModel {
+    Adaptive,
+    Own,
+}
+
+/// `last-year` is nonlinear shrinkage on the year before each refit.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "kebab-case")]
+enum BorrowedCovariance {
+    Adaptive,
+    LastYear,
 }
 
 impl std::str::FromStr for Strategy {
@@ -61,56 +73,120 @@ impl std::str::FromStr for Strategy {
     }
 }
 
+pub fn check_periods_per_year(given: Option<f64>) -> Result<()> {
+    check("periods_per_year", given, |x| (0.1..=366.0).contains(&x), "from 0.1 to 366, such as 252")
+}
+
 /// A checked strategy with nothing left to default.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Resolved {
-    pub model: Model,
+    pub model: CheckedModel,
     pub window: usize,
     pub refit: Cadence,
     pub rebalance: Cadence,
+    /// Without its side tables' values, and with the usual periods in a year. [`Self::mandate_on`] puts a row's in.
     pub mandate: Mandate,
+    /// The side tables that the mandate names.
+    pub mandate_tables: Vec<String>,
+    pub periods_per_year: Option<f64>,
     pub universe: Rules,
+    pub lending: Lending,
     /// The same in the form that is stored and shown. Resolving it again changes nothing.
     pub written: Strategy,
 }
 
 impl Strategy {
-    pub(crate) fn depends_on_holdings(&self) -> bool {
+    /// Whether a trade depends on what is held, and so on every trade before it.
+    pub(crate) fn is_path_dependent(&self) -> bool {
         self.costs.is_some() || self.constraints.max_turnover.is_some()
     }
 
-    fn mandate(&self, frequency: Frequency) -> Mandate {
-        let Self { objective, constraints, costs, .. } = self.clone();
-        Mandate { objective, constraints, costs, periods_per_year: frequency.periods_per_year() }
-    }
-
     pub(crate) fn resolve(&self, frequency: Frequency) -> Result<Resolved> {
-        let (window, max_gap, max_flat) = match frequency {
-            Frequency::Daily => (1250, 5, 10),
-            Frequency::Weekly => (260, 2, 4),
-            Frequency::Monthly => (120, 2, 3),
-            Frequency::Quarterly => (60, 2, 3),
-            Frequency::Yearly => (30, 2, 3),
+        let window = match frequency {
+            Frequency::Daily => 1250,
+            Frequency::Weekly => 260,
+            Frequency::Monthly => 120,
+            Frequency::Quarterly => 60,
+            Frequency::Yearly => 30,
         };
         let mut written = self.clone();
-        written.model = self.model.resolved(frequency).map_err(|error| error.at("model"))?;
+        let model = written.model.check(frequency).map_err(|error| error.at("model"))?;
         let window = *written.window.get_or_insert(window) as usize;
         let refit = *written.refit.get_or_insert(Cadence::Calendar(Period::Monthly));
         let rebalance = *written.rebalance.get_or_insert(Cadence::EVERY_ROW);
-        let universe = Rules {
-            min_coverage: *written.universe.min_coverage.get_or_insert(0.95),
-            max_gap: *written.universe.max_gap.get_or_insert(max_gap),
-            max_flat: *written.universe.max_flat.get_or_insert(Some(max_flat)),
-        };
-        universe.check().map_err(|error| error.at("universe"))?;
-        let (model, least) = (written.model.clone(), written.model.min_rows(1));
-        let tag = model.tag();
+        let universe = written.universe.resolve(frequency, window as u32).map_err(|error| error.at("universe"))?;
+        let periods_per_year = written.periods_per_year;
+        check_periods_per_year(periods_per_year)?;
+        let least = model.min_rows(1);
+        let tag = model.tag;
         ensure!(window >= least, InvalidStrategy, "window is {window}, and {tag} needs {least} rows or more; raise it");
-        let mut mandate = self.mandate(frequency);
-        mandate.resolve()?;
-        model.restrict(&mut mandate)?;
-        written.constraints = mandate.constraints.clone();
-        (written.objective, written.costs) = (mandate.objective.clone(), mandate.costs.clone());
-        Ok(Resolved { model, window, refit, rebalance, mandate, universe, written })
+        let mandate = written.resolve_mandate(&model, rebalance, frequency)?;
+        let risk_model = *written.risk_model.get_or_insert(RiskModel::Adaptive);
+        let borrowed = *written.borrowed_covariance.get_or_insert(BorrowedCovariance::Adaptive);
+        let lending = Lending {
+            risk: risk_model == RiskModel::Adaptive && !written.model.is_default_adaptive(frequency),
+            covariance: borrowed == BorrowedCovariance::Adaptive,
+        };
+        let mandate_tables = written.mandate_tables();
+        Ok(Resolved {
+            model,
+            window,
+            refit,
+            rebalance,
+            mandate,
+            mandate_tables,
+            periods_per_year,
+            universe,
+            lending,
+            written,
+        })
+    }
+
+    pub(super) fn resolve_mandate(
+        &mut self,
+        model: &CheckedModel,
+        rebalance: Cadence,
+        frequency: Frequency,
+    ) -> Result<Mandate> {
+        let objective = self.objective.resolve(frequency).map_err(|error| error.at("objective"))?;
+        self.constraints.check().map_err(|error| error.at("constraints"))?;
+        let costs = self.costs.as_mut().map(|costs| costs.resolve(frequency));
+        let costs = costs.transpose().map_err(|error| error.at("costs"))?;
+        if model.has_own_objective() {
+            self.restrict_to_long_bounds(model.tag)?;
+        }
+        let constraints = self.constraints.clone();
+        let periods_per_year = frequency.periods_per_year();
+        self.benchmark.iter().try_for_each(Benchmark::check)?;
+        self.volatility_target
+            .iter()
+            .try_for_each(|target| target.check())
+            .map_err(|error| error.at("volatility_target"))?;
+        let mandate = Mandate {
+            benchmark: self.benchmark.clone(),
+            volatility_target: self.volatility_target,
+            model_has_objective: model.has_own_objective(),
+            objective,
+            constraints,
+            costs,
+            periods_per_year,
+            rows_between_trades: rebalance.mean_rows(periods_per_year),
+        };
+        mandate.check_combination().map(|()| mandate)
+    }
+
+    /// Refuses what a model with an objective of its own cannot honour, and writes in that it is long-only.
+    fn restrict_to_long_bounds(&mut self, tag: &str) -> Result<()> {
+        self.constraints.long_only = true;
+        let Constraints { min_weight, max_weight, max_gross, .. } = self.constraints.clone();
+        let bounds = Constraints { long_only: true, min_weight, max_weight, max_gross, ..Constraints::default() };
+        ensure!(
+            self.constraints == bounds && self.costs.is_none() && self.objective == ObjectiveSettings::default(),
+            InvalidStrategy,
+            "{tag} maximises its own ratio over long-only weights, and honours only min_weight and max_weight; \
+             leave out objective, costs and the other constraints"
+        );
+        let long = format!("0 or more, as {tag} is long-only");
+        bounds.min_weight.iter().try_for_each(|floor| floor.check("min_weight", |x| x >= 0.0, &long))
     }
 }

@@ -6,16 +6,16 @@ use weightcast::Code;
 
 use crate::support::{Panel, assert_near, covariance, min_variance, weights};
 
-const WINDOW: usize = 300;
+pub const WINDOW: usize = 300;
 
 /// The sample covariance of the first window, which stands from then on.
-fn fixed(fields: Value) -> Value {
-    let mut strategy = json!({"model": {"type": "sample"}, "window": WINDOW, "refit": "never"});
+pub fn fixed(fields: Value) -> Value {
+    let mut strategy = json!({"model": {"type": "sample"}, "window": WINDOW, "refit": "never", "risk_model": "own"});
     strategy.as_object_mut().unwrap().extend(fields.as_object().unwrap().clone());
     strategy
 }
 
-fn drifted(panel: &Panel, path: &DMatrix<f64>, row: usize) -> DVector<f64> {
+pub fn drifted(panel: &Panel, path: &DMatrix<f64>, row: usize) -> DVector<f64> {
     let grown = path
         .row(row - 1)
         .component_mul(&panel.returns.row(WINDOW - 1 + row).map(|r| 1.0 + r.max(-1.0) * f64::from(!r.is_nan())));
@@ -130,7 +130,7 @@ fn proportional_costs_trade_only_to_the_edge_of_the_band() {
 fn turnover_is_limited_until_a_delisting_forces_a_sale() {
     let mut panel = Panel::simulated(WINDOW + 60, 6, 6);
     panel.fill(0, WINDOW + 30..WINDOW + 60, f64::NAN);
-    let strategy = json!({"model": {"type": "dcc"}, "window": WINDOW, "constraints": {"max_turnover": 0.02}});
+    let strategy = json!({"model": {"type": "dcc"}, "window": WINDOW, "constraints": {"max_turnover": 0.02}, "universe": {"max_gap": 5}});
     let (done, path) = (panel.backtest(&strategy), panel.path(&strategy));
     for row in 1..60 {
         let (held, traded) =
@@ -187,6 +187,6 @@ fn what_cannot_be_had_gives_way_with_a_warning() {
 
     panel.fill(0, WINDOW + 5..WINDOW + 20, f64::NAN);
     let narrow = panel.forecast(&fixed(json!({"constraints": {"long_only": true, "max_weight": 0.21}})));
-    assert!(told(&narrow, "widened by 0.04"), "{:?}", narrow.warnings);
+    assert!(told(&narrow, "max_weight of A001, A002, A003, A004 gave way by 0.04"), "{:?}", narrow.warnings);
     assert_near(&weights(&narrow), &[0.25; 4], 1e-5, "widened caps");
 }

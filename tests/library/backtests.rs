@@ -1,13 +1,13 @@
 //! A backtest's arithmetic.
 
-use nalgebra::dmatrix;
+use nalgebra::DMatrix;
 use serde_json::json;
 
 use crate::support::{Panel, assert_near, matrix};
 
 #[test]
 fn measures_match_a_hand_calculation() {
-    let panel = Panel::of(dmatrix![0.01, 0.02; -0.01, 0.03; 0.1, -0.1; -0.2, f64::NAN; 0.06, 0.04]);
+    let panel = Panel::of(DMatrix::from_row_slice(5, 2, &[0.01, 0.02, -0.01, 0.03, 0.1, -0.1, -0.2, 0.0, 0.06, 0.04]));
     let settings = json!({"strategies": {"a": {"model": {"type": "equal"}, "window": 2}}, "cost_bps": 100});
     let done = panel.try_backtest(&settings).unwrap();
     assert_eq!(done.returns().dates(), &panel.dates[2..]);

@@ -1,12 +1,14 @@
 //! The models whose covariance moves, and blends.
 
 use nalgebra::{DMatrix, DVector};
+use rand::SeedableRng;
+use rand::rngs::StdRng;
 use serde_json::{Value, json};
 use statrs::distribution::{Continuous, StudentsT};
 
 use crate::oracles::fitted_once;
 use crate::simulate::{Process, stock_like};
-use crate::support::{Panel, assert_near, covariance, demeaned, min_variance, weights};
+use crate::support::{Panel, assert_near, covariance, demeaned, min_variance, normal, weights};
 
 fn number(value: &Value) -> f64 {
     value.as_f64().unwrap()
@@ -158,18 +160,32 @@ fn estimated_gas_parameters_beat_their_neighbours() {
 }
 
 #[test]
-fn a_blend_averages_its_members_and_smooths_them() {
-    let panel = Panel::simulated(160, 5, 1);
-    let path = |model: Value| panel.path(&fitted_once(model, 100));
-    let (fast, still) = (json!({"type": "wishart", "dof": 20}), json!({"type": "sample"}));
-    let blend =
-        path(json!({"type": "blend", "members": [{"model": fast, "weight": 3, "smoothing": 0.3}, {"model": still}]}));
-    let (fast, still) = (path(fast), path(still));
-    let smoothed = (&blend * 4.0 - still) / 3.0;
-    for row in 1..60 {
-        assert_near(smoothed.row(row), &(smoothed.row(row - 1) * 0.7 + fast.row(row) * 0.3), 1e-12, row);
+fn a_blend_averages_its_members_and_smooths_them_across_refits() {
+    let panel = Panel::simulated(200, 5, 1);
+    let path = |model: &Value| panel.path(&json!({"model": model, "window": 100, "refit": 15}));
+    let other = json!({"type": "equal"});
+    for member in [json!({"type": "wishart"}), json!({"type": "sample"})] {
+        let members = json!([{"model": member, "weight": 3, "smoothing": 0.3}, {"model": other}]);
+        let smoothed = (path(&json!({"type": "blend", "members": members})) * 4.0 - path(&other)) / 3.0;
+        let own = path(&member);
+        let mut expected = smoothed.row(0).into_owned();
+        for row in 1..100 {
+            expected = expected * 0.7 + own.row(row) * 0.3;
+            assert_near(smoothed.row(row), &expected, 1e-4, format!("{member} on row {row}"));
+        }
+        assert!((smoothed - own).amax() > 0.02, "{member}");
     }
-    assert!((smoothed.row(0) - fast.row(0)).amax() > 1e-3, "smoothing begins before the fit");
+}
+
+#[test]
+fn smoothing_that_outlasts_the_window_carries_on_too() {
+    let panel = Panel::simulated(300, 4, 1);
+    let path = |model: Value| panel.path(&json!({"model": model, "window": 40, "refit": 20}));
+    let own = path(json!({"type": "sample"}));
+    let smoothed = path(json!({"type": "blend", "members": [{"model": {"type": "sample"}, "smoothing": 0.02}]}));
+    for row in 1..own.nrows() {
+        assert_near(smoothed.row(row), &(smoothed.row(row - 1) * 0.98 + own.row(row) * 0.02), 1e-9, row);
+    }
 }
 
 #[test]
@@ -205,4 +221,102 @@ fn gas_survives_a_burst_of_volatility_or_says_that_it_did_not() {
     let (estimated, given) = (of(json!({"type": "gas"})), of(json!({"type": "gas", "a1": 0.01, "kappa": 0.9999})));
     assert!(gross(&estimated) < 4.0 && !estimated.warnings.iter().any(|warning| warning.contains("overshot")));
     assert!(given.warnings.iter().any(|warning| warning.contains("overshot")), "{:?}", given.warnings);
+}
+
+#[test]
+fn an_asset_whose_garch_hardly_moves_is_no_refuge_in_a_crash() {
+    let process = Process { covariance: stock_like(8), garch: Some((0.1, 0.87)), a: 0.01, b: 0.97, nu: None };
+    let mut panel = Panel::of(process.run(1015, 1).0.transpose());
+    let steady = Process { covariance: stock_like(1), garch: Some((0.0, 0.0)), ..process }.run(1015, 2).0;
+    panel.returns.set_column(7, &(steady.row(0).transpose() * 2.0));
+    panel.returns.rows_mut(1000, 15).scale_mut(5.0);
+    let of = |pooled: bool| panel.forecast(&fitted_once(json!({"type": "dcc", "pool_sluggish": pooled}), 1000));
+    let [pooled, plain] = [true, false].map(of);
+    assert!(pooled.weights["A007"] < 0.5 * plain.weights["A007"], "{:?} and {:?}", pooled.weights, plain.weights);
+    assert!([pooled, plain].iter().all(|found| found.warnings.concat().contains("A007")));
+}
+
+#[test]
+fn diagonal_and_full_bekk_recover_known_matrices_and_match_a_plain_loop() {
+    let target = DMatrix::from_row_slice(2, 2, &[1e-4, 0.8e-4, 0.8e-4, 4e-4]);
+    let cases = [
+        ("diagonal", [0.35, 0.0, 0.0, 0.2], [0.9, 0.0, 0.0, 0.96]),
+        ("full", [0.3, 0.04, -0.1, 0.25], [0.92, -0.01, 0.04, 0.93]),
+    ];
+    for (form, a, b) in cases {
+        let next = |[a, b]: &[DMatrix<f64>; 2], target: &DMatrix<f64>, now: DMatrix<f64>, e: DVector<f64>| {
+            target + a * (&e * e.transpose() - target) * a.transpose() + b * (now - target) * b.transpose()
+        };
+        let truth = [a, b].map(|entries| DMatrix::from_row_slice(2, 2, &entries));
+        let mut random = StdRng::seed_from_u64(1);
+        let mut returns = DMatrix::zeros(30_000, 2);
+        let mut now = target.clone();
+        for mut row in returns.row_iter_mut() {
+            let e = now.clone().cholesky().unwrap().l() * DVector::from_fn(2, |_, _| normal(&mut random));
+            row.copy_from(&e.transpose());
+            now = next(&truth, &target, now, e);
+        }
+        let panel = Panel::of(returns);
+        let found = panel.forecast(&fitted_once(json!({"type": "bekk", "form": form, "target": "sample"}), 30_000));
+        let fitted = ["a", "b"].map(|name| {
+            let row = |i: usize| &found.fit.parameters["assets"][&panel.assets[i]][name];
+            DMatrix::from_fn(2, 2, |i, j| {
+                if form == "full" { number(&row(i)[j]) } else { number(&row(i)[0]) * f64::from(i == j) }
+            })
+        });
+        assert!(found.fit.converged);
+        assert_near(fitted.iter().flatten(), truth.iter().flatten(), 0.035, form);
+
+        let sample = covariance(&panel.returns);
+        let last = demeaned(&panel.returns)
+            .row_iter()
+            .fold(sample.clone(), |now, e| next(&fitted, &sample, now, e.transpose()));
+        assert_near(&weights(&found), &min_variance(last), 1e-9, form);
+    }
+    let error =
+        Panel::simulated(100, 11, 1).try_forecast(&json!({"model": {"type": "bekk", "form": "full"}})).unwrap_err();
+    assert!(error.detail.contains("up to 10"), "{error}");
+}
+
+#[test]
+fn the_standard_errors_of_rls_and_gas_are_the_sandwich_of_their_errors() {
+    let panel = Panel::example().head(700);
+    let returns = panel.returns.transpose();
+    // Without an intercept, a row's error is its portfolio's return. The cap would put kinks in it.
+    let found =
+        panel.forecast(&fitted_once(json!({"type": "gas", "a0": 0, "b0": 0, "b1": 0.999, "capped": false}), 700)).fit;
+    let errors = |name: &str, step: f64| {
+        let mut model = found.parameters.clone();
+        model["type"] = "gas".into();
+        model[name] = json!(number(&model[name]) + step);
+        let path = weightcast::internals::in_sample_weights(&returns, &model.to_string()).unwrap();
+        DVector::from_fn(700, |t, _| path[t].dot(&returns.column(t)))
+    };
+    let reported = found.standard_errors.as_ref().unwrap();
+    let free: Vec<&str> = ["a1", "kappa"].into_iter().filter(|name| reported[*name].is_some()).collect();
+    let jacobian = DMatrix::from_columns(
+        &free.iter().map(|name| (errors(name, 1e-8) - errors(name, -1e-8)) / 2e-8).collect::<Vec<_>>(),
+    );
+    let bread = jacobian.tr_mul(&jacobian).try_inverse().unwrap();
+    let squares = DMatrix::from_diagonal(&errors("a1", 0.0).map(|error| error * error));
+    let expected = (&bread * jacobian.transpose() * squares * jacobian * &bread).diagonal().map(f64::sqrt);
+    let ratios: Vec<f64> =
+        free.iter().zip(&expected).map(|(name, expected)| reported[*name].unwrap() / expected).collect();
+    assert_near(&ratios, &vec![1.0; free.len()], 0.01, "gas");
+    assert_eq!([reported["a0"], reported["b1"]], [None; 2]);
+
+    let rls =
+        panel.forecast(&fitted_once(json!({"type": "rls-ref", "shrinkage": 50}), 700)).fit.standard_errors.unwrap();
+    assert!(rls["shrinkage"].is_none() && (1e-4..0.05).contains(&rls["forgetting"].unwrap()), "{rls:?}");
+}
+
+#[test]
+fn momentum_takes_its_year_whatever_the_window() {
+    let panel = Panel::simulated(400, 4, 1);
+    let strategy =
+        json!({"window": 100, "refit": 1, "objective": {"type": "mean-variance", "expected_returns": "momentum"}});
+    let found = panel.forecast(&strategy);
+    let momentum = panel.returns.rows(148, 231).map(f64::ln_1p).row_mean().map(|growth| 252.0 * growth.exp_m1());
+    assert_near(&found.expected_return, &[momentum.transpose().dot(&weights(&found))], 1e-12, "expected return");
+    assert!(panel.head(200).forecast(&strategy).warnings.concat().contains("less than its year"));
 }

@@ -10,12 +10,12 @@ use weightcast::{Code, Error, Table};
 
 use crate::support::Panel;
 
-fn read(file: impl AsRef<[u8]>, query: &str) -> Result<(Table, Vec<String>), Error> {
+pub fn read(file: impl AsRef<[u8]>, query: &str) -> Result<(Table, Vec<String>), Error> {
     weightcast::read_returns(file.as_ref(), &query.parse()?)
 }
 
 /// To twelve decimals, with the assets in order of name.
-fn canonical(table: &Table) -> Value {
+pub fn canonical(table: &Table) -> Value {
     let series = |(i, asset): (usize, &String)| {
         let cells = table.dates().iter().enumerate().filter(|(t, _)| !table.row(*t)[i].is_nan());
         (
@@ -26,7 +26,7 @@ fn canonical(table: &Table) -> Value {
     table.assets().iter().enumerate().map(series).collect()
 }
 
-fn pick<T: Copy>(random: &mut StdRng, choices: &[T]) -> T {
+pub fn pick<T: Copy>(random: &mut StdRng, choices: &[T]) -> T {
     choices[random.random_range(0..choices.len())]
 }
 
@@ -36,7 +36,7 @@ fn gzip(bytes: &[u8]) -> Vec<u8> {
     packed.finish().unwrap()
 }
 
-fn zip(files: &[(&str, &str)]) -> Vec<u8> {
+pub fn zip(files: &[(&str, &str)]) -> Vec<u8> {
     let mut archive = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
     for (name, text) in files {
         archive.start_file(*name, zip::write::SimpleFileOptions::default()).unwrap();
@@ -46,7 +46,7 @@ fn zip(files: &[(&str, &str)]) -> Vec<u8> {
 }
 
 /// A workbook with a sheet of notes, and then one with these rows.
-fn workbook(rows: &str) -> Vec<u8> {
+pub fn workbook(rows: &str) -> Vec<u8> {
     let relation = |id, kind, target| {
         format!(
             r#"<Relationship Id="{id}" Type="http://schemas.openxmlformats.org/officeDocument/2006/relationships/{kind}" Target="{target}"/>"#
@@ -78,7 +78,7 @@ fn workbook(rows: &str) -> Vec<u8> {
 }
 
 /// Writes prices or returns in a random dialect.
-fn save(panel: &Panel, random: &mut StdRng) -> Vec<u8> {
+pub fn save(panel: &Panel, random: &mut StdRng) -> Vec<u8> {
     let (delimiter, comma) =
         pick(random, &[(",", false), (";", true), (";", false), ("\t", true), ("|", false), (",", true)]);
     let forms = [
@@ -161,7 +161,7 @@ fn save(panel: &Panel, random: &mut StdRng) -> Vec<u8> {
 }
 
 /// A random panel, as prices or as returns, with the query that reads it.
-fn random_panel(random: &mut StdRng) -> (Panel, &'static str) {
+pub fn random_panel(random: &mut StdRng) -> (Panel, &'static str) {
     let (mut panel, prices) =
         (Panel::simulated(random.random_range(30..60), random.random_range(1..5), random.random()), random.random());
     panel.assets[0] = "Société, A".into();
@@ -183,7 +183,7 @@ fn random_panels_survive_random_dialects() {
     }
 }
 
-const TWO_ASSETS: [&str; 15] = [
+pub const TWO_ASSETS: [&str; 15] = [
     "Price,Adj Close,Adj Close,Close,Close,Volume,Volume\nTicker,A,B,A,B,A,B\nDate,,,,,,\n2024-01-15,100,50,9,9,1,1\n2024-01-16,101,49,9,9,1,1",
     ",A,,B,\nDate,Open,Close,Open,Close\n2024-01-15,9,100,9,50\n2024-01-16,9,101,9,49",
     "Index,A.Open,A.Adjusted,A.Close,B.Open,B.Adjusted,B.Close\n2024-01-15,9,100,9,9,50,9\n2024-01-16,9,101,9,9,49,9",
@@ -201,7 +201,7 @@ const TWO_ASSETS: [&str; 15] = [
     r#"[["date","A","B"],["2024-01-15",100,50],["2024-01-16",101,49]]"#,
 ];
 
-const SHEET: &str = r#"<row r="2"><c r="B2" t="str"><v>Day</v></c><c r="C2" t="str"><v>A</v></c><c r="D2" t="str"><v>B</v></c></row>
+pub const SHEET: &str = r#"<row r="2"><c r="B2" t="str"><v>Day</v></c><c r="C2" t="str"><v>A</v></c><c r="D2" t="str"><v>B</v></c></row>
     <row r="3"><c r="B3" s="1"><v>45306</v></c><c r="C3"><v>1.125</v></c><c r="D3" t="str"><v>50,0</v></c></row>
     <row r="4"><c r="B4" s="1"><v>45307</v></c><c r="C4"><v>1.13625</v></c><c r="D4"><v>49</v></c></row>"#;
 
@@ -290,70 +290,4 @@ fn suspect_data_is_kept_and_named() {
         warnings.len() == 5 && warnings.iter().zip(phrases).all(|(warning, phrase)| warning.contains(phrase)),
         "{warnings:?}"
     );
-}
-
-/// Damages good files at random. `FUZZ_SECONDS=600` keeps it going for that long.
-#[test]
-fn damaged_files_cause_no_panic() {
-    const PIECES: [&str; 24] = [
-        "\"",
-        ",",
-        ";",
-        "\n",
-        "\r",
-        "\t",
-        " ",
-        "-",
-        ".",
-        ":",
-        "e",
-        "9999999999",
-        "0",
-        "1e308",
-        "é",
-        "−",
-        "{",
-        "[",
-        "]",
-        "null",
-        "date",
-        "Close",
-        "/",
-        "\\",
-    ];
-    let seconds = std::env::var("FUZZ_SECONDS").map_or(0, |seconds| seconds.parse().unwrap());
-    let (start, mut accepted) = (std::time::Instant::now(), 0);
-    for seed in (0..).take_while(|&seed| seed < 20_000 || start.elapsed().as_secs() < seconds) {
-        let random = &mut StdRng::seed_from_u64(seed);
-        let mut file: Vec<u8> = match seed % 8 {
-            0 => save(&random_panel(random).0, random),
-            1 => SHEET.into(),
-            _ => pick(random, &TWO_ASSETS).into(),
-        };
-        for _ in 0..random.random_range(1..5) {
-            let at = random.random_range(0..=file.len());
-            let end = file.len().min(at + pick(random, &[0, 0, 1, 3, 12]));
-            let piece = match random.random_range(0..8) {
-                0 => vec![random.random()],
-                1 => file[at / 2..at].to_vec(),
-                2 => Vec::new(),
-                _ => pick(random, &PIECES).into(),
-            };
-            file.splice(at..end, piece);
-        }
-        let file = if seed % 8 == 1 { workbook(&String::from_utf8_lossy(&file)) } else { file };
-        let query = pick(
-            random,
-            &["values=prices", "values=prices", "unit=percent", "values=prices&asset=X&timezone=Asia/Tokyo"],
-        );
-        let outcome = std::panic::catch_unwind(|| read(&file, query));
-        let outcome = outcome.unwrap_or_else(|_| panic!("seed {seed}: {}", String::from_utf8_lossy(&file)));
-        if let Ok((table, _)) = outcome {
-            let values = (0..table.dates().len()).flat_map(|row| table.row(row).to_vec()).collect();
-            Table::of_returns(table.dates().into(), table.assets().into(), values)
-                .unwrap_or_else(|error| panic!("seed {seed}: {error}"));
-            accepted += 1;
-        }
-    }
-    assert!(accepted > 1000, "{accepted}");
 }

@@ -1,16 +1,32 @@
 //! The library, through its public interface.
 
+mod adaptive;
 mod allocation;
 mod backtests;
+mod beliefs;
+mod calendars;
 mod comparisons;
 mod dynamics;
+mod exports;
 mod files;
+mod fuzz;
 mod garch;
+mod garch_markov;
 mod heavy;
+mod layout;
+mod ledger;
+mod mandates;
+mod objectives;
 mod oracles;
 mod plans;
 mod promises;
 mod realized;
+mod relative;
+mod released;
+mod risk;
+mod sides;
 mod simulate;
 mod support;
+mod suspects;
 mod universe;
+mod young;

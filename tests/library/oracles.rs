@@ -6,7 +6,7 @@ use serde_json::{Value, json};
 use crate::support::{Panel, assert_near, covariance, demeaned, min_variance, weights};
 
 pub fn fitted_once(model: Value, window: usize) -> Value {
-    json!({"model": model, "window": window, "refit": "never", "universe": {"max_flat": null}})
+    json!({"model": model, "window": window, "refit": "never", "universe": {"max_flat": null}, "risk_model": "own"})
 }
 
 /// The fixture holds weights from independent NumPy implementations, on the example data. Panels

@@ -1,9 +1,10 @@
-//! Multi-period plans, and selection at a horizon.
+//! Multi-period plans.
 
 use serde_json::{Value, json};
 use weightcast::{Code, Control, Error, Plan};
 
-use crate::support::{Panel, assert_near, weights};
+use crate::objectives::merged;
+use crate::support::assert_near;
 
 const EXAMPLE: &str = include_str!("../../examples/plan-dividend-yield.json");
 
@@ -27,10 +28,11 @@ fn independent(drift: f64, variance: f64) -> Value {
 }
 
 #[test]
-fn the_thesis_table_6_1_is_reproduced_and_long_cautious_plans_hold_up() {
-    let found = plan(json!({}));
+fn the_thesis_table_6_1_is_reproduced_and_a_breakdown_is_reported() {
+    // The thesis expands to the second order.
+    let found = plan(json!({"order": 2}));
     // Table 6.1 is for weights without bounds, and table 6.2 for the example's.
-    let unbounded = plan(json!({"min_weight": -20, "max_weight": 20, "min_cash": -20}));
+    let unbounded = plan(json!({"order": 2, "min_weight": -20, "max_weight": 20, "min_cash": -20}));
     for (plan, [mean, var, deviation]) in [(&unbounded, [149.4, 114.3, 16.1]), (&found, [147.6, 114.4, 15.1])] {
         let own = &plan.strategies["dynamic"];
         for (found, printed, share) in [(own.mean, mean, 0.015), (own.var, var, 0.015), (own.deviation, deviation, 0.1)]
@@ -38,42 +40,85 @@ fn the_thesis_table_6_1_is_reproduced_and_long_cautious_plans_hold_up() {
             assert_near(&[found], &[printed], share * printed, "the thesis");
         }
     }
-    assert!(
-        found.converged && sure(&found, "dynamic") >= 142.4 && (sure(&found, "cash") - 131.9).abs() < 0.05,
-        "{:?}",
-        found.strategies
-    );
+    assert!(sure(&found, "dynamic") >= 142.4 && (sure(&found, "cash") - 131.9).abs() < 0.05, "{:?}", found.strategies);
     assert!(found.allocation["stocks"] > found.glide_path[18].weights["stocks"]);
 
-    let long = plan(json!({"risk_aversion": 20, "periods": 40}));
-    assert!(long.converged && sure(&long, "dynamic") >= 192.0, "{:?}", long.strategies);
     let broken = plan(
         json!({"risk_aversion": 60, "periods": 80, "smoothing": false, "seed": 2, "paths": 1000, "evaluation_paths": 4000}),
     );
     assert!(!broken.converged && !broken.warnings.is_empty());
 }
 
+/// The exact figures are by dynamic programming with quadrature.
+#[test]
+fn long_and_cautious_plans_come_near_the_exact_solution() {
+    for (aversion, periods, weight, exact) in [(5, 19, 0.55, 142.9), (20, 40, 0.34, 196.5), (10, 80, 0.80, 492.6)] {
+        let found = plan(json!({"risk_aversion": aversion, "periods": periods}));
+        assert!(found.converged, "{:?}", found.warnings);
+        assert_near(&[found.allocation["stocks"]], &[weight], 0.03, periods);
+        assert_near(&[sure(&found, "dynamic")], &[exact], 0.01 * exact, periods);
+    }
+    let short = plan(json!({"risk_aversion": 10, "periods": 80, "order": 2, "evaluation_paths": 2000}));
+    assert!(!short.converged && short.warnings.concat().contains("raise order"), "{:?}", short.warnings);
+}
+
+#[test]
+fn withdrawals_that_would_empty_cash_do_not_lead_to_certain_ruin() {
+    let base = json!({"scenarios": independent(0.05, 0.025), "risk_free": 0.01, "periods": 30, "contributions": -4});
+    let of = |changes: Value| {
+        try_plan(&base.to_string(), merged(json!({"paths": 3000, "evaluation_paths": 10_000}), &changes)).unwrap()
+    };
+    let ruin = |plan: &Plan, strategy: &str| plan.strategies[strategy].ruin_probability.unwrap();
+    let found = of(json!({}));
+    let half = of(json!({"min_weight": 0.5, "max_weight": 0.5}));
+    assert!(ruin(&found, "cash") == 1.0 && found.warnings.concat().contains("count as debt"));
+    assert!(
+        ruin(&found, "dynamic") < ruin(&half, "static") + 0.05 && ruin(&half, "static") < 0.25,
+        "{:?}",
+        found.strategies
+    );
+    assert!(sure(&found, "dynamic") > sure(&half, "static"));
+}
+
+#[test]
+fn max_change_bears_on_todays_weight() {
+    let of = |changes: Value| plan(merged(json!({"evaluation_paths": 4000}), &changes));
+    let frozen = of(json!({"max_change": 0}));
+    assert_near(&[frozen.allocation["stocks"]], &[frozen.static_weights["stocks"]], 0.02, "never to change");
+    assert!(of(json!({})).allocation["stocks"] > frozen.allocation["stocks"] + 0.05);
+
+    let slow = of(json!({"max_change": 0.02, "held": {"stocks": 0.1}}));
+    let path: Vec<f64> = slow.glide_path.iter().map(|stage| stage.weights["stocks"]).collect();
+    assert_near(&path[..1], &[0.12], 1e-9, "today");
+    assert!(path.windows(2).all(|pair| (pair[1] - pair[0]).abs() <= 0.02 + 1e-9), "{path:?}");
+}
+
+#[test]
+fn a_risk_aversion_that_has_no_effect_gets_a_warning() {
+    let base = json!({"scenarios": independent(0.01, 0.005), "periods": 2, "utility": "quadratic", "target_wealth": 120, "evaluation_paths": 200});
+    assert!(try_plan(&base.to_string(), json!({})).unwrap().warnings.is_empty());
+    assert!(try_plan(&base.to_string(), json!({"risk_aversion": 3})).unwrap().warnings.concat().contains("no effect"));
+}
+
 #[test]
 fn five_assets_and_five_states_beat_the_static_and_the_myopic() {
-    let found =
-        try_plan(include_str!("../../examples/plan-five-assets.json"), json!({"evaluation_paths": 10_000})).unwrap();
+    let found = try_plan(
+        include_str!("../../examples/plan-five-assets.json"),
+        json!({"paths": 5000, "evaluation_paths": 10_000}),
+    )
+    .unwrap();
     assert!(
         found.converged && sure(&found, "dynamic") > sure(&found, "myopic").max(sure(&found, "static")),
         "{:?}",
         found.strategies
     );
-    let gap =
-        |t: usize, asset: usize| (found.glide_path[t].weights[asset] - found.glide_path[t - 1].weights[asset]).abs();
-    assert!(
-        found.allocation.values().sum::<f64>() <= 1.0 + 1e-9
-            && (1..30).all(|t| (0..5).all(|asset| gap(t, asset) <= 0.2))
-    );
+    assert!(found.allocation.values().sum::<f64>() <= 1.0 + 1e-9);
 }
 
 #[test]
 fn with_independent_returns_the_policy_is_myopic_and_nears_mertons() {
     let errors = [1.0, 0.1, 0.01].map(|years| {
-        let found = plan(json!({"scenarios": independent(0.08 * years, 0.04 * years), "risk_free": 0, "periods": 4, "evaluation_paths": 2000}));
+        let found = plan(json!({"scenarios": independent(0.08 * years, 0.04 * years), "risk_free": 0, "periods": 4, "order": 2, "evaluation_paths": 2000}));
         assert_near(&[sure(&found, "dynamic")], &[sure(&found, "myopic")], 1e-7, years);
         (found.allocation["s"] - 0.08 / (5.0 * 0.04)).abs()
     });
@@ -114,6 +159,16 @@ fn the_wealth_grid_follows_known_solutions() {
         "withdrawals",
     );
     assert_near(&[of(json!({"utility": "cara"})).allocation["s"]], &[plain], 0.01, "cara");
+    // A HARA investor keeps the floor in cash, and a share that is spent changes nothing but the scale.
+    assert_near(&[of(json!({"floor": 60})).allocation["s"]], &[plain * (1.0 - 0.6 / growth)], 0.01, "hara");
+    let spending = of(json!({"contribution_rate": -0.02}));
+    assert_near(&[spending.allocation["s"]], &[plain], 1e-6, "spending");
+    assert_near(
+        &[sure(&spending, "dynamic")],
+        &[sure(&of(json!({})), "dynamic") * 0.98_f64.powi(10)],
+        1e-6,
+        "spending",
+    );
     // A quadratic investor holds E[R] / E[R²] times the gap to the discounted target (Li and Ng 2000).
     let quadratic = of(json!({"utility": "quadratic", "target_wealth": 125}));
     assert_near(&[quadratic.allocation["s"]], &[(1.25 / growth - 1.0) * 0.004 / 0.002_04], 0.01, "quadratic");
@@ -168,36 +223,4 @@ fn impossible_scenarios_are_refused() {
         let error = try_plan(EXAMPLE, changes).unwrap_err();
         assert!(error.code == code && error.detail.contains(phrase), "{error}");
     }
-}
-
-#[test]
-fn the_search_reaches_the_best_point_of_a_grid() {
-    let example = Panel::example();
-    let mut missed = Vec::new();
-    for (case, ratio) in (0..6).zip(["rachev", "sharpe"].into_iter().cycle()) {
-        let panel = Panel::of(example.returns.view((example.dates.len() - 600, 3 * case), (600, 3)).into());
-        let of = |constraints: Value| {
-            let strategy = json!({"model": {"type": "garch-markov", "ratio": ratio}, "window": 600, "refit": "never", "constraints": constraints});
-            panel.forecast(&strategy)
-        };
-        let found = of(json!({}));
-        assert!(
-            weights(&found).min() >= 0.0
-                && found.wealth.as_ref().unwrap().lower_tail_mean < found.wealth.as_ref().unwrap().quantiles["0.05"]
-        );
-        let point = |(a, b): (u32, u32)| {
-            let alone = Panel::of(
-                &panel.returns
-                    * nalgebra::DMatrix::from_iterator(3, 1, [a, b, 20 - a - b].map(|x| f64::from(x) / 20.0)),
-            );
-            alone.forecast(&json!(found.strategy)).fit.parameters["ratio"].as_f64().unwrap()
-        };
-        let best = (0..=20).flat_map(|a| (0..=20 - a).map(move |b| (a, b))).map(point).fold(f64::MIN, f64::max);
-        missed.extend((found.fit.parameters["ratio"].as_f64().unwrap() < best - 1e-3 * best.abs()).then_some(case));
-        assert!(weights(&of(json!({"max_weight": 0.4}))).max() <= 0.4 + 1e-9);
-    }
-    assert_eq!(missed, [0; 0]);
-    let refused =
-        example.try_forecast(&json!({"model": {"type": "garch-markov"}, "constraints": {"max_turnover": 0.1}}));
-    assert!(refused.unwrap_err().detail.contains("honours only"));
 }

@@ -1,7 +1,7 @@
 //! What holds for every model in the catalogue.
 
 use serde_json::{Value, json};
-use weightcast::{Code, Control, MODELS, ReadOptions, Unit};
+use weightcast::{Code, Control, MODELS, ReadOptions, Table, Unit};
 
 use crate::support::{Panel, assert_near, weights};
 
@@ -19,7 +19,7 @@ fn panel() -> Panel {
 }
 
 /// Each model with its defaults, or with the least that it must be given.
-fn strategies() -> impl Iterator<Item = Value> {
+pub fn strategies() -> impl Iterator<Item = Value> {
     let model = |&tag: &&str| match tag {
         "blend" => {
             json!({"type": tag, "members": [{"model": {"type": "dcc"}, "smoothing": 0.4}, {"model": {"type": "equal"}}]})
@@ -28,11 +28,15 @@ fn strategies() -> impl Iterator<Item = Value> {
         "garch-markov" => json!({"type": tag, "horizon": 3, "wealth_states": 15, "variance_states": 3}),
         _ => json!({"type": tag}),
     };
-    let variants = [json!({"type": "dcc", "garch": "egarch", "distribution": "student-t", "market_factor": true})];
+    let variants = [
+        json!({"type": "dcc", "garch": "egarch", "distribution": "student-t", "market_factor": true}),
+        json!({"type": "bekk", "form": "diagonal"}),
+        json!({"type": "dcw", "form": "scalar", "loss": "variance"}),
+    ];
     MODELS.iter().map(model).chain(variants).map(|model| json!({"model": model, "window": WINDOW}))
 }
 
-fn by_column(panel: &Panel, forecast: &weightcast::Forecast) -> Vec<f64> {
+pub fn by_column(panel: &Panel, forecast: &weightcast::Forecast) -> Vec<f64> {
     panel.assets.iter().map(|asset| forecast.weights.get(asset).copied().unwrap_or(0.0)).collect()
 }
 
@@ -43,7 +47,7 @@ fn what_is_backtested_is_what_is_served() {
         for (refit, rebalance) in [(json!("monthly"), json!(1)), (json!(15), json!(20))] {
             (strategy["refit"], strategy["rebalance"]) = (refit, rebalance);
             let path = panel.path(&strategy);
-            for rows in [WINDOW, 127, 129, 130, 138, 140, 153, ROWS - 1] {
+            for rows in [WINDOW, 146, 127, 129, 130, 138, 140, 153, ROWS - 1] {
                 let served = by_column(&panel, &panel.head(rows).forecast(&strategy));
                 assert_near(&served, path.row(rows - WINDOW), 1e-10, format!("{strategy} on {rows} rows"));
             }
@@ -99,6 +103,57 @@ fn results_do_not_depend_on_the_unit() {
         // Rounding sends a sampler down another path, so it may differ by Monte Carlo error: a share of its interval.
         let widths = expected.intervals.iter().flatten().map(|(_, [low, high])| 0.25 * (high - low));
         assert_near(&weights(&found), &weights(&expected), widths.fold(1e-7, f64::max), &strategy);
+    }
+}
+
+#[test]
+fn the_weights_do_not_depend_on_the_level_of_volatility() {
+    let panel = panel();
+    // garch-markov compounds its returns, so their size is part of its problem.
+    for strategy in strategies().filter(|strategy| strategy["model"]["type"] != "garch-markov") {
+        let expected = weights(&panel.forecast(&strategy));
+        for scale in [4.0, 0.25] {
+            let scaled = Table::of_returns(
+                panel.dates.clone(),
+                panel.assets.clone(),
+                (panel.returns.transpose() * scale).data.into(),
+            );
+            let realized: Vec<_> = (0..ROWS).map(|row| panel.realized(row) * scale * scale).collect();
+            let scaled = scaled.unwrap().with_realized(|row, i, j| realized[row][(i, j)]);
+            let found =
+                weightcast::forecast(&scaled, &strategy.to_string().parse().unwrap(), &Control::default()).unwrap();
+            assert_near(&weights(&found), &expected, 1e-6, format!("{strategy} times {scale}"));
+        }
+    }
+}
+
+#[test]
+fn fitted_parameters_that_are_sent_back_as_settings_give_the_same_weights() {
+    let panel = panel();
+    let mut sent = Vec::new();
+    for mut strategy in strategies() {
+        let fitted = panel.forecast(&strategy);
+        for (name, value) in fitted.fit.parameters.as_object().into_iter().flatten() {
+            let mut with = strategy.clone();
+            with["model"][name] = value.clone();
+            if with.to_string().parse::<weightcast::Strategy>().is_ok() {
+                sent.push(format!("{}.{name}", strategy["model"]["type"].as_str().unwrap()));
+                strategy = with;
+            }
+        }
+        assert_near(&weights(&panel.forecast(&strategy)), &weights(&fitted), 1e-9, &strategy);
+    }
+    for name in [
+        "rls-ef.shrinkage",
+        "gas.capped",
+        "wishart.dof",
+        "dcc.a",
+        "bekk.b",
+        "atvgl.sparsity",
+        "dcw.a",
+        "realized-dcc.b",
+    ] {
+        assert!(sent.contains(&name.into()), "{name} is not among {sent:?}");
     }
 }
 

@@ -52,8 +52,9 @@ fn realized(table: &Table, row: usize) -> DMatrix<f64> {
 
 /// Appendix A.2, line by line.
 fn literal_kernel(ticks: &[Vec<(u32, f64)>]) -> DMatrix<f64> {
+    let n = ticks.len();
     let at = |time: u32| {
-        DVector::from_fn(3, |i, _| ticks[i].iter().rfind(|tick| tick.0 <= time).unwrap_or(&ticks[i][0]).1.ln())
+        DVector::from_fn(n, |i, _| ticks[i].iter().rfind(|tick| tick.0 <= time).unwrap_or(&ticks[i][0]).1.ln())
     };
     let between = |times: Vec<u32>| times.windows(2).map(|pair| at(pair[1]) - at(pair[0])).collect::<Vec<_>>();
     let after = |time: Option<u32>| {
@@ -65,8 +66,8 @@ fn literal_kernel(ticks: &[Vec<(u32, f64)>]) -> DMatrix<f64> {
     let squares = |returns: &[DVector<f64>], i: usize| returns.iter().map(|r| r[i] * r[i]).sum::<f64>();
     let own =
         |i| 3.51 * (count as f64).powf(0.6) * (squares(&fast, i) / (2.0 * count as f64) / squares(&slow, i)).powf(0.4);
-    let bandwidth = (0..3).map(own).sum::<f64>() / 3.0;
-    let mut sum = DMatrix::zeros(3, 3);
+    let bandwidth = (0..n).map(own).sum::<f64>() / n as f64;
+    let mut sum = DMatrix::zeros(n, n);
     for (s, t) in (0..count).flat_map(|s| (0..count).map(move |t| (s, t))) {
         match s.abs_diff(t) as f64 / bandwidth {
             x @ ..=0.5 => sum += &fast[s] * fast[t].transpose() * (1.0 - 6.0 * x * x + 6.0 * x.powi(3)),
@@ -84,11 +85,29 @@ fn the_kernel_is_the_literal_one_and_beats_the_plain_estimator_on_noisy_ticks() 
         let (table, every_tick) =
             (read(&trades(&ticks, 1), "clean=false").0, read(&trades(&ticks, 1), "estimator=plain&grid=0").0);
         let kernel = realized(&table, 0);
-        assert_near(&kernel, &literal_kernel(&ticks), 1e-12 * truth.max(), seed);
+        let together = literal_kernel(&ticks);
+        let scales: Vec<f64> = (0..3).map(|i| (literal_kernel(&ticks[i..=i])[0] / together[(i, i)]).sqrt()).collect();
+        let expected = together.map_with_location(|i, j, entry| entry * scales[i] * scales[j]);
+        assert_near(&kernel, &expected, 1e-12 * truth.max(), seed);
         assert!(kernel.symmetric_eigenvalues().min() > 0.0);
         assert!(2.0 * (kernel - &truth).norm() < (realized(&every_tick, 0) - &truth).norm(), "seed {seed}");
         assert_near(&table.row(0)[..1], &[ticks[0].last().unwrap().1 / ticks[0][0].1 - 1.0], 1e-15, "open to close");
     }
+}
+
+#[test]
+fn an_asset_that_opens_late_leaves_the_others_variances_whole() {
+    let (mut ticks, _) = trading_day(1);
+    let whole = realized(&read(&trades(&ticks, 1), "clean=false").0, 0);
+    ticks[2].retain(|tick| tick.0 > 9_360_000);
+    let (table, warnings) = read(&trades(&ticks, 1), "clean=false");
+    assert_near(
+        realized(&table, 0).diagonal().rows(0, 2),
+        whole.diagonal().rows(0, 2),
+        1e-12 * whole.max(),
+        "variances",
+    );
+    assert!(warnings.concat().contains("lack part of the day: 40% of"), "{warnings:?}");
 }
 
 #[test]
@@ -227,4 +246,34 @@ fn bad_matrices_are_refused_and_singular_ones_repaired() {
     assert_near(&weights(&found), &min_variance(DMatrix::from_row_slice(2, 2, &[1.0, 1.8, 1.8, 4.0])), 1e-12, "shrunk");
     assert!(found.warnings[0].contains("singular"));
     assert!(Panel::simulated(50, 2, 1).try_forecast(&strategy).unwrap_err().detail.contains("intraday"));
+}
+
+#[test]
+fn dcw_fitted_to_the_variance_has_the_least_of_it_in_the_window() {
+    let panel = Panel::simulated(300, 3, 1).with_realized();
+    let optimal: Vec<DVector<f64>> = (0..300).map(|t| min_variance(panel.realized(t))).collect();
+    let target = optimal.iter().sum::<DVector<f64>>() / 300.0;
+    let variance = |coefficients: &DMatrix<f64>| {
+        let mut gap = DVector::zeros(3);
+        let mut total = 0.0;
+        for (t, seen) in optimal.iter().enumerate() {
+            let weights = (&target + &gap) / (&target + &gap).sum();
+            total += weights.dot(&(panel.realized(t) * &weights));
+            gap = coefficients.column(0).component_mul(&(seen - &target)) + coefficients.column(1).component_mul(&gap);
+        }
+        total
+    };
+    let [squares, least] = ["weights", "variance"].map(|loss| {
+        let fit = panel
+            .forecast(&json!({"model": {"type": "dcw", "loss": loss}, "window": 300, "refit": "never"}))
+            .fit
+            .parameters;
+        DMatrix::from_fn(3, 2, |i, k| fit["assets"][&panel.assets[i]][["a", "b"][k]][0].as_f64().unwrap())
+    });
+    assert!(variance(&least) < variance(&squares));
+    for (entry, step) in (0..6).flat_map(|entry| [(entry, 0.03), (entry, -0.03)]) {
+        let mut moved = least.clone();
+        moved[entry] = (moved[entry] + step).clamp(0.0, 0.9999);
+        assert!(variance(&moved) > variance(&least) * (1.0 - 2e-6), "entry {entry}");
+    }
 }

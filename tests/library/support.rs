@@ -13,6 +13,8 @@ pub struct Panel {
     pub assets: Vec<String>,
     pub returns: DMatrix<f64>,
     pub has_realized: bool,
+    /// Side tables, by name.
+    pub sides: Vec<(&'static str, Table)>,
 }
 
 pub fn normal(random: &mut StdRng) -> f64 {
@@ -24,7 +26,13 @@ impl Panel {
     pub fn of(returns: DMatrix<f64>) -> Self {
         let days = NaiveDate::from_ymd_opt(2015, 1, 1).unwrap().iter_days();
         let dates = days.filter(|day| day.weekday().num_days_from_monday() < 5).take(returns.nrows()).collect();
-        Self { dates, assets: (0..returns.ncols()).map(|i| format!("A{i:03}")).collect(), returns, has_realized: false }
+        Self {
+            dates,
+            assets: (0..returns.ncols()).map(|i| format!("A{i:03}")).collect(),
+            returns,
+            has_realized: false,
+            sides: Vec::new(),
+        }
     }
 
     /// One factor with clustered volatility, and unequal loadings and noise.
@@ -51,6 +59,7 @@ impl Panel {
             assets: table.assets().into(),
             returns: matrix(&table),
             has_realized: false,
+            sides: Vec::new(),
         }
     }
 
@@ -60,6 +69,7 @@ impl Panel {
             assets: self.assets.clone(),
             returns: self.returns.rows(0, rows).into(),
             has_realized: self.has_realized,
+            sides: self.sides.clone(),
         }
     }
 
@@ -71,7 +81,41 @@ impl Panel {
         let table =
             Table::of_returns(self.dates.clone(), self.assets.clone(), self.returns.transpose().as_slice().into())
                 .unwrap();
+        let table = self.sides.iter().fold(table, |table, (name, side)| table.with_table(name, side.clone()));
         if self.has_realized { table.with_realized(|row, i, j| self.realized_entry(row, i, j)) } else { table }
+    }
+
+    /// On every day from 2015, or every so many.
+    pub fn every(mut self, days: usize) -> Self {
+        self.dates = self.dates[0].iter_days().step_by(days).take(self.dates.len()).collect();
+        self
+    }
+
+    /// With a side table that has these values from these rows on.
+    pub fn with_side(mut self, name: &'static str, rows: &[(usize, &[f64])]) -> Self {
+        let side = Self {
+            dates: rows.iter().map(|(row, _)| self.dates[*row]).collect(),
+            returns: DMatrix::from_fn(rows.len(), self.assets.len(), |k, i| rows[k].1[i]),
+            ..self.clone()
+        };
+        self.sides.push((name, weightcast::read_table(side.csv().as_bytes()).unwrap()));
+        self
+    }
+
+    pub fn csv(&self) -> String {
+        let mut file = format!("date,{}\n", self.assets.join(","));
+        for (date, row) in self.dates.iter().zip(self.returns.row_iter()) {
+            let cells: Vec<_> =
+                row.iter().map(|value| if value.is_nan() { String::new() } else { value.to_string() }).collect();
+            file += &format!("{date},{}\n", cells.join(","));
+        }
+        file
+    }
+
+    /// Its file as the reader takes it, with the warnings.
+    pub fn read(&self, query: &str) -> (Table, String) {
+        let (table, warnings) = weightcast::read_returns(self.csv().as_bytes(), &query.parse().unwrap()).unwrap();
+        (table, warnings.join("\n"))
     }
 
     pub fn with_realized(self) -> Self {

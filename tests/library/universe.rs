@@ -5,12 +5,13 @@ use weightcast::{Code, Forecast};
 
 use crate::support::{Panel, assert_near, covariance, min_variance, weights};
 
-/// Refits fall on rows 100, 120, 140 and so on.
+/// Refits fall on rows 100, 120, 140 and so on. The universe is that of a strategy which 0.1.0 stored.
 fn strategy() -> Value {
-    json!({"model": {"type": "sample"}, "window": 100, "refit": 20})
+    let universe = json!({"min_coverage": 0.95, "max_gap": 5, "max_flat": 10, "min_history": 0});
+    json!({"model": {"type": "sample"}, "window": 100, "refit": 20, "universe": universe})
 }
 
-fn reason<'a>(forecast: &'a Forecast, asset: &str) -> Option<&'a str> {
+pub fn reason<'a>(forecast: &'a Forecast, asset: &str) -> Option<&'a str> {
     forecast.excluded.iter().find(|out| out.asset == asset).map(|out| out.reason.as_str())
 }
 
@@ -72,12 +73,14 @@ fn a_constant_series_does_not_pass_for_riskless() {
 }
 
 #[test]
-fn rows_that_are_still_arriving_are_awaited() {
+fn a_last_row_that_is_still_arriving_is_awaited_until_a_later_one_comes() {
     let mut panel = Panel::simulated(118, 6, 1);
     (1..6).for_each(|asset| panel.fill(asset, 110..118, f64::NAN));
-    let forecast = panel.forecast(&strategy());
-    assert!(forecast.stale);
-    assert_eq!((forecast.as_of, &forecast.awaited[..]), (panel.dates[109], &panel.assets[1..]));
+    for rows in [111, 112, 118] {
+        let forecast = panel.head(rows).forecast(&strategy());
+        assert!(forecast.stale);
+        assert_eq!((forecast.as_of, &forecast.awaited[..]), (panel.dates[rows - 2], &panel.assets[1..]));
+    }
 }
 
 #[test]

@@ -1,5 +1,7 @@
 //! Keys, and foreign web pages.
 
+use std::io::Write;
+
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde_json::json;
 
@@ -34,17 +36,21 @@ fn every_route_but_the_probes_needs_a_key_of_the_right_scope() {
     server.get("/v1/datasets").refused(401, "unauthorized", &["Bearer"]);
     let (read, write) = (keys(&server, &["create", "--scope", "read"]), keys(&server, &["create"]));
 
+    let trade = keys(&server, &["create", "--scope", "trade"]);
+
     let spec = server.get("/openapi.yaml").text;
     assert_eq!(operations(&spec).len(), spec.matches("operationId").count());
     for (method, path) in operations(&spec) {
+        let path = path.replace("/events", "/events?wait=0");
         let with = |key: &str| server.send(&method, &path, &[("authorization", &format!("Bearer {key}"))], "").status;
-        let found =
-            [server.send(&method, &path, &[], "").status, with("wrong"), with(&revoked), with(&read), with(&write)];
-        let answer = found[4];
-        let expected = match (path.as_str(), method.as_str()) {
-            ("/healthz" | "/readyz", _) => [200; 5],
-            (_, "GET") => [401, 401, 401, answer, answer],
-            _ => [401, 401, 401, 403, answer],
+        let bare = server.send(&method, &path, &[], "").status;
+        let found = [bare, with("wrong"), with(&revoked), with(&read), with(&trade), with(&write)];
+        let answer = found[5];
+        let expected = match (method.as_str(), path.rsplit('/').next().unwrap()) {
+            (_, "healthz" | "readyz") => [200; 6],
+            ("GET", _) | ("POST", "risk" | "allocation") => [401, 401, 401, answer, answer, answer],
+            ("PUT", "holdings") | ("POST", "orders") => [401, 401, 401, 403, answer, answer],
+            _ => [401, 401, 401, 403, 403, answer],
         };
         assert!(found == expected && ![401, 403].contains(&answer) && answer < 500, "{method} {path}: {found:?}");
     }
@@ -56,7 +62,7 @@ fn every_route_but_the_probes_needs_a_key_of_the_right_scope() {
         (200, 200)
     );
     let (listed, stored) = (keys(&server, &["list"]), server.sql("SELECT string_agg(k::text, '') FROM api_keys k"));
-    assert!(listed.lines().count() == 4 && !listed.contains(&write) && !stored.contains(&write[3..]), "{listed}");
+    assert!(listed.lines().count() == 5 && !listed.contains(&write) && !stored.contains(&write[3..]), "{listed}");
 }
 
 #[test]
@@ -72,6 +78,11 @@ fn a_foreign_page_can_neither_read_nor_write() {
         403,
         "forbidden",
         &["Host"],
+    );
+    server.send("POST", "/datasets", &[("sec-fetch-site", "cross-site"), ("sec-fetch-mode", "navigate")], "").refused(
+        403,
+        "forbidden",
+        &[],
     );
     let from_afar =
         |mode| server.send("GET", "/", &[("sec-fetch-site", "cross-site"), ("sec-fetch-mode", mode)], "").status;
@@ -101,4 +112,26 @@ fn the_log_is_json_with_request_ids_and_without_secrets() {
     let status = |id: &str| lines.iter().find(|line| line["request_id"] == id).unwrap()["status"].clone();
     assert_eq!((status("mine"), status(refused.headers["x-request-id"].to_str().unwrap())), (json!(200), json!(401)));
     assert!(!log.contains(KEY));
+}
+
+#[test]
+fn without_a_key_a_proxy_is_turned_away() {
+    let server = Server::new();
+    server.send("GET", "/v1/datasets", &[("x-forwarded-for", "192.0.2.1")], "").refused(403, "forbidden", &["proxy"]);
+    let mut nginx = std::net::TcpStream::connect(&server.url["http://".len()..]).unwrap();
+    nginx.write_all(b"GET /v1/datasets HTTP/1.0\r\nHost: 127.0.0.1\r\nConnection: close\r\n\r\n").unwrap();
+    assert!(std::io::read_to_string(nginx).unwrap().contains("through a proxy"));
+    let key = format!("Bearer {}", keys(&server, &["create"]));
+    server.send("GET", "/v1/datasets", &[("x-forwarded-for", "192.0.2.1"), ("authorization", &key)], "").ok();
+}
+
+#[test]
+fn a_key_is_not_made_in_the_wrong_directory() {
+    let folder = tempfile::tempdir().unwrap();
+    let create =
+        |path: &std::path::Path| weightcast().args(["keys", "create", "--data-dir"]).arg(path).output().unwrap();
+    let wrong = create(&folder.path().join("misspelt"));
+    assert!(!wrong.status.success() && String::from_utf8_lossy(&wrong.stderr).contains("there is no database"));
+    let new = create(folder.path());
+    assert!(new.status.success() && String::from_utf8_lossy(&new.stderr).contains("no service uses it yet"));
 }

@@ -6,7 +6,8 @@ use crate::support::{Server, eventually, numbers};
 
 /// Minutes of work, for a test to interrupt.
 pub fn long_backtest() -> Value {
-    let strategies: serde_json::Map<_, _> = (0..20).map(|i| (format!("s{i}"), json!({"refit": 1}))).collect();
+    let slow = json!({"model": {"type": "rls-ref"}, "refit": 1});
+    let strategies: serde_json::Map<_, _> = (0..20).map(|i| (format!("s{i}"), slow.clone())).collect();
     json!({"dataset": "d", "strategies": strategies})
 }
 

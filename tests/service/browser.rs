@@ -128,3 +128,68 @@ fn every_page_opens_without_an_error_or_an_outside_request() {
     };
     assert_eq!(browser.events.iter().find(is_error), None);
 }
+
+#[test]
+fn a_dropped_file_leads_to_weights_and_a_report_and_its_curl_lines_do_the_same() {
+    let (server, mut browser) = (Server::new(), Browser::start());
+    let folder = TempDir::new().unwrap();
+    let file = folder.path().join("my fund's.csv");
+    std::fs::write(&file, prices("2021", "2023").replace("JNJ", HOSTILE)).unwrap();
+    let send = |browser: &mut Browser, values: &str| {
+        browser.call("Page.navigate", json!({"url": server.url}));
+        browser.shows("Drop a file");
+        let middle =
+            "(box => [box.x + box.width / 2, box.y + 30])(document.querySelector('.drop').getBoundingClientRect())";
+        let middle = browser.run(middle);
+        eventually("the file is dropped", || {
+            for step in ["dragEnter", "dragOver", "drop"] {
+                let data = json!({"items": [], "files": [file], "dragOperationsMask": 1});
+                browser.call(
+                    "Input.dispatchDragEvent",
+                    json!({"type": step, "x": middle[0], "y": middle[1], "data": data}),
+                );
+            }
+            browser.run("document.querySelector('[type=file]').files.length") == 1
+        });
+        browser.click(&format!("[value='values={values}']"));
+        browser.click("button");
+    };
+    let lines = |browser: &mut Browser| {
+        browser.run("[...document.querySelectorAll('.curl code')].map(line => line.textContent).join('\\n')")
+    };
+
+    send(&mut browser, "returns");
+    browser.shows("values=prices");
+    send(&mut browser, "prices");
+    browser.shows("How the file was read");
+    browser.shows(HOSTILE);
+    let mut script = vec![lines(&mut browser)];
+    browser.click("[value='risk-parity']");
+    browser.click("button");
+    browser.shows("Share of risk");
+    script.push(lines(&mut browser));
+    browser.click("a.button");
+    browser.shows("Backtest of my-fund-s");
+    script.push(lines(&mut browser));
+
+    let twin = Server::new();
+    let script = script.iter().flat_map(|page| page.as_str().unwrap().lines());
+    for line in script.filter(|line| line.contains("--data-binary") || line.contains("\"dataset\"")) {
+        let line = line.replace(&server.url["http://".len()..], &twin.url) + " --fail --silent --noproxy '*'";
+        assert!(
+            Command::new("sh").args(["-c", &line]).current_dir(&folder).output().unwrap().status.success(),
+            "{line}"
+        );
+    }
+    for (path, field) in [("portfolios/my-fund-s-risk-parity/forecast", "weights"), ("backtests/1", "results")] {
+        let [own, other] =
+            [&server, &twin].map(|server| server.get(&format!("/v1/{path}?wait=120")).ok()[field].take());
+        assert!(own.is_object() && own == other, "{path}");
+    }
+    for mandate in ["long-only", "long-short", "target", "tail-risk"] {
+        assert!(server.post("/datasets/my-fund-s", format!("mandate={mandate}")).status < 400, "{mandate}");
+    }
+    server.get("/v1/jobs?wait=120").ok();
+    assert!(server.items("/v1/backtests").iter().all(|run| run["status"] == "succeeded"));
+    assert!(server.items("/v1/portfolios").iter().all(|portfolio| portfolio["failure"].is_null()));
+}

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::support::{Server, weightcast};
+use crate::support::{Server, assert_near, weightcast};
 
 pub const EXAMPLE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/prices.csv");
 
@@ -36,4 +36,41 @@ fn it_prints_tables_and_plain_errors() {
     let output = weightcast().args(["forecast", EXAMPLE]).output().unwrap();
     assert_eq!(output.status.code(), Some(1));
     assert!(String::from_utf8_lossy(&output.stderr).contains("values=prices"));
+}
+
+#[test]
+fn holdings_give_orders_and_a_backtest_writes_its_series() {
+    let folder = tempfile::tempdir().unwrap();
+    let run = |command: &str, flags: &[&str]| {
+        let file = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/prices.csv");
+        let common = [command, file, "--values", "prices", "--columns", "KO,PEP", "--json"];
+        let output = weightcast().current_dir(&folder).args(common).args(flags).output().unwrap();
+        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+        serde_json::from_slice::<serde_json::Value>(&output.stdout).unwrap()
+    };
+    let strategy = r#"{"model": {"type": "equal"}, "constraints": {"max_turnover": 0.1}}"#;
+    let holdings = r#"{"positions": {"KO": 100}, "prices": {"KO": 10, "PEP": 10}}"#;
+    let forecast = run("forecast", &["--strategy", strategy, "--holdings", holdings, "--orders", r#"{"lot_size": 0}"#]);
+    assert_near(&forecast["trades"]["positions"], &json!([95, 5]), 1e-9);
+    assert!(run("forecast", &["--strategy", strategy])["warnings"].to_string().contains("do not bear on this trade"));
+
+    let strategies = r#"{"../up": {"model": {"type": "equal"}}, "b": {"model": {"type": "sample"}}}"#;
+    run("backtest", &["--strategies", strategies, "--weights", "w.csv", "--returns", "r.csv"]);
+    let read = |name: &str| std::fs::read_to_string(folder.path().join(name)).unwrap();
+    assert!(read("w-___up.csv").ends_with(",0.5,0.5\n") && read("w-b.csv").starts_with("date,KO,PEP\n"));
+    assert!(read("r.csv").starts_with("date,../up,b\n"));
+}
+
+#[test]
+fn tables_go_out_and_come_back_as_parquet_and_arrow_within_the_limits() {
+    let folder = tempfile::tempdir().unwrap();
+    let plain = run(&["read", EXAMPLE, "--values", "prices"]);
+    let small = Server::with(&[], &[("WEIGHTCAST_MAX_VALUES", "1000")]);
+    for name in ["returns.parquet", "returns.arrow"] {
+        let file = folder.path().join(name);
+        run(&["read", EXAMPLE, "--values", "prices", "--output", file.to_str().unwrap()]);
+        assert_eq!(run(&["read", file.to_str().unwrap()]), plain, "{name}");
+        let sent = small.send("POST", "/v1/datasets/a/returns", &[], std::fs::read(file).unwrap());
+        sent.refused(413, "too-large", &["max_values"]);
+    }
 }

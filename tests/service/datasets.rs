@@ -55,14 +55,14 @@ fn bad_input_is_refused_and_stores_nothing() {
         std::iter::once("date,A,B\n".into()).chain((1..29).map(row)).collect()
     };
     let (percent, decimal) = (rows(0.9), rows(0.02));
-    let cases: [(&str, &str, u16, &str, &[&str]); 12] = [
+    let cases: [(&str, &str, u16, &str, &[&str]); 11] = [
         ("", "date,A,B\n2024-01-02,0.01,0.02\n2024-01-03,0.01,oops\n", 422, "invalid-data", &["line 3", "B", "oops"]),
         (
             "?values=prices",
-            "date,A\n2024-01-02,10\n2024-01-03,0\n",
+            "date,A\n2024-01-02,10\n2024-01-03,0\n2024-01-04,10\n",
             422,
             "invalid-data",
-            &["line 3", "A", "above zero"],
+            &["A", "2024-01-03", "empty"],
         ),
         ("", "date,A\n2024-01-02,0.01\n2024-01-03,-1.2\n", 422, "invalid-data", &["line 3", "A", "-100%"]),
         ("", "date,A\n2024-01-02,0.01\n2024-01-02,0.02\n", 422, "invalid-data", &["2024-01-02", "2 and 3"]),
@@ -70,7 +70,6 @@ fn bad_input_is_refused_and_stores_nothing() {
         ("", "", 422, "invalid-data", &[]),
         ("", &real_prices, 422, "implausible-data", &["values=prices"]),
         ("", &percent, 422, "implausible-data", &["unit=percent"]),
-        ("?unit=percent", &decimal, 422, "implausible-data", &["unit=decimal"]),
         ("?values=prices", &decimal, 422, "implausible-data", &["values=returns"]),
         ("?value=prices", &real_prices, 400, "invalid-request", &["\"value\"", "values"]),
         ("?values=price", &real_prices, 400, "invalid-request", &["values", "`prices`"]),

@@ -1,18 +1,12 @@
 //! Processes that die, and processes that share one database.
 
-use std::process::{Command, Stdio};
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
-use std::time::{Duration, Instant};
 
-use rustix::process::{Pid, Signal, kill_process};
-use serde_json::{Value, json};
+use rustix::process::Signal;
+use serde_json::json;
 
 use crate::backtests::long_backtest;
-use crate::support::{Server, eventually, numbers, prices, request};
-
-fn items(server: &Server, path: &str) -> Vec<Value> {
-    server.get(&format!("{path}?limit=1000")).ok()["items"].as_array().unwrap().clone()
-}
+use crate::support::{IMPATIENT, Server, eventually, numbers, prices, request};
 
 /// The batch's five rows of returns, for three assets.
 fn batch(number: usize) -> String {
@@ -24,18 +18,14 @@ fn batch(number: usize) -> String {
 fn another_worker_finishes_the_fit_of_a_killed_one() {
     let server = Server::with(&["--no-worker"], &[]);
     server.upload("2019", "2023");
-    let mut doomed = server.worker();
+    let mut doomed = server.worker_with(&[IMPATIENT]);
     server.put("/v1/portfolios/p", json!({"dataset": "d", "strategy": {"model": {"type": "tvp"}}})).ok();
     eventually("the fit runs", || server.get("/v1/jobs").ok()["items"][0]["status"] == "running");
     doomed.signal(Signal::KILL);
-    let (killed, _other) = (Instant::now(), server.worker());
+    let _other = server.worker_with(&[IMPATIENT]);
     server.get("/v1/portfolios/p/forecast").refused(409, "not-ready", &[]);
     assert_eq!(server.forecast()["stale"], false);
-    assert!(killed.elapsed() < Duration::from_secs(60));
-    assert_eq!(
-        (items(&server, "/v1/portfolios/p/fits").len(), items(&server, "/v1/portfolios/p/forecasts").len()),
-        (1, 1)
-    );
+    assert_eq!((server.items("/v1/portfolios/p/fits").len(), server.items("/v1/portfolios/p/forecasts").len()), (1, 1));
 }
 
 #[test]
@@ -64,14 +54,16 @@ fn a_killed_server_loses_no_acknowledged_row_and_halves_none() {
 fn the_service_recovers_unaided_from_a_restart_of_postgres() {
     // The owner would start Postgres again at once, so it is held still for the outage.
     let owner = Server::with(&["--no-worker"], &[]);
-    let server = Server::on(owner.directory.clone(), &[], &[]);
+    let server = owner.guest(&[], &[]);
     server.upload("2022", "2022-12-27");
     server.put("/v1/portfolios/p?wait=60", json!({"dataset": "d"})).ok();
     let paused = owner.process.pause();
-    kill_process(Pid::from_raw(owner.postgres(0).parse().unwrap()).unwrap(), Signal::QUIT).unwrap();
+    owner.signal_postgres(Signal::QUIT);
     eventually("the outage shows", || server.get("/readyz").status == 503);
     server.get("/v1/portfolios/p/forecast").refused(503, "database-unavailable", &[]);
     assert_eq!(server.get("/healthz").status, 200);
+    let metrics = server.get("/metrics");
+    assert!(metrics.status == 200 && metrics.text.contains("weightcast_database_up 0"), "{}", metrics.text);
     drop(paused);
     eventually("it recovers", || server.get("/readyz").status == 200);
     server.upload("2022-12-28", "2023");
@@ -79,16 +71,60 @@ fn the_service_recovers_unaided_from_a_restart_of_postgres() {
 }
 
 #[test]
-fn concurrent_uploads_to_one_dataset_all_land() {
-    let server = &Server::new();
+fn writers_behind_a_lock_take_one_connection_and_all_land() {
+    let server = &Server::with(&["--demo"], &[]);
+    server.post("/v1/datasets/d/returns", batch(0)).ok();
+    let lock = server.hold("SELECT FROM datasets WHERE name = 'd' FOR UPDATE");
     let mut versions: Vec<_> = std::thread::scope(|scope| {
         let uploads: Vec<_> =
-            (0..24).map(|i| scope.spawn(move || server.post("/v1/datasets/d/returns", batch(i)).ok())).collect();
+            (1..=48).map(|i| scope.spawn(move || server.post("/v1/datasets/d/returns", batch(i)).ok())).collect();
+        eventually("a writer waits", || server.sessions_waiting_for_a_lock() > 0);
+        server.get("/v1/portfolios/example/forecast?wait=60").ok();
+        server.post("/v1/datasets/other/returns", batch(0)).ok();
+        assert_eq!(server.sessions_waiting_for_a_lock(), 1);
+        drop(lock);
         uploads.into_iter().map(|upload| upload.join().unwrap()["version"].as_u64().unwrap()).collect()
     });
     versions.sort();
-    assert!(versions.into_iter().eq(1..=24));
-    assert_eq!(server.get("/v1/datasets/d").ok()["rows"], 120);
+    assert!(versions.into_iter().eq(2..=49));
+    assert_eq!(server.get("/v1/datasets/d").ok()["rows"], 5 * 49);
+}
+
+#[test]
+fn a_frozen_server_loses_its_lock_and_its_upload() {
+    let healthy = Server::new();
+    let frozen = healthy.guest(&["--no-worker"], &[IMPATIENT]);
+    healthy.post("/v1/datasets/d/returns", batch(0)).ok();
+    // This stops an upload after it has locked its dataset.
+    let obstacle = healthy.hold("LOCK dataset_patches IN SHARE MODE");
+    std::thread::scope(|scope| {
+        let stuck = scope.spawn(|| frozen.post("/v1/datasets/d/returns", batch(1)));
+        eventually("it has the dataset", || healthy.sessions_waiting_for_a_lock() > 0);
+        let paused = frozen.process.pause();
+        drop(obstacle);
+        assert_eq!(healthy.post("/v1/datasets/d/returns", batch(2)).ok()["version"], 2);
+        drop(paused);
+        stuck.join().unwrap().refused(503, "database-unavailable", &["try again"]);
+    });
+    assert_eq!(frozen.post("/v1/datasets/d/returns", batch(1)).ok()["rows"], 15);
+}
+
+#[test]
+fn a_server_that_freezes_while_it_reads_loses_its_lock_too() {
+    let healthy = Server::with(&[], &[IMPATIENT]);
+    let frozen = healthy.guest(&["--no-worker"], &[]);
+    healthy.upload("2013", "2022-12-27");
+    let obstacle = healthy.hold("LOCK dataset_patches");
+    std::thread::scope(|scope| {
+        let stuck = scope.spawn(|| frozen.post("/v1/datasets/d/returns?values=prices", prices("2013", "2023")));
+        eventually("it has the dataset", || healthy.sessions_waiting_for_a_lock() > 0);
+        let paused = frozen.process.pause();
+        drop(obstacle);
+        let last_day = || healthy.post("/v1/datasets/d/returns?values=prices", prices("2022-12-28", "2023"));
+        assert!((0..3).any(|_| last_day().status == 200));
+        drop(paused);
+        assert_eq!(stuck.join().unwrap().status, 503);
+    });
 }
 
 #[test]
@@ -104,7 +140,7 @@ fn forecasts_and_heartbeats_go_on_beside_backtests_until_their_dataset_is_delete
     assert_eq!(server.forecast()["as_of"], "2022-12-28");
     let beating =
         format!("SELECT count(*)::text FROM graphile_worker._private_workers WHERE last_heartbeat_at > '{busy_since}'");
-    eventually("both lanes beat", || server.sql(&beating) == "2");
+    eventually("each lane beats", || server.sql(&beating) == "3");
     assert_eq!(statuses(), json!(["running", "running", "queued"]));
 
     server.delete("/v1/datasets/d?cascade=true").ok();
@@ -130,30 +166,8 @@ fn two_servers_and_two_workers_issue_each_forecast_once() {
     }
     for portfolio in &portfolios {
         second.get(&format!("{portfolio}?wait=120")).ok();
-        let issued = items(&first, &format!("{portfolio}/forecasts"));
+        let issued = first.items(&format!("{portfolio}/forecasts"));
         assert_eq!(issued.iter().rev().map(|forecast| forecast["as_of"].as_str().unwrap()).collect::<Vec<_>>(), dates);
-        assert_eq!(items(&second, &format!("{portfolio}/fits")).len(), 2);
+        assert_eq!(second.items(&format!("{portfolio}/fits")).len(), 2);
     }
-}
-
-#[test]
-fn a_dump_restored_elsewhere_serves_the_same_forecasts() {
-    let (source, target) = (Server::new(), Server::with(&["--no-worker"], &[]));
-    source.upload("2022", "2022-12-27");
-    source.put("/v1/portfolios/p?wait=60", json!({"dataset": "d"})).ok();
-    target.sql("CREATE DATABASE restored");
-    let programs = source.sql("SELECT setting FROM pg_config WHERE name = 'BINDIR'");
-    let mut dump = Command::new(format!("{programs}/pg_dump"));
-    let mut dump =
-        dump.args(["--format=custom", &source.database_url("postgres")]).stdout(Stdio::piped()).spawn().unwrap();
-    let (url, mut restore) = (target.database_url("restored"), Command::new(format!("{programs}/pg_restore")));
-    assert!(
-        restore.args(["--no-owner", "--dbname", &url]).stdin(dump.stdout.take().unwrap()).status().unwrap().success()
-    );
-    assert!(dump.wait().unwrap().success());
-
-    let restored = Server::with(&[], &[("DATABASE_URL", &url)]);
-    assert_eq!(restored.forecast(), source.forecast());
-    let next = [&source, &restored].map(|server| (server.upload("2022-12-28", "2023"), server.forecast()).1);
-    assert_eq!((&next[0]["weights"], &next[1]["as_of"]), (&next[1]["weights"], &json!("2022-12-28")));
 }

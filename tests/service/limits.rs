@@ -101,3 +101,79 @@ fn the_etag_and_the_metrics_follow_the_forecast() {
     server.forecast();
     assert_eq!(metric("forecast_stale{portfolio=\"p\"}") * metric("failed_fits_total{portfolio=\"p\"}"), 1.0);
 }
+
+#[test]
+fn an_idle_connection_outlasts_the_limit_on_headers() {
+    let server = Server::with(&[], &[("WEIGHTCAST_CLIENT_TIMEOUT_SECONDS", "1")]);
+    let connect = || TcpStream::connect(&server.url["http://".len()..]).unwrap();
+    let mut idle = connect();
+    idle.set_read_timeout(Some(std::time::Duration::from_secs(20))).unwrap();
+    for _ in 0..2 {
+        idle.write_all(b"GET /healthz HTTP/1.1\r\nhost: localhost\r\n\r\n").unwrap();
+        let mut answer = [0; 1000];
+        assert!(idle.read(&mut answer).unwrap() > 0 && answer.starts_with(b"HTTP/1.1 200"));
+        // Each of these is cut off after the limit.
+        (0..2).for_each(|_| drop(std::io::read_to_string(connect())));
+    }
+    idle.write_all(b"GET /hea").unwrap();
+    assert_eq!(std::io::read_to_string(idle).unwrap(), "");
+}
+
+#[test]
+fn answers_follow_the_qualities_of_accept_and_are_packed_on_request() {
+    let server = Server::with(&["--no-worker"], &[]);
+    server.upload("2022", "2023");
+    for (accept, expected) in [
+        ("text/csv;q=0.1, application/json", "application/json"),
+        ("application/json; q=0.5, text/*", "text/csv"),
+        ("text/csv;q=0", "application/json"),
+        ("*/*, text/csv", "text/csv"),
+        ("text/html,*/*;q=0.8", "application/json"),
+    ] {
+        let reply = server.send("GET", "/v1/datasets/d/returns", &[("accept", accept)], "");
+        assert!(reply.headers["content-type"].to_str().unwrap().starts_with(expected), "{accept}");
+    }
+    let url = format!("{}/v1/datasets/d/returns", server.url);
+    let agent = ureq::Agent::config_builder().proxy(None).build().new_agent();
+    let packed = agent.get(url).header("accept-encoding", "gzip").call().unwrap().into_body().into_reader();
+    let unpacked = std::io::read_to_string(flate2::read::GzDecoder::new(packed)).unwrap();
+    assert!(unpacked == server.get("/v1/datasets/d/returns").text);
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn uploads_that_wait_take_no_memory() {
+    let server = &Server::with(&["--no-worker"], &[("WEIGHTCAST_WRITE_SLOTS", "1")]);
+    server.upload("2022", "2022-06");
+    let peak_mib = || {
+        let status = std::fs::read_to_string(format!("/proc/{}/status", server.process.id())).unwrap();
+        status.split("VmHWM:").nth(1).unwrap().split_whitespace().next().unwrap().parse::<usize>().unwrap() / 1024
+    };
+    let before = peak_mib();
+    let body = &[b"%PDF-1.7\n", &vec![0; 16 << 20][..]].concat();
+    let lock = server.hold("SELECT FROM datasets FOR UPDATE");
+    std::thread::scope(|scope| {
+        scope.spawn(|| server.upload("2022-06", "2023"));
+        crate::support::eventually("the slot is taken", || server.sessions_waiting_for_a_lock() > 0);
+        for i in 0..20 {
+            scope.spawn(move || {
+                server.send("POST", &format!("/v1/datasets/d{i}/returns"), &[], body).refused(
+                    422,
+                    "invalid-data",
+                    &["PDF"],
+                )
+            });
+        }
+        let spooled = || {
+            let files = std::fs::read_dir(format!("/proc/{}/fd", server.process.id())).unwrap();
+            files
+                .filter(|file| {
+                    std::fs::metadata(file.as_ref().unwrap().path()).is_ok_and(|found| found.len() == body.len() as u64)
+                })
+                .count()
+        };
+        crate::support::eventually("all are on disk", || spooled() == 20);
+        drop(lock);
+    });
+    assert!(peak_mib() - before < 20 * 16 / 3, "{} MiB", peak_mib() - before);
+}

@@ -2,17 +2,25 @@
 
 mod access;
 mod backtests;
+mod backup;
 mod browser;
 mod command_line;
 mod datasets;
+mod events;
 mod faults;
 mod limits;
+mod live;
 mod manual;
 mod plans;
 mod portfolios;
 mod prices;
 mod process;
 mod realized;
+mod released;
+mod sides;
 mod spec;
+mod storage;
 mod support;
 mod trading;
+mod upgrade;
+mod workers;

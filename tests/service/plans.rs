@@ -42,3 +42,34 @@ fn a_var_is_fitted_to_a_dataset_and_its_states() {
         &["price"],
     );
 }
+
+#[test]
+fn the_policy_answers_for_any_period_and_state() {
+    let server = Server::new();
+    let mut plan: serde_json::Value = serde_json::from_slice(&std::fs::read(EXAMPLE).unwrap()).unwrap();
+    // Away from the mean state, the default 10,000 paths leave a sampling error of about 0.02.
+    plan["paths"] = 100_000.into();
+    let today = server.post("/v1/plans?wait=120", plan).ok();
+    let state = today["settings"]["scenarios"]["variables"][1].as_str().unwrap();
+    let mean = today["settings"]["scenarios"]["start"][1].as_f64().unwrap();
+    let at = |period: u32, value: f64| {
+        server.post("/v1/plans/1/allocation", json!({"period": period, "states": {state: value}}))
+    };
+    assert_near(&at(0, mean).ok()["allocation"], &today["allocation"], 1e-6);
+
+    // In the last period the best weight is that of one period, by quadrature.
+    for value in [mean - 0.05, mean + 0.1, mean + 0.3] {
+        let utility = |weight: f64| -> f64 {
+            let term = |z: f64| {
+                let excess = (0.227 + 0.06 * value + 0.006_f64.sqrt() * z).exp_m1();
+                -(1.0 + weight * excess).powi(-4) * (-z * z / 2.0).exp()
+            };
+            (-60..=60).map(|k| term(f64::from(k) / 10.0)).sum()
+        };
+        let best = (0..=1000).map(|k| f64::from(k) / 1000.0).max_by(|a, b| utility(*a).total_cmp(&utility(*b)));
+        assert_near(&at(18, value).ok()["allocation"]["stocks"], &json!(best), 0.02);
+    }
+    assert!(at(5, 3.0).ok()["warnings"].to_string().contains("not fitted so far out"));
+    at(19, mean).refused(422, "invalid-strategy", &["up to 18"]);
+    server.post("/v1/plans/1/allocation", json!({"period": 3})).refused(422, "invalid-strategy", &[state]);
+}

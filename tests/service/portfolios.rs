@@ -42,9 +42,10 @@ fn served_weights_equal_backtested_ones_across_a_months_end() {
 fn a_correction_issues_a_new_forecast_beside_the_old() {
     let server = Server::new();
     server.upload("2022", "2023");
-    server.put(PORTFOLIO, json!({"dataset": "d"})).ok();
+    let definition = json!({"dataset": "d", "strategy": {"model": {"type": "rls-ref"}}});
+    server.put(PORTFOLIO, &definition).ok();
     let old = server.forecast();
-    assert_eq!(server.put(PORTFOLIO, json!({"dataset": "d"})).ok()["pending"], false);
+    assert_eq!(server.put(PORTFOLIO, &definition).ok()["pending"], false);
     server.post("/v1/datasets/d/returns?on_conflict=replace", "date,KO\n2022-06-01,-0.09\n").ok();
     let new = server.forecast();
     assert_eq!((&new["as_of"], &new["dataset_version"]), (&old["as_of"], &json!(2)));
@@ -145,7 +146,7 @@ fn bad_definitions_are_refused() {
 fn the_covariance_gives_the_forecasts_weights_and_volatility() {
     let server = Server::new();
     server.upload("2021", "2023");
-    server.put(PORTFOLIO, json!({"dataset": "d", "strategy": {"model": {"type": "dcc"}}})).ok();
+    server.put(PORTFOLIO, json!({"dataset": "d", "strategy": {"model": {"type": "dcc"}, "risk_model": "own"}})).ok();
     let (served, forecast) = (server.get("/v1/portfolios/p/covariance?wait=60").ok(), server.forecast());
     let covariance = nalgebra::DMatrix::from_vec(20, 20, numbers(&served["values"]));
     let exposure = covariance * nalgebra::DVector::from_vec(numbers(&forecast["weights"]));

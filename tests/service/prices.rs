@@ -75,3 +75,38 @@ fn a_real_history_sent_in_pieces_and_rebased_is_the_same() {
         prices("2013", "2023").lines().map(|line| line.split(',').map(rebase).collect::<Vec<_>>().join(",")).collect();
     assert_eq!(server.post("/v1/datasets/d/returns?values=prices", rebased.join("\n")).ok()["changed"], false);
 }
+
+#[test]
+fn a_last_price_of_zero_is_a_total_loss_until_it_is_corrected() {
+    let server = Server::new();
+    let post = |query: &str, rows: &str| {
+        server.post(&format!("/v1/datasets/d/returns?values=prices{query}"), format!("date,A,B\n{rows}"))
+    };
+    let returns = || server.get("/v1/datasets/d/returns").ok()["values"].take();
+    post("", "2024-01-02,10,0\n2024-01-03,10,5").refused(422, "invalid-data", &["asset B", "followed by 5"]);
+    let history = "2024-01-02,10,20\n2024-01-03,20,10\n2024-01-04,10,0\n";
+    assert!(post("", history).ok()["warnings"].to_string().contains("ends the asset: B on 2024-01-04"));
+    assert_eq!(post("", history).ok()["changed"], false);
+    post("", "2024-01-05,20,0").ok();
+    assert_eq!(returns(), json!([[1.0, -0.5], [-0.5, -1.0], [1.0, null]]));
+
+    post("", "2024-01-08,20,9").refused(422, "invalid-data", &["B: it lost everything on 2024-01-04"]);
+    post("", "2024-01-04,10,5").refused(409, "data-conflict", &["B on 2024-01-04"]);
+    post("&on_conflict=replace", "2024-01-04,10,5").ok();
+    post("", "2024-01-08,20,0").ok();
+    assert_eq!(returns(), json!([[1.0, -0.5], [-0.5, -0.5], [1.0, null], [0.0, -1.0]]));
+}
+
+#[test]
+fn an_overlap_on_an_assets_holiday_warns_that_a_dividend_would_be_missed() {
+    let server = Server::with(&["--no-worker"], &[]);
+    let post = |query: &str, rows: &str| {
+        server.post(&format!("/v1/datasets/d/returns?values=prices{query}"), format!("date,A,G\n{rows}")).ok()
+    };
+    post("", "2022-11-30,50.5,101\n2022-12-01,50.2,100\n2022-12-02,50.4,");
+    // G pays 3% on the 5th, and the vendor rescales its past.
+    let rows = "2022-12-02,50.4,\n2022-12-05,50.6,97";
+    assert!(post("", rows)["warnings"][0].as_str().unwrap().contains("no price for G, so a dividend"));
+    assert_eq!(post("&on_conflict=replace", &format!("2022-12-01,50.2,97\n{rows}"))["warnings"], json!([]));
+    assert_eq!(stored(&server, "d")[2][1], 0.0);
+}

@@ -51,3 +51,30 @@ fn bars_become_a_served_forecast_and_matrices_that_can_be_sent_back() {
     );
     assert!(server.get("/v1/backtests/1/report").text.contains("Realized variance"));
 }
+
+#[test]
+fn holding_settles_returns_and_turnover_together() {
+    // Each day the price rises 1% from the open, and each night it falls 2%.
+    let server = Server::new();
+    for days in [1..=4, 5..=9] {
+        let mut file = "time,A\n".to_string();
+        for day in days {
+            let open = 100.0 * (1.01_f64 * 0.98).powi(day);
+            for (minute, growth) in [1.0, 1.004, 1.002, 1.007, 1.01].into_iter().enumerate() {
+                file += &format!("2024-01-0{day} 10:{:02}:00,{}\n", 10 * minute, open * growth);
+            }
+        }
+        server.post("/v1/datasets/d/intraday?clean=false", file).ok();
+    }
+    let strategies = json!({"a": {"model": {"type": "equal"}, "window": 2}});
+    for (holding, turnover, net) in
+        [(json!(null), 2.0, 0.998 * 1.01 - 1.0), (json!("overnight"), 0.0, 1.01 * 0.98 - 1.0)]
+    {
+        let done = server
+            .post("/v1/backtests?wait=60", json!({"dataset": "d", "strategies": strategies, "holding": holding}))
+            .ok();
+        assert_near(&done["results"]["a"]["turnover"], &json!(turnover), 1e-12);
+        let returns = server.get(&format!("/v1/backtests/{}/returns?net=true", done["id"])).ok();
+        assert_near(&returns["values"], &json!(vec![net; 7]), 1e-12);
+    }
+}

@@ -1,5 +1,5 @@
 use std::io::{BufRead, BufReader};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -28,6 +28,9 @@ pub fn weightcast() -> Command {
     command.env_remove("DATABASE_URL").env("WEIGHTCAST_LOG", "error").current_dir("/");
     command
 }
+
+/// For processes that are to be taken for dead soon.
+pub const IMPATIENT: (&str, &str) = ("WEIGHTCAST_SILENCE_SECONDS", "3");
 
 /// A running `serve` or `worker`, which is stopped when dropped.
 pub struct Process(Child, NamedTempFile);
@@ -58,6 +61,10 @@ impl Process {
     pub fn log(&self) -> String {
         let text = std::fs::read_to_string(&self.1).unwrap();
         text[..text.rfind('\n').unwrap_or(0)].into()
+    }
+
+    pub fn id(&self) -> u32 {
+        self.0.id()
     }
 
     pub fn pause(&self) -> Paused {
@@ -142,7 +149,40 @@ impl Server {
     }
 
     pub fn worker(&self) -> Process {
-        Process::start(self.directory.path(), &["worker"], &[]).0
+        self.worker_with(&[])
+    }
+
+    pub fn worker_with(&self, environment: &[(&str, &str)]) -> Process {
+        Process::start(self.directory.path(), &["worker"], environment).0
+    }
+
+    /// A server on the same database that cannot start Postgres again.
+    pub fn guest(&self, flags: &[&str], environment: &[(&str, &str)]) -> Self {
+        Self::with(flags, &[&[("DATABASE_URL", &*self.database_url("postgres"))], environment].concat())
+    }
+
+    /// Up to a thousand members of a collection.
+    pub fn items(&self, path: &str) -> Vec<Value> {
+        self.get(&format!("{path}?limit=1000")).ok()["items"].as_array().unwrap().clone()
+    }
+
+    pub fn signal_postgres(&self, signal: Signal) {
+        kill_process(Pid::from_raw(self.postgres(0).parse().unwrap()).unwrap(), signal).unwrap();
+    }
+
+    /// Runs a statement in a transaction that lasts until the result is dropped.
+    pub fn hold(&self, statement: &str) -> impl Sized + use<> {
+        let runtime = tokio::runtime::Runtime::new().unwrap();
+        let db = runtime.block_on(async {
+            let mut db = PgConnection::connect(&self.database_url("postgres")).await.unwrap();
+            sqlx::raw_sql(AssertSqlSafe(format!("BEGIN; {statement}"))).execute(&mut db).await.unwrap();
+            db
+        });
+        (db, runtime)
+    }
+
+    pub fn sessions_waiting_for_a_lock(&self) -> usize {
+        self.sql("SELECT count(*)::text FROM pg_stat_activity WHERE wait_event_type = 'Lock'").parse().unwrap()
     }
 
     pub fn send(&self, method: &str, path: &str, headers: &[(&str, &str)], body: impl AsRef<[u8]>) -> Reply {
@@ -218,4 +258,25 @@ pub fn assert_near(found: &Value, expected: &Value, tolerance: f64) {
     let (a, b) = (numbers(found), numbers(expected));
     let near = |(a, b): (&f64, &f64)| (a - b).abs() <= tolerance || (a.is_nan() && b.is_nan());
     assert!(!a.is_empty() && a.len() == b.len() && a.iter().zip(&b).all(near), "{found} is not {expected}");
+}
+
+/// What each release left: see `tests/fixtures/releases/README.md`.
+pub struct Release(pub PathBuf);
+
+impl Release {
+    pub fn all() -> Vec<Self> {
+        let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/releases");
+        let entries = folder.read_dir().unwrap().map(|entry| entry.unwrap().path());
+        let releases: Vec<Self> = entries.filter(|path| path.is_dir()).map(Self).collect();
+        assert!(!releases.is_empty());
+        releases
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        let file = std::fs::File::open(self.0.join(name)).unwrap();
+        match name.ends_with(".gz") {
+            true => std::io::read_to_string(flate2::read::GzDecoder::new(file)).unwrap(),
+            false => std::io::read_to_string(file).unwrap(),
+        }
+    }
 }

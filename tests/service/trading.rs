@@ -92,3 +92,31 @@ fn the_frontier_rises_from_the_forecast_and_cash_straightens_it() {
     assert!((sharpe(&mixed["points"][1]) - sharpe(&mixed["tangency"])).abs() < 1e-9);
     assert!(risky["points"].as_array().unwrap().iter().all(|point| sharpe(point) <= sharpe(&mixed["tangency"]) + 1e-9));
 }
+
+#[test]
+fn idle_cash_goes_where_the_objective_wants_it() {
+    let server =
+        portfolio(&json!({"model": {"type": "ledoit-wolf"}, "constraints": {"long_only": true, "max_turnover": 0.02}}));
+    let free = server.forecast()["weights"].take();
+    assert_eq!(free["AMD"], 0.0);
+    let prices: Value = free.as_object().unwrap().keys().map(|asset| (asset.clone(), 100)).collect();
+    server.put(HOLDINGS, json!({"positions": {"AMD": 10}, "cash": 99000, "prices": prices})).ok();
+    let forecast = server.forecast();
+    assert_eq!(forecast["held"], json!({"AMD": 0.01}));
+    assert_near(&forecast["weights"], &free, 1e-9);
+    assert_near(&forecast["turnover"], &json!(1.01), 1e-9);
+    let orders = server.post("/v1/portfolios/p/orders", json!({"prices": prices})).ok();
+    assert_eq!([&orders["orders"][0]["asset"], &orders["orders"][0]["quantity"]], [&json!("AMD"), &json!(-10.0)]);
+
+    // A small pair trade stays small.
+    server
+        .put(HOLDINGS, json!({"positions": {"KO": 10, "PEP": -9}, "cash": 99900, "prices": prices, "traded": true}))
+        .ok();
+    let resting = server.forecast();
+    assert_near(
+        &json!([resting["weights"]["KO"], resting["weights"]["PEP"], resting["cash"]]),
+        &json!([0.01, -0.009, 0.999]),
+        1e-12,
+    );
+    assert_eq!(server.post("/v1/portfolios/p/orders", json!({"prices": prices})).ok()["orders"], json!([]));
+}

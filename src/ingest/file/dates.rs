@@ -1,12 +1,14 @@
 //! Settles the form of the dates from their whole column.
 
+use std::collections::HashSet;
+
 use chrono::{DateTime, Datelike, NaiveDate, NaiveDateTime, NaiveTime, TimeDelta, Weekday};
 use chrono_tz::Tz;
 
 use super::Reading;
-use super::stamp::{Day, Stamp, YEARS, date, month_end, parse_time};
+use super::stamp::{Day, Stamp, YEARS, date, decimal_month, month_end, parse_time};
 use super::tables::Block;
-use crate::error::{Code, Error, Result, bail, quote};
+use crate::error::{Code, Error, Result, bail, ensure, quote};
 use crate::ingest::Dialect;
 use crate::ingest::options::DateOrder;
 use crate::numeric::quantile;
@@ -52,7 +54,7 @@ pub fn settle(block: &Block, time: Option<usize>, dialect: &Dialect, reading: &m
         },
     };
     let days = all(order).map_err(wrong)?;
-    let numbers = NumberForm::of(stamps, &reading.date_column);
+    let numbers = NumberForm::of(stamps, &reading.date_column, dialect.epoch);
     reading.date_order = open.map(|_| order);
     reading.date_form = match stamps[0].day {
         Day::Known(_, form) => form,
@@ -79,7 +81,37 @@ pub fn settle(block: &Block, time: Option<usize>, dialect: &Dialect, reading: &m
             None => Moment { local, utc: offset == Some(0) },
         })
     };
-    stamps.iter().zip(days).enumerate().map(moment).collect()
+    let moments: Vec<Moment> = stamps.iter().zip(days).enumerate().map(moment).collect::<Result<_>>()?;
+    if reading.date_form == SERIAL && dialect.epoch.is_none() {
+        refuse_another_epoch(&moments)?;
+    }
+    ensure!(
+        dialect.epoch.is_none() || reading.date_form == SERIAL,
+        InvalidData,
+        "epoch is for dates that are counts of days, and these are written as {}; leave it out",
+        cell(0)
+    );
+    Ok(moments)
+}
+
+/// Counts of days are taken as Excel's, unless they then fit no calendar and would fit one from another start.
+fn refuse_another_epoch(moments: &[Moment]) -> Result<()> {
+    let fits = |epoch: NaiveDate| {
+        let days = || moments.iter().map(|moment| moment.local.date() + (epoch - EXCEL_EPOCH));
+        let weekdays: HashSet<Weekday> = days().map(|day| day.weekday()).collect();
+        let is_exchange = weekdays.len() == 5 && !weekdays.contains(&Weekday::Sat) && weekdays.contains(&Weekday::Mon);
+        let are_month_ends = days().collect::<HashSet<_>>().len() >= 4
+            && days().all(|day| day.succ_opt().is_some_and(|next| next.day() == 1));
+        is_exchange || are_month_ends
+    };
+    let others = [("Stata and SAS", date(1960, 1, 1)), ("R", date(1970, 1, 1))];
+    let other = others.into_iter().find_map(|(program, epoch)| Some((program, epoch.filter(|epoch| fits(*epoch))?)));
+    let Some((program, epoch)) = other.filter(|_| !fits(EXCEL_EPOCH)) else { return Ok(()) };
+    bail!(
+        InvalidData,
+        "as Excel's day numbers the dates fall on weekends or beside month ends, and as those of {program} they do not; \
+         send epoch={epoch} for that, or epoch={EXCEL_EPOCH} for Excel"
+    )
 }
 
 type Candidate = (DateOrder, Vec<NaiveDate>);
@@ -149,6 +181,8 @@ fn possible_orders(stamps: &[Stamp]) -> Vec<DateOrder> {
 }
 
 const UNIX: &str = "unix time";
+const SERIAL: &str = "serial number";
+const EXCEL_EPOCH: NaiveDate = NaiveDate::from_ymd_opt(1899, 12, 30).unwrap();
 
 /// What a column of plain numbers stands for.
 struct NumberForm {
@@ -157,8 +191,8 @@ struct NumberForm {
 }
 
 impl NumberForm {
-    fn of(stamps: &[Stamp], header: &str) -> Self {
-        let numbers = || stamps.iter().filter_map(|stamp| if let Day::Number(x) = stamp.day { Some(x) } else { None });
+    fn of(stamps: &[Stamp], header: &str, epoch: Option<NaiveDate>) -> Self {
+        let numbers = || stamps.iter().filter_map(|stamp| stamp.number());
         let size = quantile(&mut numbers().map(f64::abs).collect::<Vec<_>>(), 0.9).unwrap_or(0.0);
         let quarters = (stamps.len() >= 8 || header.to_lowercase().contains('q'))
             && numbers().all(|x| x < 22_000.0 && (1.0..=4.0).contains(&(x % 10.0)));
@@ -174,10 +208,13 @@ impl NumberForm {
         };
         let unix = |millis| since(UNIX, DateTime::UNIX_EPOCH.naive_utc(), millis);
         match size {
-            ..1e4 => digits("year", |x| month_end(x, 12)),
-            ..1e5 if quarters => digits("quarter", |x| month_end(x / 10, 3 * (x % 10) as u32)),
+            ..1e4 if epoch.is_none() && numbers().all(|x| x.fract() != 0.0) => {
+                Self { name: "year and month", read: Box::new(|x| decimal_month(x).map(NaiveDateTime::from)) }
+            }
+            ..1e4 if epoch.is_none() => digits("year", |x| month_end(x, 12)),
+            ..1e5 if epoch.is_none() && quarters => digits("quarter", |x| month_end(x / 10, 3 * (x % 10) as u32)),
             ..1e5 => {
-                let serial = since("serial number", date(1899, 12, 30).unwrap_or_default().into(), 8.64e7);
+                let serial = since(SERIAL, epoch.unwrap_or(EXCEL_EPOCH).into(), 8.64e7);
                 Self { read: Box::new(move |x| (serial.read)(x).filter(|_| x < 1e5)), ..serial }
             }
             ..1e6 => digits("year and month", |x| month_end(x / 100, (x % 100) as u32)),

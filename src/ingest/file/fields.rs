@@ -8,21 +8,44 @@ use crate::ingest::Values;
 const MAX_NAME_CHARS: usize = 200;
 
 const DATES: &str = "date dates datetime timestamp time dt day month quarter year period datum fecha data dato \
-    yyyymm yyyymmdd yyyyq caldt datadate tradedate tradingday observationdate timeperiod asof asofdate";
-const OWNERS: &str =
-    "asset symbol ticker tic security instrument stock secid isin cusip permno ric code variable series fund name id";
+    yyyymm yyyymmdd yyyyq caldt datadate tradedate tradingday observationdate timeperiod asof asofdate \
+    日期 交易日期 日付 날짜 일자 дата tarih";
 /// Each in order of preference.
+const OWNERS: &str = "asset symbol ticker tic security instrument stock secid isin cusip permno symroot sym gvkey figi \
+    sedol permid ric code variable series fund name id comnam conm secucode 代码 股票代码 コード 銘柄コード 종목코드";
+/// A firm keeps these when its ticker or its name changes, and no other firm ever gets them.
+const PERMANENT: &str = "permno gvkey secid figi permid";
+/// These tell one firm's share classes apart.
+const SUFFIXES: &str = "symsuffix iid";
 const PRICES: &str = "adjclose adjustedclose closeadj adjcloseprice adjusted adjprice adjustedprice totalreturnindex \
-    totreturnindexgrossdvds close closelast closeprice closingprice last lastprice pxlast price prc prices nav settle \
-    schluss schlusskurs zuletzt clôture dernier cierre último ultimo chiusura fechamento zamkniecie value";
-const RETURNS: &str = "return returns ret totalreturn logreturn change% pctchange changepercent value";
+    totreturnindexgrossdvds totreturnindexnetdvds 調整後終値 bereinigt bereinigterschluss adjschluss \
+    clôtureajustée coursajusté cierreajustado fechamentoajustado chiusuraaggiustata 复权价 수정종가 close closelast closeprice closingprice last lastprice pxlast \
+    trdprc1 price prc dlyprc mthprc prccd prccm prices nav settle schluss schlusskurs zuletzt clôture dernier cierre último \
+    ultimo chiusura fechamento zamkniecie zamknięcie slot slotkoers stängning kapanış 收盘 收盘价 收盤 收盤價 終値 종가 \
+    закрытие цена value";
+const RETURNS: &str = "return returns ret dlyret mthret trt1m daytodaytotreturngrossdvds daytodaytotreturnnetdvds totalreturn logreturn \
+    retx dlyretx mthretx change% pctchange pctchg chgpct1d changepercent value";
 const OTHER_FIELDS: &str = "open high low volume vol size quantity bid ask vwap change dividends dividend dividendamount \
     stocksplits splitcoefficient splitfactor capitalgains divcash adjopen adjhigh adjlow adjvolume openint openinterest \
-    turnover trades marketcap pxopen pxhigh pxlow pxvolume per eröffnung erster hoch tief volumen stücke ouv ouverture \
-    plushaut plusbas apertura máximo mínimo otwarcie najwyzszy najnizszy wolumen";
+    turnover trades marketcap pxopen pxhigh pxlow pxvolume pxbid pxask openprice highprice lowprice per shrout dlret \
+    eröffnung erster hoch tief volumen stücke ouv ouverture plushaut plusbas apertura máximo mínimo massimo minimo abertura \
+    máxima mínima otwarcie najwyzszy najnizszy wolumen hoog laag açılış yüksek düşük hacim 开盘 开盘价 最高 最高价 最低 \
+    最低价 成交量 成交额 開盤 開盤價 最高價 最低價 始値 高値 安値 出来高 시가 고가 저가 거래량 открытие максимум минимум объем";
+/// Fields that are also tickers, or names of portfolios.
+const AMBIGUOUS: &str = "value size return returns change price prices turnover dividend dividends volume adjusted";
 const UNITS: &str = "% percent pct usd eur gbp jpy chf decimal index units";
-const NOTES: &str = "note notes remark remarks comment comments currency source weekday";
+const NOTES: &str =
+    "note notes remark remarks comment comments currency source weekday ex exch exchange frequency unit units";
 const COUNTERS: &str = "unnamed0 index level0 row no nr n id obs x";
+/// From the largest down.
+const PARTS_OF_A_DATE: [&str; 6] = [
+    "year yr yyyy jahr année annee año ano anno 年",
+    "month mon mo mm monat mois mes mês mese 月",
+    "day dd dy tag jour día dia giorno 日",
+    "hour hr hh stunde heure hora",
+    "minute min mi",
+    "second sec ss",
+];
 
 /// Letters, digits and percent signs, in lower case.
 pub fn key(cell: &str) -> String {
@@ -34,18 +57,47 @@ pub fn key(cell: &str) -> String {
 }
 
 fn rank(cell: &str, words: &str) -> Option<usize> {
+    // Most cells that are asked about are numbers.
+    if cell.bytes().all(|byte| byte.is_ascii_digit() || b".,+-".contains(&byte)) {
+        return None;
+    }
     let key = key(cell);
     // Some vendors number their fields, as in "4. close".
     let key = if cell.contains(". ") { key.trim_start_matches(|c: char| c.is_ascii_digit()) } else { &key };
-    words.split(' ').position(|word| word == key)
+    words.contains(key).then(|| words.split(' ').position(|word| word == key))?
 }
 
 pub fn is_date_name(cell: &str) -> bool {
     rank(cell, DATES).is_some()
 }
 
+/// Such as `DlyCalDt` or `price_date`.
+pub fn hints_at_dates(cell: &str) -> bool {
+    let key = key(cell);
+    let key = key.trim_end_matches(|c: char| c.is_ascii_digit());
+    is_date_name(key) || key.starts_with("date") || ["date", "caldt"].iter().any(|end| key.ends_with(end))
+}
+
+/// 0 for the year, down to 5 for the second.
+pub fn part_of_a_date(cell: &str) -> Option<usize> {
+    PARTS_OF_A_DATE.iter().position(|words| rank(cell, words).is_some())
+}
+
 pub fn owner_rank(cell: &str) -> Option<usize> {
     rank(cell, OWNERS)
+}
+
+pub fn permanence(cell: &str) -> Option<usize> {
+    rank(cell, PERMANENT)
+}
+
+pub fn is_suffix(cell: &str) -> bool {
+    rank(cell, SUFFIXES).is_some()
+}
+
+/// Whether no asset would be named so.
+pub fn is_field_for_sure(cell: &str) -> bool {
+    is_field(cell) && (key(cell).len() > 4 || !cell.is_ascii()) && rank(cell, AMBIGUOUS).is_none()
 }
 
 pub fn is_note(cell: &str) -> bool {
@@ -81,6 +133,18 @@ pub fn split(cell: &str) -> Option<(&str, &str)> {
     Some((asset.trim_matches(marks), field.trim_matches(marks)))
 }
 
+/// The same for Datastream's `U:KO(RI)`, whose codes could otherwise be tickers.
+pub fn split_coded(cell: &str) -> Option<(&str, &str)> {
+    let (asset, code) = cell.strip_suffix(')')?.rsplit_once('(')?;
+    let field = match code {
+        "RI" => "total return index",
+        "P" | "PI" => "price",
+        "MV" | "VO" | "UP" | "DY" | "PE" | "NOSH" | "PO" | "PH" | "PL" | "PA" | "PB" | "EPS" | "MTBV" => code,
+        _ => return None,
+    };
+    Some((asset, field))
+}
+
 /// An asset's name from its cell. It undoes the apostrophe with which CSV output keeps a formula text.
 pub fn name(cell: &str) -> String {
     let cell = cell.strip_prefix('\'').filter(|rest| rest.starts_with(['=', '+', '-', '@'])).unwrap_or(cell);
@@ -105,5 +169,5 @@ pub fn check_names(names: &[String]) -> Result<()> {
 
 /// Whether the name cannot also be a ticker or a remark.
 pub fn is_owner_for_sure(cell: &str) -> bool {
-    owner_rank(cell) <= owner_rank("permno") && owner_rank(cell).is_some()
+    owner_rank(cell) <= owner_rank("permid") && owner_rank(cell).is_some()
 }

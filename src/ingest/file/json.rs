@@ -1,4 +1,5 @@
-//! JSON tables: the service's own form, records, JSON lines, and each form of pandas' `to_json`.
+//! JSON tables: the service's own form, records, JSON lines, and each form of pandas' `to_json`. Any of them
+//! may lie inside an envelope, as web services send them.
 
 use std::borrow::Cow;
 
@@ -6,12 +7,14 @@ use indexmap::IndexSet;
 use serde::de::{self, Deserialize, Deserializer, MapAccess, SeqAccess};
 use serde_json::value::RawValue;
 
+use super::fields;
 use super::sheet::{Builder, Sheet};
 use super::stamp::Stamp;
-use crate::error::{Code, Error, Result, bail, ensure, quote};
-use crate::ingest::Limits;
+use crate::error::{Code, Error, Result, bail, ensure, list, quote};
+use crate::ingest::{Limits, Values};
 
 const MAX_MEMBERS: usize = 3_000_000;
+const MAX_ENVELOPES: usize = 6;
 
 /// An array's or an object's members, still unparsed, so that memory follows the text's size.
 #[derive(Default)]
@@ -116,7 +119,8 @@ fn write(sheet: &mut Builder, raw: Option<&RawValue>) {
     }
 }
 
-pub fn sheet(text: &str, limits: Limits) -> Result<Sheet<'static>> {
+/// There are several where each asset has a table of its own.
+pub fn sheets(text: &str, limits: Limits) -> Result<Vec<Sheet<'static>>> {
     // A record has about three commas for its value.
     limits.check_values(memchr::memchr_iter(b',', text.as_bytes()).count() / 3)?;
     let text = without_nan(text);
@@ -125,40 +129,184 @@ pub fn sheet(text: &str, limits: Limits) -> Result<Sheet<'static>> {
     ensure!(lines.len() <= MAX_MEMBERS, TooLarge, "the file has over 3 million records; send CSV");
     let top =
         if let [only] = lines[..] { Members::of(only)? } else { Members { keys: Vec::new(), values: lines.clone() } };
-    let texts = |key: &str| -> Result<Vec<String>> {
-        Ok(top.get(key).map(Members::of).transpose()?.unwrap_or_default().values.into_iter().map(as_text).collect())
+    open(top, &lines, None, limits, 0)
+}
+
+fn is_nested(raw: &RawValue) -> bool {
+    raw.get().starts_with(['[', '{'])
+}
+
+fn is_label(key: &str) -> bool {
+    Stamp::parse(key).is_some() || key.parse::<u32>().is_ok()
+}
+
+/// Whether it is an array of arrays or of objects, or an object of those by date.
+fn has_rows(raw: &RawValue) -> Result<bool> {
+    let members = Members::of(raw)?;
+    Ok(is_nested(raw)
+        && members.keys.first().is_none_or(|key| is_label(key))
+        && members.values.first().is_some_and(|first| is_nested(first)))
+}
+
+/// Whether it is an array of plain values, or an object of those by label.
+fn is_column(raw: &RawValue) -> Result<bool> {
+    let members = Members::of(raw)?;
+    Ok(is_nested(raw)
+        && members.keys.iter().all(|key| is_label(key))
+        && !members.values.iter().any(|value| is_nested(value)))
+}
+
+/// The asset that an envelope names, itself or in a member such as `meta`.
+fn named_asset(top: &Members, depth: usize) -> Option<String> {
+    let names_asset =
+        |key: &str| fields::owner_rank(key).is_some_and(|rank| Some(rank) <= fields::owner_rank("ticker"));
+    let members = || top.keys.iter().zip(&top.values);
+    let own = members()
+        .find(|(key, value)| names_asset(key) && value.get().starts_with('"'))
+        .map(|(_, value)| as_text(value));
+    let inner = || {
+        let is_wrapper = |own: &Members| own.keys.first().map_or(own.values.len() == 1, |key| !is_label(key));
+        let nested = top.values.iter().filter(|value| depth > 0 && is_nested(value) && value.get().len() < 1 << 22);
+        let is_list = top.keys.is_empty() && top.values.len() > 1;
+        nested
+            .take(if is_list { 0 } else { MAX_ENVELOPES })
+            .find_map(|value| named_asset(&Members::of(value).ok().filter(is_wrapper)?, depth - 1))
     };
-    let is_label = |key: &String| Stamp::parse(key).is_some() || key.parse::<u32>().is_ok();
+    own.or_else(inner)
+}
+
+/// The arrays of plain values at any depth, by their keys.
+fn gather<'a>(
+    key: &str,
+    raw: &'a RawValue,
+    depth: usize,
+    found: &mut Vec<(String, &'a RawValue, usize)>,
+) -> Result<()> {
+    if !is_nested(raw) || depth > MAX_ENVELOPES {
+        return Ok(());
+    }
+    let members = Members::of(raw)?;
+    if members.keys.is_empty() && !members.values.iter().any(|value| is_nested(value)) {
+        found.push((key.into(), raw, members.values.len()));
+    } else if members.values.len() == 1 || members.keys.first().is_some_and(|key| !is_label(key)) {
+        for (k, value) in members.values.iter().enumerate() {
+            gather(members.keys.get(k).map_or(key, String::as_str), value, depth + 1, found)?;
+        }
+    }
+    Ok(())
+}
+
+/// `lines` are the file's documents, and `asset` what the envelopes so far have named.
+fn open(
+    top: Members,
+    lines: &[&RawValue],
+    asset: Option<String>,
+    limits: Limits,
+    depth: usize,
+) -> Result<Vec<Sheet<'static>>> {
+    let member = |names: &[&str]| names.iter().find_map(|name| top.get(name));
+    // A column may be described by an object with its name.
+    let name = |raw: &RawValue| as_text(Members::of(raw).ok().and_then(|own| own.get("name")).unwrap_or(raw));
+    let texts = |names: &[&str]| -> Result<Vec<String>> {
+        Ok(member(names).map(Members::of).transpose()?.unwrap_or_default().values.into_iter().map(name).collect())
+    };
     let first = top.values.first().map(|raw| Members::of(raw)).transpose()?.unwrap_or_default();
-    let nested = top.values.first().is_some_and(|raw| raw.get().starts_with(['[', '{']));
+    let nested = top.values.first().is_some_and(|raw| is_nested(raw));
+    let are_all = |is: fn(&RawValue) -> Result<bool>| {
+        top.values.iter().try_fold(true, |all, raw| Ok::<_, Error>(all && is(raw)?))
+    };
+    let asset = named_asset(&top, if lines.len() == 1 { 4 } else { 0 }).or(asset);
 
     let mut sheet = Builder::new(limits);
-    match (
-        top.get("values").filter(|_| top.get("dates").is_some()),
-        top.get("data").filter(|raw| raw.get().starts_with('[')),
-    ) {
-        (Some(values), _) => {
-            if let Some(key) = top.keys.iter().find(|key| !["dates", "assets", "values"].contains(&key.as_str())) {
-                bail!(
-                    InvalidRequest,
-                    "unknown field {}; a table has dates, assets and values, and options go in the URL",
-                    quote(key)
-                );
-            }
-            by_rows(&mut sheet, &texts("dates")?, texts("assets")?, &Members::of(values)?.values)?;
+    if let (Some(values), Some(_)) = (top.get("values"), top.get("dates")) {
+        if let Some(key) = top.keys.iter().find(|key| !["dates", "assets", "values"].contains(&key.as_str())) {
+            bail!(
+                InvalidRequest,
+                "unknown field {}; a table has dates, assets and values, and options go in the URL",
+                quote(key)
+            );
         }
-        (_, Some(data)) => {
-            let names = if top.get("name").is_some() { texts("name")? } else { texts("columns")? };
-            by_rows(&mut sheet, &texts("index")?, names, &Members::of(data)?.values)?;
-        }
-        _ if top.keys.is_empty() => by_rows(&mut sheet, &[], Vec::new(), &top.values)?,
-        _ if is_label(&top.keys[0]) && (!nested || first.keys.first().is_some_and(|key| !is_label(key))) => {
-            by_rows(&mut sheet, &top.keys, Vec::new(), &top.values)?;
-        }
-        _ if !nested => by_rows(&mut sheet, &[], Vec::new(), &lines)?,
-        _ => by_columns(&mut sheet, &top, limits)?,
+        by_rows(&mut sheet, &texts(&["dates"])?, texts(&["assets"])?, &Members::of(values)?.values)?;
+    } else if let Some(data) = member(&["data", "items"]).filter(|raw| raw.get().starts_with('[')) {
+        let names = texts(&["columns", "column_names", "fields", "name"])?;
+        by_rows(&mut sheet, &texts(&["index"])?, names, &Members::of(data)?.values)?;
+    } else if top.keys.is_empty() {
+        by_rows(&mut sheet, &[], Vec::new(), &top.values)?;
+    } else if is_label(&top.keys[0]) && (!nested || first.keys.first().is_some_and(|key| !is_label(key))) {
+        by_rows(&mut sheet, &top.keys, Vec::new(), &top.values)?;
+    } else if !top.values.iter().any(|raw| is_nested(raw)) {
+        by_rows(&mut sheet, &[], Vec::new(), lines)?;
+    } else if are_all(is_column)? {
+        by_columns(&mut sheet, &top, limits)?;
+    } else {
+        ensure!(depth < MAX_ENVELOPES, InvalidData, "the JSON has no table of dated numbers; send its records alone");
+        return open_envelope(&top, asset, limits, depth + 1);
     }
-    Ok(sheet.finish("json", String::new()))
+    let mut sheet = sheet.finish("json", String::new());
+    sheet.asset = asset;
+    Ok(vec![sheet])
+}
+
+fn open_envelope(
+    top: &Members,
+    asset: Option<String>,
+    mut limits: Limits,
+    depth: usize,
+) -> Result<Vec<Sheet<'static>>> {
+    let is_ticker = |key: &str| !key.contains(char::is_lowercase);
+    let mut arrays = Vec::new();
+    let mut tables = Vec::new();
+    for (key, &raw) in top.keys.iter().zip(&top.values) {
+        gather(key, raw, 0, &mut arrays)?;
+        tables.extend((has_rows(raw)? && is_ticker(key)).then_some((key, raw)));
+    }
+    if !tables.is_empty() && tables.len() == top.keys.len() {
+        limits.check_shape(0, tables.len())?;
+        let mut sheets = Vec::new();
+        for (key, raw) in tables {
+            for mut sheet in open(Members::of(raw)?, &[raw], Some(key.clone()), limits, depth)? {
+                limits.mib = limits.mib.saturating_sub(raw.get().len() >> 20);
+                sheet.name.clone_from(key);
+                sheets.push(sheet);
+            }
+        }
+        return Ok(sheets);
+    }
+    let largest = top.keys.iter().zip(&top.values).max_by_key(|(_, raw)| raw.get().len());
+    let is_clock = |(key, ..): &&(String, &RawValue, usize)| fields::hints_at_dates(key) || key == "t";
+    if let Some(&(_, _, rows)) = arrays.iter().find(is_clock) {
+        let (keys, values) =
+            arrays.into_iter().filter(|(.., length)| *length == rows).map(|(key, raw, _)| (key, raw)).unzip();
+        let mut sheet = Builder::new(limits);
+        by_columns(&mut sheet, &Members { keys, values }, limits)?;
+        let mut sheet = sheet.finish("json", String::new());
+        sheet.asset = asset;
+        return Ok(vec![sheet]);
+    }
+    // Where several members are series of a like length, only their names can tell prices from volumes.
+    let mut series = Vec::new();
+    for member in top.keys.iter().zip(&top.values).filter(|(key, _)| !is_ticker(key)) {
+        let is_long = largest.is_some_and(|(_, most)| 3 * member.1.get().len() > most.get().len());
+        series.extend((is_long && has_rows(member.1)?).then_some(member));
+    }
+    let rank = |(key, _): &(&String, _)| fields::field_rank(key, Values::Prices);
+    let named = series.iter().copied().filter(|member| rank(member).is_some()).min_by_key(rank);
+    ensure!(
+        series.len() < 2 || named.is_some(),
+        InvalidData,
+        "the JSON has several series: {}; send the one that you want alone",
+        list(series.iter().map(|(key, _)| quote(key)))
+    );
+    let Some((key, &raw)) = named.or(largest) else { return Ok(Vec::new()) };
+    let asset = if is_ticker(key) && is_nested(raw) { Some(key.clone()) } else { asset };
+    let rivals =
+        top.keys.iter().zip(&top.values).filter(|(other, own)| *other != key && is_ticker(other) && is_nested(own));
+    ensure!(
+        !is_ticker(key) || rivals.count() == 0,
+        InvalidData,
+        "the JSON has members for several assets, and not all are tables; send their records alone"
+    );
+    open(Members::of(raw)?, &[raw], asset, limits, depth)
 }
 
 /// Rows that are objects bring their own names.

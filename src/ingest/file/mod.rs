@@ -1,39 +1,39 @@
 //! Reads a table of dated numbers, however it was saved.
 //!
-//! [`container`] unpacks the bytes. Text, [`json`] and [`xlsx`] each become a [`sheet`] of cells.
-//! [`tables`] finds the dated rows in it, [`layout`] says what each column is, and [`dates`] and
-//! [`numbers`] settle their forms from whole columns. Nothing depends on a vendor or a file's name.
+//! [`container`] unpacks the bytes. Text, [`json`], [`workbook`]s and [`columnar`] files each become a
+//! [`sheet`] of cells, which [`reshape`] gives one column of dates. [`tables`] finds the dated rows in it,
+//! [`roles`] says what each column is, and [`dates`] and [`numbers`] settle their forms from whole columns.
+//! [`values`] then reads the cells, and [`join`] makes one history of several tables.
 
+mod columnar;
 mod container;
 mod dates;
 mod fields;
+mod join;
 mod json;
-mod layout;
 mod numbers;
+mod reshape;
+mod roles;
 mod sheet;
 mod stamp;
 mod tables;
-mod xlsx;
+mod values;
+mod workbook;
 
 use chrono::NaiveDate;
-use indexmap::IndexSet;
-use rayon::prelude::*;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-pub use self::container::{GZIP, is_plain_text, unpack};
+pub use self::container::{Content, GZIP, is_plain_text, unpack};
 pub use self::dates::Moment;
 pub use self::fields::check_names;
-use self::layout::Layout;
-use self::numbers::Numbers;
-use self::sheet::{Record, Sheet};
+use self::join::Joined;
+use self::reshape::{Reshaped, reshape};
+use self::sheet::Sheet;
 use self::tables::Block;
 use super::ReadOptions;
 use super::options::{DateOrder, Mark};
 use crate::error::{Code, Error, Result, bail, ensure, list, quote};
-
-/// The values that one thread parses at a time.
-const BATCH_VALUES: usize = 1 << 15;
 
 /// How a file was read.
 #[derive(Clone, Debug, Default, Serialize, ToSchema)]
@@ -49,8 +49,10 @@ pub struct Reading {
     pub date_form: &'static str,
     #[schema(inline)]
     pub date_order: Option<DateOrder>,
-    /// `wide`, `long` or `fields`.
+    /// `wide`, `long`, `fields`, `transposed` or `paired`.
     pub layout: &'static str,
+    /// The column that names the assets, in a long table.
+    pub identifier: Option<String>,
     /// The field that was read, where an asset has several.
     pub value_column: Option<String>,
     /// The title of the table or sheet.
@@ -78,162 +80,169 @@ pub struct Scan {
     pub reading: Reading,
 }
 
+/// What may be chosen with `table=`. It is several blocks where tables stand side by side.
+struct Found<'a> {
+    blocks: Vec<Block<'a>>,
+    layout: Option<&'static str>,
+}
+
 pub fn scan(file: &[u8], options: &ReadOptions) -> Result<Scan> {
-    let (dialect, mut reading) = (&options.dialect, Reading::default());
-    let bytes = container::unpack(file, dialect.limits, &mut reading)?;
-    let sheets = match bytes.starts_with(container::ZIP) {
-        true => xlsx::sheets(&bytes, dialect.limits)?,
-        false => {
-            let text = container::decode(&bytes, dialect, &mut reading)?;
-            vec![match json::find(&text) {
-                Some(json) => json::sheet(json, dialect.limits)?,
-                None => Sheet::of_text(text, dialect)?,
-            }]
+    let limits = options.dialect.limits;
+    let mut reading = Reading::default();
+    let files = match container::unpack(file, limits, &mut reading)? {
+        Content::One(bytes) => return scan_one(&bytes, None, options, reading),
+        Content::Several(files) => files,
+    };
+    let mut joined = Joined::new(options);
+    let mut unpacked = 0;
+    let are_named_by_folder = are_named_by_folder(&files.iter().map(|(name, _)| name.as_str()).collect::<Vec<_>>());
+    for (name, bytes) in files {
+        let mut reading = reading.clone();
+        let mut scan = || {
+            let Content::One(bytes) = container::unpack(&bytes, limits, &mut reading)? else {
+                bail!(InvalidData, "it is an archive of several files too; unpack it")
+            };
+            unpacked += bytes.len();
+            limits.check_bytes(unpacked)?;
+            let asset = if are_named_by_folder { folder(&name) } else { container::stem(&name) };
+            joined.add(Some(asset), |options| scan_one(&bytes, Some(asset), options, reading.clone()))
+        };
+        scan().map_err(|error| error.at(quote(name.rsplit('/').next().unwrap_or_default())))?;
+    }
+    joined.finish()
+}
+
+fn folder(path: &str) -> &str {
+    path.rsplit(['/', '\\']).nth(1).unwrap_or_default()
+}
+
+/// As `KO/daily.csv` and `PEP/daily.csv` are, and `2023/KO.csv` and `2024/KO.csv` are not.
+fn are_named_by_folder(paths: &[&str]) -> bool {
+    let is_period = |name: &str| {
+        name.chars().filter(char::is_ascii_digit).count() >= 4
+            && stamp::Stamp::parse(name.trim_start_matches("year=")).is_some()
+    };
+    paths.iter().all(|path| {
+        container::stem(path) == container::stem(paths[0]) && !folder(path).is_empty() && !is_period(folder(path))
+    }) && paths.iter().any(|path| folder(path) != folder(paths[0]))
+}
+
+/// `asset` is what the file is called, if it is one of several.
+fn scan_one(bytes: &[u8], asset: Option<&str>, options: &ReadOptions, mut reading: Reading) -> Result<Scan> {
+    let dialect = &options.dialect;
+    let mut sheets = if let Some(sheets) = workbook::sheets(bytes, dialect.limits)? {
+        sheets
+    } else if let Some(sheet) = columnar::sheet(bytes, dialect)? {
+        vec![sheet]
+    } else {
+        let text = container::decode(bytes, dialect, &mut reading)?;
+        match json::find(&text) {
+            Some(json) => json::sheets(json, dialect.limits)?,
+            None => vec![Sheet::of_text(text, dialect)?],
         }
     };
-    let found: Vec<Result<Vec<Block>>> = sheets.iter().map(tables::find).collect();
-    let first_error = found.iter().find_map(|found| found.as_ref().err().cloned());
-    let mut blocks: Vec<Block> = found.into_iter().flatten().flatten().collect();
-    if blocks.is_empty() {
+    sheets.iter_mut().for_each(|sheet| sheet.asset = sheet.asset.take().or(asset.map(String::from)));
+    let mut first_error = None;
+    let mut keep_error = |error: Error| {
+        first_error.get_or_insert(error);
+    };
+    let mut reshaped = Vec::new();
+    for sheet in sheets {
+        match reshape(sheet, dialect) {
+            Ok(own) => reshaped.push(own),
+            // An option that names a column or a row may fit only the sheet that is wanted.
+            Err(error) if dialect.table.is_some() || dialect.date_column.is_some() => keep_error(error),
+            Err(error) => return Err(error),
+        }
+    }
+    let mut tables = Vec::new();
+    for own in &reshaped {
+        find_tables(own).map_or_else(&mut keep_error, |found| tables.extend(found));
+    }
+    if tables.is_empty() {
         return Err(
             first_error.unwrap_or(Error::new(Code::InvalidData, "the file has no data; send a header and some rows"))
         );
     }
-    let block = blocks.swap_remove(choose(&blocks, dialect.table.as_deref(), &mut reading)?);
-    read(block, options, reading)
-}
-
-fn choose(blocks: &[Block], wanted: Option<&str>, reading: &mut Reading) -> Result<usize> {
-    let titles = || list(blocks.iter().zip(1..).map(|(block, k)| format!("{k} ({})", quote(&block.title))));
-    let Some(wanted) = wanted else {
-        let several = || {
-            format!("the file has {} tables, and the first was read; table= chooses among {}", blocks.len(), titles())
-        };
-        reading.warnings.extend((blocks.len() > 1).then(several));
-        return Ok(0);
-    };
-    let numbered = wanted.parse::<usize>().ok().filter(|k| (1..=blocks.len()).contains(k)).map(|k| k - 1);
-    let titled = |is: &dyn Fn(&str) -> bool| blocks.iter().position(|block| is(&block.title.to_lowercase()));
-    let lower = wanted.to_lowercase();
-    match numbered.or(titled(&|title| title == lower)).or(titled(&|title| title.contains(&lower))) {
-        Some(index) => Ok(index),
-        None => bail!(InvalidData, "the file has no table {}; give table as one of {}", quote(wanted), titles()),
-    }
-}
-
-fn read(block: Block, options: &ReadOptions, mut reading: Reading) -> Result<Scan> {
-    let (sheet, rows) = (block.sheet, &block.rows);
-    block.check()?;
-    reading.format.push(sheet.format);
-    reading.delimiter = (sheet.format == "csv").then(|| char::from(sheet.delimiter).into());
-    (reading.table, reading.rows) = (Some(block.title.clone()).filter(|title| !title.is_empty()), rows.len());
-    reading.skipped.extend(block.skipped());
-    let layout = Layout::of(&block, options, &mut reading)?;
-    options.dialect.limits.check_values(rows.len() * layout.columns.len())?;
-    let moments = dates::settle(&block, layout.time, &options.dialect, &mut reading)?;
-    let cells = rows.iter().flat_map(|row| sheet.cells(row).enumerate().filter(|(i, _)| layout.slot(*i).is_some()));
-    let numbers = Numbers::settle(cells.map(|(_, cell)| cell), sheet.delimiter, options)?;
-    reading.decimal = Some(numbers.mark);
-
-    let width = layout.columns.len();
-    let (mut values, batch) = (vec![0.0; rows.len() * width], BATCH_VALUES / width + 1);
-    let fill = |(rows, values): (&[Record], &mut [f64])| {
-        rows.iter()
-            .zip(values.chunks_mut(width))
-            .try_for_each(|(row, values)| parse_row(sheet, row, &layout, numbers, values))
-    };
-    rows.par_chunks(batch)
-        .zip(values.par_chunks_mut(batch * width))
-        .map(fill)
-        .collect::<Vec<_>>()
-        .into_iter()
-        .collect::<Result<()>>()?;
-    reading.missing_values = values.iter().filter(|value| value.is_nan()).count();
-
-    let (mut assets, mut owners) = (layout.columns.into_iter().map(|(_, name)| name).collect::<Vec<_>>(), Vec::new());
-    if let Some(column) = layout.owner {
-        let mut seen = IndexSet::new();
-        for row in rows {
-            let (index, new) = seen.insert_full(sheet.cell(row, column));
-            ensure!(!seen[index].is_empty(), InvalidData, "{} names no asset; fill it in", sheet.place(row));
-            if new {
-                options.dialect.limits.check_shape(0, seen.len())?;
-            }
-            owners.push(index as u32);
+    if dialect.table.is_none() && dialect.asset.is_none() && is_a_sheet_for_each_asset(&tables) {
+        let mut joined = Joined::new(options);
+        for block in tables.iter().map(|table| &table.blocks[0]) {
+            let name = &block.sheet.name;
+            joined
+                .add(Some(name), |options| read_as(block, name, options, reading.clone()))
+                .map_err(|error| error.at(quote(name)))?;
         }
-        assets = seen.into_iter().map(fields::name).collect();
+        return joined.finish();
     }
-    if let Some(name) = &options.dialect.asset {
+    let chosen = choose(&tables, dialect.table.as_deref(), &mut reading)?;
+    let mut scan = match &chosen.blocks[..] {
+        [only] => values::read(only, options, reading)?,
+        blocks => join::side_by_side(blocks, options, reading)?,
+    };
+    scan.reading.layout = chosen.layout.unwrap_or(scan.reading.layout);
+    Ok(scan)
+}
+
+fn find_tables<'a>(reshaped: &'a Reshaped<'a>) -> Result<Vec<Found<'a>>> {
+    let Reshaped { parts, layout, header } = reshaped;
+    let mut blocks = Vec::new();
+    for part in parts {
+        let own = tables::find(part, *header)?;
         ensure!(
-            assets.len() == 1,
+            parts.len() == 1 || own.len() <= 1,
             InvalidData,
-            "asset= names a file's only asset, and this has {}; leave it out",
-            assets.len()
+            "tables stand both side by side and under each other; send one row of them"
         );
-        assets = vec![fields::name(name)];
+        blocks.extend(own);
     }
-    fields::check_names(&assets)?;
-    Ok(Scan {
-        assets,
-        moments,
-        lines: rows.iter().map(|row| row.line).collect(),
-        noun: sheet.noun,
-        values,
-        owners,
-        reading,
+    Ok(match parts.len() {
+        1 => blocks.into_iter().map(|block| Found { blocks: vec![block], layout: *layout }).collect(),
+        _ => Vec::from_iter((!blocks.is_empty()).then_some(Found { blocks, layout: *layout })),
     })
 }
 
-/// The fast way through a full row of plain numbers. `None` leaves any other row to [`parse_row`].
-fn parse_plain_row(mut rest: &[u8], delimiter: u8, layout: &Layout, values: &mut [f64]) -> Option<()> {
-    for column in 0..layout.width.1 {
-        let length = match layout.slot(column) {
-            Some(slot) => numbers::plain_prefix(rest).map(|(value, length)| {
-                values[slot] = value;
-                length
-            })?,
-            None => rest.iter().position(|&byte| byte == delimiter || byte == b'"').unwrap_or(rest.len()),
-        };
-        if column + 1 == layout.width.1 {
-            return (length == rest.len()).then_some(());
-        }
-        rest = rest[length..].strip_prefix(&[delimiter])?;
-    }
-    None
+/// Whether each has a sheet to itself, and the same header, which names only fields.
+fn is_a_sheet_for_each_asset(tables: &[Found]) -> bool {
+    let header = |table: &Found| -> Vec<String> {
+        let block = &table.blocks[0];
+        block.above.last().into_iter().flat_map(|record| block.sheet.cells(record)).map(fields::key).collect()
+    };
+    let first = header(&tables[0]);
+    let are_apart = tables.windows(2).all(|pair| pair[0].blocks[0].sheet.name != pair[1].blocks[0].sheet.name);
+    let is_json = tables[0].blocks[0].sheet.format == "json";
+    let names_fields = first.iter().any(|label| fields::is_field(label))
+        && !first.iter().any(|label| fields::owner_rank(label).is_some());
+    tables.len() > 1
+        && are_apart
+        && (is_json || (names_fields && tables.iter().all(|table| table.blocks.len() == 1 && header(table) == first)))
 }
 
-fn parse_row(sheet: &Sheet, row: &Record, layout: &Layout, numbers: Numbers, values: &mut [f64]) -> Result<()> {
-    if numbers.mark == Mark::Point
-        && sheet.delimiter != b' '
-        && parse_plain_row(sheet.text(row).as_bytes(), sheet.delimiter, layout, values).is_some()
-    {
-        return Ok(());
+fn read_as(block: &Block, asset: &str, options: &ReadOptions, reading: Reading) -> Result<Scan> {
+    let mut options = options.clone();
+    options.dialect.asset = Some(asset.into());
+    values::read(block, &options, reading)
+}
+
+fn choose<'a>(tables: &'a [Found<'a>], wanted: Option<&str>, reading: &mut Reading) -> Result<&'a Found<'a>> {
+    let title = |table: &Found| table.blocks[0].title.clone();
+    let titles = || list(tables.iter().zip(1..).map(|(table, k)| format!("{k} ({})", quote(&title(table)))));
+    let Some(wanted) = wanted else {
+        // A workbook may open with a list of its funds.
+        let is_workbook = !tables[0].blocks[0].sheet.name.is_empty();
+        let first = tables.iter().position(|table| is_workbook && table.blocks[0].is_history()).unwrap_or(0);
+        let which = if first == 0 { "the first".into() } else { format!("number {}", first + 1) };
+        let several =
+            || format!("the file has {} tables, and {which} was read; table= chooses among {}", tables.len(), titles());
+        reading.warnings.extend((tables.len() > 1).then(several));
+        return Ok(&tables[first]);
+    };
+    let numbered = wanted.parse::<usize>().ok().and_then(|k| tables.get(k.checked_sub(1)?));
+    let lower = wanted.to_lowercase();
+    let titled = |is: &dyn Fn(&str) -> bool| tables.iter().find(|table| is(&title(table).to_lowercase()));
+    match numbered.or(titled(&|title| title == lower)).or(titled(&|title| title.contains(&lower))) {
+        Some(table) => Ok(table),
+        None => bail!(InvalidData, "the file has no table {}; give table as one of {}", quote(wanted), titles()),
     }
-    values.fill(f64::NAN);
-    let (mut count, mut filled) = (0, 0);
-    for cell in sheet.cells(row) {
-        if let Some(slot) = layout.slot(count) {
-            let Some(value) = numbers.parse(cell) else {
-                let (place, name) = (sheet.place(row), &layout.columns[slot].1);
-                bail!(
-                    InvalidData,
-                    "{place}, column {name}: {} is not a number; correct it, or leave it empty",
-                    quote(cell)
-                );
-            };
-            values[slot] = value;
-        }
-        count += 1;
-        filled = if cell.is_empty() { filled } else { count };
-    }
-    let (fewest, most) = layout.width;
-    ensure!(
-        count >= fewest && filled <= most,
-        InvalidData,
-        "{} has {count} cells, and the header {fewest}; look for a stray or missing separator, or an unquoted decimal comma",
-        sheet.place(row)
-    );
-    Ok(())
 }
 
 impl Scan {

@@ -14,13 +14,24 @@ const CURRENCY_CODES: [&str; 18] = [
     "zł",
 ];
 
+/// A whole number without the `.0` that pandas gives it in a column with gaps.
+pub fn whole(cell: &str) -> &str {
+    cell.strip_suffix(".0").filter(|digits| digits.bytes().all(|byte| byte.is_ascii_digit())).unwrap_or(cell)
+}
+
 pub fn is_missing(cell: &str) -> bool {
-    MISSING.iter().any(|word| cell.eq_ignore_ascii_case(word))
+    // Bloomberg adds the cause, as in "#N/A Invalid Security".
+    MISSING.iter().any(|word| cell.eq_ignore_ascii_case(word)) || cell.starts_with("#N/A ")
 }
 
 /// Whether the cell is a number under either decimal mark.
 pub fn is_number(cell: &str) -> bool {
-    Written::of(cell).is_some_and(|written| written.value(Mark::Point).or(written.value(Mark::Comma)).is_some())
+    roughly(cell).is_some()
+}
+
+/// Its value under a decimal point if that fits, and otherwise under a comma. It serves as evidence, never as data.
+pub fn roughly(cell: &str) -> Option<f64> {
+    Written::of(cell).and_then(|written| written.value(Mark::Point).or(written.value(Mark::Comma)))
 }
 
 /// The ordinary number that the text begins with, and its length.
@@ -91,6 +102,10 @@ impl<'a> Written<'a> {
 
     /// `None` unless its marks fit: one decimal mark at most, and groups of three before it.
     fn value(&self, mark: Mark) -> Option<f64> {
+        let is_plain = self.exponent.is_none() && self.digits.bytes().all(|byte| byte.is_ascii_digit() || byte == b'.');
+        if let Some(Ok(value)) = (is_plain && mark == Mark::Point).then(|| self.digits.parse::<f64>()) {
+            return Some(if self.negative { -value } else { value });
+        }
         // A number with an exponent has no groups, so either mark is its decimal one.
         let decimal =
             |c: char| if self.exponent.is_some() { c == '.' || c == ',' } else { c == ['.', ','][mark as usize] };
@@ -115,17 +130,20 @@ impl<'a> Written<'a> {
 }
 
 /// The form of a file's numbers.
-#[derive(Clone, Copy)]
 pub struct Numbers {
     pub mark: Mark,
     /// What a number with a percent sign is divided by, to be in the declared unit.
     percent: f64,
+    /// Further marks of a missing value, and those of them that are numbers.
+    codes: Vec<String>,
+    coded_values: Vec<f64>,
 }
 
 impl Numbers {
     /// Takes the decimal mark from the first number that can be read in only one way.
     pub fn settle<'a>(cells: impl Iterator<Item = &'a str>, delimiter: u8, options: &ReadOptions) -> Result<Self> {
-        let with = |mark| Ok(Self { mark, percent: if options.unit == Unit::Percent { 1.0 } else { 100.0 } });
+        let percent = if options.unit == Unit::Percent { 1.0 } else { 100.0 };
+        let with = |mark| Ok(Self { mark, percent, codes: Vec::new(), coded_values: Vec::new() });
         if let Some(mark) = options.dialect.decimal {
             return with(mark);
         }
@@ -155,15 +173,33 @@ impl Numbers {
         }
     }
 
-    /// NaN for a missing value; `None` for what is no number.
-    #[inline]
-    pub fn parse(self, cell: &str) -> Option<f64> {
-        let plain = (self.mark == Mark::Point).then(|| fast_float2::parse::<f64, _>(cell).ok()).flatten();
-        let value = plain.or_else(|| self.parse_dressed(cell)).filter(|value| !value.is_infinite())?;
-        Some(if SENTINELS.contains(&value) { f64::NAN } else { value })
+    pub fn with_codes<'a>(mut self, codes: impl Iterator<Item = &'a str>) -> Self {
+        self.codes = codes.map(String::from).collect();
+        self.coded_values = self.codes.iter().filter_map(|code| code.parse().ok()).collect();
+        self
     }
 
-    fn parse_dressed(self, cell: &str) -> Option<f64> {
+    /// Whether [`plain_prefix`] reads them rightly.
+    pub fn are_plain(&self) -> bool {
+        self.mark == Mark::Point && self.coded_values.is_empty()
+    }
+
+    /// NaN for a missing value; `None` for what is no number.
+    #[inline]
+    pub fn parse(&self, cell: &str) -> Option<f64> {
+        let plain = (self.mark == Mark::Point).then(|| fast_float2::parse::<f64, _>(cell).ok()).flatten();
+        let coded = || self.codes.iter().any(|code| code.eq_ignore_ascii_case(cell)).then_some(f64::NAN);
+        self.check(plain.or_else(coded).or_else(|| self.parse_dressed(cell))?)
+    }
+
+    /// The same for a value that came typed.
+    #[inline]
+    pub fn check(&self, value: f64) -> Option<f64> {
+        let is_missing = SENTINELS.contains(&value) || self.coded_values.contains(&value);
+        (!value.is_infinite()).then_some(if is_missing { f64::NAN } else { value })
+    }
+
+    fn parse_dressed(&self, cell: &str) -> Option<f64> {
         if is_missing(cell) {
             return Some(f64::NAN);
         }

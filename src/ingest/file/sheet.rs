@@ -1,13 +1,16 @@
-//! Delimited text as records and cells, which borrow from it.
+//! Delimited text as records and cells, which borrow from it. A columnar file keeps its numbers beside the text.
 
 use std::borrow::Cow;
 use std::fmt::Write;
 
 use memchr::{memchr, memchr2, memchr3};
 
-use super::numbers::is_number;
+use arrow_array::Float64Array;
+
+use super::fields;
+use super::numbers::{is_number, roughly};
 use super::stamp::Stamp;
-use crate::error::{Result, bail, ensure};
+use crate::error::{Result, bail, ensure, list, quote};
 use crate::ingest::{Dialect, Limits};
 use crate::numeric::evenly;
 
@@ -15,12 +18,31 @@ use crate::numeric::evenly;
 const DELIMITERS: [u8; 5] = *b"\t;|, ";
 /// The cells of a record that are looked at to find the delimiter and the dates.
 pub const PROBED_CELLS: usize = 6000;
+/// The records at the top among which a header is looked for.
+const HEAD: usize = 30;
+/// What a number that is kept beside the text shows as.
+const STAND_IN: &str = "0.5";
+
+/// Where a columnar file's column is, in the records after its header.
+pub enum Source {
+    /// Its place among a record's cells.
+    Text(usize),
+    /// By row, with NaN for a missing value.
+    Numbers(Float64Array),
+}
 
 #[derive(Clone, Copy)]
 pub struct Record {
     pub line: u32,
     start: u32,
     end: u32,
+}
+
+impl Record {
+    /// Its own among a column's typed values. The header has none.
+    pub fn among(&self, column: &[f64]) -> Option<f64> {
+        column.get((self.line as usize).checked_sub(1)?).copied()
+    }
 }
 
 pub struct Sheet<'a> {
@@ -32,12 +54,38 @@ pub struct Sheet<'a> {
     /// What a record is called in a message.
     pub noun: &'static str,
     pub name: String,
+    /// Empty unless it came from a columnar file.
+    pub sources: Vec<Source>,
+    /// The delimiter that its numbers were written beside.
+    pub first_delimiter: u8,
+    /// Whether a record leaves out the empty cells at its end.
+    pub is_ragged: bool,
+    /// The column of the dates, if that is settled.
+    pub date_column: Option<usize>,
+    /// What its only asset is called, if the header gives only fields: a file's name, or a cell beside the table.
+    pub asset: Option<String>,
 }
 
 impl<'a> Sheet<'a> {
+    fn new(text: Cow<'a, str>, records: Vec<Record>, format: &'static str) -> Self {
+        Self {
+            text,
+            delimiter: b'\t',
+            records,
+            format,
+            noun: "row",
+            name: String::new(),
+            sources: Vec::new(),
+            first_delimiter: b'\t',
+            is_ragged: false,
+            date_column: None,
+            asset: None,
+        }
+    }
+
     pub fn of_text(text: Cow<'a, str>, dialect: &Dialect) -> Result<Self> {
         let records = split(text.as_bytes(), 1 + dialect.lines_before, dialect.limits)?;
-        let mut sheet = Self { text, delimiter: b',', records, format: "csv", noun: "line", name: String::new() };
+        let mut sheet = Self { noun: "line", ..Self::new(text, records, "csv") };
         // The delimiter is the one that most often sets a date beside a number.
         let mut best = (0, b',');
         for delimiter in DELIMITERS {
@@ -54,6 +102,7 @@ impl<'a> Sheet<'a> {
             }
         }
         sheet.delimiter = best.1;
+        sheet.first_delimiter = best.1;
         Ok(sheet.without_blanks())
     }
 
@@ -72,8 +121,67 @@ impl<'a> Sheet<'a> {
         &self.text[record.start as usize..record.end as usize]
     }
 
+    pub fn head(&self) -> &[Record] {
+        &self.records[..self.records.len().min(HEAD)]
+    }
+
+    /// The head, and evenly spaced records after it.
+    pub fn probes(&self) -> impl Iterator<Item = &Record> + Clone {
+        self.head().iter().chain(self.sample(&self.records[self.head().len()..], HEAD))
+    }
+
+    /// The column that an option names, by a cell of the head or by its number from 1.
+    pub fn column_named(&self, option: &str, wanted: &str) -> Result<usize> {
+        let named =
+            |record: &Record| self.cells(record).position(|cell| fields::name(cell).eq_ignore_ascii_case(wanted));
+        let width = self.head().iter().map(|record| self.cells(record).count()).max().unwrap_or(0);
+        let numbered = wanted.parse::<usize>().ok().filter(|number| (1..=width).contains(number));
+        match numbered.map(|number| number - 1).or_else(|| self.head().iter().find_map(named)) {
+            Some(column) => Ok(column),
+            None => {
+                let fullest = self.head().iter().find(|record| self.cells(record).count() == width);
+                let names = list(fullest.into_iter().flat_map(|record| self.cells(record)).map(quote));
+                bail!(
+                    InvalidData,
+                    "there is no column {}; give {option} as a number up to {width}, or as one of {names}",
+                    quote(wanted)
+                )
+            }
+        }
+    }
+
+    fn sources_of(&self, record: &Record) -> &[Source] {
+        if record.line == 0 { &[] } else { &self.sources }
+    }
+
+    /// A value that is kept beside the text.
+    pub fn typed(&self, record: &Record, column: usize) -> Option<f64> {
+        record.among(self.typed_column(column)?)
+    }
+
+    /// All such values of a column.
+    pub fn typed_column(&self, column: usize) -> Option<&[f64]> {
+        let Source::Numbers(values) = self.sources.get(column)? else { return None };
+        Some(values.values())
+    }
+
+    /// A cell's number, as evidence of what its column is.
+    pub fn value(&self, record: &Record, column: usize) -> Option<f64> {
+        self.typed(record, column).or_else(|| roughly(self.cell(record, column))).filter(|value| value.is_finite())
+    }
+
     /// Without quotes and surrounding space. A doubled quote stays doubled.
     pub fn cells(&self, record: &Record) -> impl Iterator<Item = &str> + Clone + use<'_> {
+        let mut written = self.written_cells(record);
+        let mut sources = self.sources_of(record).iter();
+        let line = record.line as usize;
+        std::iter::from_fn(move || match sources.next() {
+            Some(Source::Numbers(values)) => Some(if values.value(line - 1).is_nan() { "" } else { STAND_IN }),
+            _ => written.next(),
+        })
+    }
+
+    fn written_cells(&self, record: &Record) -> impl Iterator<Item = &str> + Clone + use<'_> {
         let (text, delimiter) = (self.text(record), self.delimiter);
         let mut rest = Some(if delimiter == b' ' { text.trim() } else { text });
         std::iter::from_fn(move || {
@@ -91,7 +199,12 @@ impl<'a> Sheet<'a> {
     }
 
     pub fn cell(&self, record: &Record, column: usize) -> &str {
-        self.cells(record).nth(column).unwrap_or_default()
+        match self.sources_of(record).get(column) {
+            Some(Source::Numbers(values)) if values.value(record.line as usize - 1).is_nan() => "",
+            Some(Source::Numbers(_)) => STAND_IN,
+            Some(Source::Text(place)) => self.written_cells(record).nth(*place).unwrap_or_default(),
+            None => self.cells(record).nth(column).unwrap_or_default(),
+        }
     }
 
     pub fn place(&self, record: &Record) -> String {
@@ -182,6 +295,14 @@ impl Builder {
         let _ = if whole { write!(self.text, "{value}\t") } else { write!(self.text, "{value:e}\t") };
     }
 
+    /// A cell of another sheet, which is at this column of this record.
+    pub fn copy(&mut self, sheet: &Sheet, record: &Record, column: usize, cell: &str) {
+        match sheet.typed(record, column).filter(|value| !value.is_nan()) {
+            Some(value) => self.number(value),
+            None => self.text(&cell.replace("\"\"", "\"")),
+        }
+    }
+
     pub fn bytes(&self) -> usize {
         self.text.len().max(24 * self.records.len())
     }
@@ -195,7 +316,22 @@ impl Builder {
     }
 
     pub fn finish(self, format: &'static str, name: String) -> Sheet<'static> {
-        Sheet { text: self.text.into(), delimiter: b'\t', records: self.records, format, noun: "row", name }
-            .without_blanks()
+        self.finish_beside(Vec::new(), format, name)
+    }
+
+    pub fn finish_beside(self, sources: Vec<Source>, format: &'static str, name: String) -> Sheet<'static> {
+        Sheet { name, sources, ..Sheet::new(self.text.into(), self.records, format) }.without_blanks()
+    }
+
+    /// As another form of a sheet.
+    pub fn finish_like(self, sheet: &Sheet) -> Sheet<'static> {
+        let Sheet { format, noun, first_delimiter, is_ragged, .. } = *sheet;
+        Sheet {
+            noun,
+            first_delimiter,
+            is_ragged,
+            asset: sheet.asset.clone(),
+            ..self.finish(format, sheet.name.clone())
+        }
     }
 }

@@ -1,6 +1,6 @@
 //! One cell as a date, as far as it can be told without the rest of its column.
 
-use chrono::{Months, NaiveDate, NaiveTime};
+use chrono::{Datelike, Months, NaiveDate, NaiveTime};
 
 /// Each month's name in English, German, French, Spanish, Italian, Portuguese and Dutch.
 const MONTHS: [&str; 12] = [
@@ -49,6 +49,19 @@ pub fn month_end(year: i32, month: u32) -> Option<NaiveDate> {
     date(year, month, 1)?.checked_add_months(Months::new(1))?.pred_opt()
 }
 
+/// Robert Shiller's form, in which 1990.01 is January and 1990.1 October.
+pub fn decimal_month(number: f64) -> Option<NaiveDate> {
+    let month = 100.0 * number.fract();
+    month_end(number as i32, month.round() as u32).filter(|_| (month - month.round()).abs() < 1e-6)
+}
+
+/// From 1, for a month's name or its first three letters or more.
+pub fn month_named(word: &str) -> Option<u32> {
+    let word = word.trim_end_matches('.').to_lowercase();
+    let begins = |names: &&str| names.split(' ').any(|name| name.starts_with(&word));
+    MONTHS.iter().position(begins).filter(|_| word.chars().count() >= 3 && word != "jui").map(|index| index as u32 + 1)
+}
+
 impl Stamp {
     pub fn parse(cell: &str) -> Option<Self> {
         if !(4..64).contains(&cell.len()) {
@@ -60,6 +73,22 @@ impl Stamp {
         let hour = colon - cell[..colon].bytes().rev().take(2).take_while(u8::is_ascii_digit).count();
         let (time, offset) = parse_time(&cell[hour..])?;
         Some(Self { day: parse_day(cell[..hour].trim_end_matches([' ', 'T', ',', '_']))?, time, offset })
+    }
+
+    /// Equal for two cells of one form that say the same, and in the order of time unless that of the parts is open.
+    pub fn key(self) -> (i64, NaiveTime) {
+        let day = match self.day {
+            Day::Known(date, _) => date.num_days_from_ce().into(),
+            Day::Century(parts) | Day::Parts(parts, _) => {
+                parts.iter().fold(0, |key, &part| key << 16 | i64::from(part))
+            }
+            Day::Number(number) => (number * if number.abs() < 1e6 { 1e9 } else { 1.0 }) as i64,
+        };
+        (day, self.time)
+    }
+
+    pub fn number(self) -> Option<f64> {
+        if let Day::Number(number) = self.day { Some(number) } else { None }
     }
 
     /// Whether it could be nothing but a date.
@@ -102,7 +131,8 @@ fn parse_day(text: &str) -> Option<Day> {
         if let Some((month, year)) = text.split_once('.').filter(|(month, year)| month.len() == 2 && year.len() == 4) {
             return Some(Day::Known(month_end(year.parse().ok()?, month.parse().ok()?)?, "year and month"));
         }
-        return (whole || (1e4..8e4).contains(&number)).then_some(Day::Number(number));
+        return (whole || (1e4..8e4).contains(&number) || decimal_month(number).is_some())
+            .then_some(Day::Number(number));
     }
     // Each number with its count of digits; a month by name; whether it is a quarter.
     let (mut numbers, mut count, mut month, mut quarter, mut rest) = ([(0_u16, 0); 3], 0, None, false, text);
@@ -117,12 +147,11 @@ fn parse_day(text: &str) -> Option<Day> {
             count += 1;
         } else if first.is_alphabetic() {
             let word = token.to_lowercase();
-            let begins =
-                |names: &str| word.chars().count() >= 3 && names.split(' ').any(|name| name.starts_with(&word));
-            match MONTHS.iter().position(|names| begins(names)) {
-                Some(index) if month.is_none() && word != "jui" => month = Some(index as u32 + 1),
+            let is_weekday = || word.len() >= 3 && WEEKDAYS.split(' ').any(|name| name.starts_with(&word));
+            match month_named(&word) {
+                Some(named) if month.is_none() => month = Some(named),
                 _ if word == "q" => quarter = true,
-                _ => (FILLERS.contains(&word.as_str()) || begins(WEEKDAYS)).then_some(())?,
+                _ => (FILLERS.contains(&word.as_str()) || is_weekday()).then_some(())?,
             }
         } else if !"-/.,:' ".contains(first) || (rest.len() + 1 == text.len() && first == '-') {
             return None;

@@ -1,6 +1,8 @@
 //! Finds the tables in a sheet: runs of dated records, with their headers, titles and footers.
 
-use super::fields::is_date_name;
+use std::collections::HashSet;
+
+use super::fields::{self, is_date_name};
 use super::numbers::{is_missing, is_number};
 use super::sheet::{PROBED_CELLS, Record, Sheet};
 use super::stamp::{Day, Stamp};
@@ -20,39 +22,64 @@ pub struct Block<'a> {
     pub stamps: Vec<Stamp>,
     /// Records without a date among the rows, or after the sheet's last.
     asides: Vec<Record>,
+    has_given_header: bool,
+}
+
+/// Numbers from here up are Unix times, from 1973 on.
+const LEAST_UNIX_TIME: f64 = 1e8;
+
+/// What one column shows of being the dates.
+#[derive(Clone, Default)]
+struct Votes {
+    named: bool,
+    hinted: bool,
+    names_a_part: bool,
+    names_assets: bool,
+    /// The cells that can only be dates, those that can be dates without a name above them, and all that can be.
+    plain: usize,
+    whole: usize,
+    any: usize,
+    unix_times: Vec<f64>,
 }
 
 /// The column with the most dates. One that is named for them comes first, then one of plain dates.
 fn date_column(sheet: &Sheet) -> Option<usize> {
-    #[derive(Clone, Default)]
-    struct Votes {
-        named: bool,
-        plain: usize,
-        whole: usize,
-        any: usize,
-    }
     let mut votes: Vec<Votes> = Vec::new();
-    let head = &sheet.records[..sheet.records.len().min(30)];
-    for (k, record) in head.iter().chain(sheet.sample(&sheet.records[head.len()..], 30)).enumerate() {
+    for (k, record) in sheet.probes().enumerate() {
         for (column, cell) in sheet.cells(record).take(PROBED_CELLS).enumerate() {
             votes.resize(votes.len().max(column + 1), Votes::default());
-            let (own, stamp) = (&mut votes[column], Stamp::parse(cell));
-            own.named |= k < head.len() && stamp.is_none() && is_date_name(cell);
-            own.plain += usize::from(stamp.is_some_and(|stamp| stamp.is_plain() && !is_number(cell)));
-            own.whole +=
-                usize::from(stamp.is_some_and(|stamp| !matches!(stamp.day, Day::Number(x) if x.fract() != 0.0)));
-            own.any += usize::from(stamp.is_some());
+            let own = &mut votes[column];
+            match Stamp::parse(cell) {
+                Some(stamp) => {
+                    own.plain += usize::from(stamp.is_plain() && !is_number(cell));
+                    own.whole += usize::from(stamp.number().is_none_or(|number| number.fract() == 0.0));
+                    own.any += 1;
+                    own.unix_times.extend(stamp.number().filter(|number| *number > LEAST_UNIX_TIME));
+                }
+                None if k < sheet.head().len() && cell.contains(char::is_alphabetic) => {
+                    own.named |= is_date_name(cell);
+                    own.hinted |= fields::hints_at_dates(cell);
+                    own.names_a_part |= fields::part_of_a_date(cell).is_some();
+                    own.names_assets |= fields::owner_rank(cell).is_some();
+                }
+                None => {}
+            }
         }
     }
     let count = |votes: &Votes| if votes.named { votes.any } else { votes.whole };
     let least = votes.iter().map(count).max()?.div_ceil(2).max(1);
+    let is_clock = |times: &[f64]| times.len() >= least && (times.is_sorted() || times.iter().rev().is_sorted());
+    let strength = |own: &Votes| {
+        (own.named, own.plain >= least, own.hinted && !own.names_a_part, !own.names_assets, is_clock(&own.unix_times))
+    };
     let fit = votes.iter().enumerate().rev().filter(|(_, votes)| count(votes) >= least);
-    fit.max_by_key(|(_, votes)| (votes.named, votes.plain >= least)).map(|(column, _)| column)
+    fit.max_by_key(|(_, votes)| strength(votes)).map(|(column, _)| column)
 }
 
-pub fn find<'a>(sheet: &'a Sheet<'a>) -> Result<Vec<Block<'a>>> {
+/// `header` is the line of the header, if the user gave it.
+pub fn find<'a>(sheet: &'a Sheet<'a>, header: Option<u32>) -> Result<Vec<Block<'a>>> {
     let Some(first) = sheet.records.first() else { return Ok(Vec::new()) };
-    let column = date_column(sheet);
+    let column = sheet.date_column.or_else(|| date_column(sheet));
     if let (None, [only]) = (column, &sheet.records[..]) {
         let glued = sheet.text(only).bytes().filter(u8::is_ascii_digit).count() >= 8;
         ensure!(
@@ -66,7 +93,7 @@ pub fn find<'a>(sheet: &'a Sheet<'a>) -> Result<Vec<Block<'a>>> {
         let (record, start) = (sheet.records.last().unwrap_or(first), |record| quote(sheet.text(record)));
         bail!(
             InvalidData,
-            "no column holds dates ({} is {}); add one, written as YYYY-MM-DD",
+            "no column holds dates ({} is {}); add one, written as YYYY-MM-DD, or send date_column= with the columns of its parts",
             sheet.place(record),
             start(record)
         );
@@ -74,7 +101,7 @@ pub fn find<'a>(sheet: &'a Sheet<'a>) -> Result<Vec<Block<'a>>> {
 
     let (mut blocks, mut gap) = (Vec::<Block>::new(), Vec::<Record>::new());
     for record in &sheet.records {
-        let Some(stamp) = Stamp::parse(sheet.cell(record, date_column)) else {
+        let Some(stamp) = Stamp::parse(sheet.cell(record, date_column)).filter(|_| Some(record.line) != header) else {
             gap.push(*record);
             continue;
         };
@@ -97,10 +124,29 @@ pub fn find<'a>(sheet: &'a Sheet<'a>) -> Result<Vec<Block<'a>>> {
     if let Some(block) = blocks.last_mut() {
         block.asides.append(&mut gap);
     }
+    if let (Some(line), Some(block)) = (header, blocks.first_mut()) {
+        block.above.retain(|record| record.line == line);
+        block.has_given_header = true;
+    }
+    ensure!(
+        !blocks.is_empty() || sheet.date_column.is_none(),
+        InvalidData,
+        "column {} holds no dates; give another as date_column",
+        date_column + 1
+    );
     if blocks.len() > 1 || !sheet.name.is_empty() {
         blocks.retain(Block::has_numbers);
     }
     Ok(blocks)
+}
+
+/// Such as `2004-2023`.
+fn is_span(label: &str) -> bool {
+    let is_date = |cell: &str| Stamp::parse(cell.trim()).is_some();
+    ["-", "–", " - ", " to "]
+        .iter()
+        .filter_map(|mark| label.split_once(mark))
+        .any(|(from, to)| is_date(from) && is_date(to))
 }
 
 impl<'a> Block<'a> {
@@ -109,7 +155,39 @@ impl<'a> Block<'a> {
         let title =
             above.iter().rev().skip(1).find(lone).and_then(|record| sheet.cells(record).find(|cell| !cell.is_empty()));
         let title = [sheet.name.as_str(), title.unwrap_or_default()].join(" ").trim().chars().take(200).collect();
-        Self { sheet, date_column, title, above, rows: Vec::new(), stamps: Vec::new(), asides: Vec::new() }
+        Self {
+            sheet,
+            date_column,
+            title,
+            above,
+            rows: Vec::new(),
+            stamps: Vec::new(),
+            asides: Vec::new(),
+            has_given_header: false,
+        }
+    }
+
+    /// Whether the dates are written or named as such, and are not just numbers that could be.
+    pub fn is_dated_for_sure(&self) -> bool {
+        let is_named =
+            self.above.iter().any(|record| fields::hints_at_dates(self.sheet.cell(record, self.date_column)));
+        is_named || self.sheet.date_column.is_some() || self.stamps[0].is_plain()
+    }
+
+    pub fn dates_repeat(&self) -> bool {
+        self.stamps.iter().map(|stamp| stamp.key()).collect::<HashSet<_>>().len() < self.stamps.len()
+    }
+
+    pub fn is_in_order(&self) -> bool {
+        let keys = || self.stamps.iter().map(|stamp| stamp.key());
+        self.stamps.iter().any(|stamp| matches!(stamp.day, Day::Parts(..) | Day::Century(_)))
+            || keys().is_sorted()
+            || keys().rev().is_sorted()
+    }
+
+    /// Whether it reads as a history, and not as a list of funds with their launch dates or sizes.
+    pub fn is_history(&self) -> bool {
+        self.is_dated_for_sure() && (self.is_in_order() || self.dates_repeat())
     }
 
     /// A record's cells that are not in the date column.
@@ -146,16 +224,23 @@ impl<'a> Block<'a> {
                 "" => self.others(record).any(|cell| !is_number(cell) && !is_missing(cell)),
                 _ => label.matches(char::is_alphabetic).count() > label.matches(char::is_numeric).count(),
             };
-            let summary = below && wordy;
+            let summary = below && (wordy || is_span(label));
             let repeats_header = self.above.iter().rev().take(4).any(|own| sheet.text(own) == sheet.text(record));
             !summary && !repeats_header && !label.starts_with('#') && self.others(record).any(is_number)
         };
         // A first row with a bad date must not pass for the header.
         let fractions = |record: &&Record| self.others(record).any(|cell| is_number(cell) && cell.contains(['.', ',']));
+        let is_guess = !self.is_dated_for_sure() && self.stamps[0].number().is_some_and(|number| number < 1e5);
+        ensure!(
+            !is_guess || self.rows.len() < 5 || self.is_in_order() || self.dates_repeat(),
+            InvalidData,
+            "no column holds dates, but for column {0}, whose numbers are in no order; add one or, if they are dates, send date_column={0}",
+            self.date_column + 1
+        );
         let stray = self
             .above
             .last()
-            .filter(fractions)
+            .filter(|record| fractions(record) && !self.has_given_header)
             .or(self.asides.iter().find(|record| is_data(record, record.line > end)));
         let Some(record) = stray else { return Ok(()) };
         let cell = quote(sheet.cell(record, self.date_column));

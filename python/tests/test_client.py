@@ -1,0 +1,58 @@
+import threading
+import urllib.request
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from itertools import islice
+
+import pandas as pd
+import pytest
+
+import weightcast
+
+
+@pytest.fixture
+def lossy(url):
+    """A proxy that passes each POST on, and loses its first answer."""
+    seen = set()
+
+    class Proxy(BaseHTTPRequestHandler):
+        def relay(self):
+            body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+            key = self.headers["Idempotency-Key"]
+            request = urllib.request.Request(url + self.path, body, {"Idempotency-Key": key}, method=self.command)
+            with urllib.request.urlopen(request) as answer:
+                text = answer.read()
+            if self.command == "POST" and key not in seen:
+                return seen.add(key)
+            self.send_response(200)
+            self.end_headers()
+            self.wfile.write(text)
+
+        do_GET = do_POST = do_PUT = relay
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Proxy) as proxy:
+        threading.Thread(target=proxy.serve_forever, daemon=True).start()
+        yield f"127.0.0.1:{proxy.server_port}"
+        proxy.shutdown()
+
+
+def test_a_service_gives_the_same_even_when_answers_are_lost(url, lossy, returns):
+    client = weightcast.Client(lossy)
+    assert client.upload("d", returns)["version"] == 1
+    pd.testing.assert_frame_equal(client.read("d"), returns, check_exact=True)
+    client.put_portfolio("p", "d")
+    pd.testing.assert_series_equal(client.forecast("p").weights, weightcast.forecast(returns).weights, check_exact=True)
+    pd.testing.assert_frame_equal(client.covariance("p"), weightcast.covariance(returns), check_exact=True)
+    assert client.risk("p")["volatility"] == client.forecast("p").volatility
+
+    served, local = client.backtest("d", start="2022-06-01"), weightcast.backtest(returns, start="2022-06-01")
+    assert served.details["id"] == 1
+    pd.testing.assert_frame_equal(served.measures, local.measures, check_exact=True)
+    pd.testing.assert_frame_equal(served.weights["auto"], local.weights["auto"], check_exact=True)
+    events = list(islice(weightcast.Client(url).events(after=0), 2))
+    assert [event.kind for event in events] == ["forecast-issued", "run-finished"]
+
+
+def test_errors_have_the_services_code(url):
+    with pytest.raises(weightcast.WeightcastError, match="no portfolio") as error:
+        weightcast.Client(url).forecast("none")
+    assert error.value.code == "not-found"

@@ -1,0 +1,198 @@
+"""The same against a service."""
+
+import http.client
+import json
+import time
+import urllib.error
+import urllib.request
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+from urllib.parse import quote
+
+import pandas as pd
+
+from ._convert import Data, Frame, Settings, check_frame_options, content, dated, encode, normal, query
+from ._errors import WeightcastError, warn
+from ._progress import Progress, reporter
+from ._results import Backtest, Forecast, Plan
+
+PASSING = (429, 502, 503, 504)
+LONGEST_PAUSE_SECONDS = 5
+# An upload may queue for two minutes.
+ANSWER_SECONDS = 180
+# The service sends a sign of life every 15.
+SILENCE_SECONDS = 45
+
+
+@dataclass(frozen=True)
+class Event:
+    """`kind` is `forecast-issued`, `fit-failed`, `run-finished` or `events-expired`."""
+
+    id: int
+    kind: str
+    data: dict[str, Any]
+
+
+class Client:
+    """Every call is safe to repeat, and is repeated for `retry_seconds` while the service is away or busy."""
+
+    def __init__(self, url: str = "http://localhost:8080", key: str | None = None, retry_seconds: float = 60) -> None:
+        self.url = (url if "://" in url else f"http://{url}").rstrip("/")
+        self.key = key
+        self.retry_seconds = retry_seconds
+
+    def upload(self, dataset: str, data: Data, *, table: str | None = None, **options: Any) -> dict[str, Any]:
+        """Creates or extends a dataset, or one of its side tables. The options are the route's."""
+        if isinstance(data, Frame):
+            check_frame_options(options)
+            options["layout"] = "wide"
+        body = normal(data).to_csv(index_label="date").encode() if isinstance(data, Frame) else content(data)
+        route = ("tables", table) if table else ("returns",)
+        receipt = self._json("POST", _path("datasets", dataset, *route, **options), body)
+        warn(receipt["warnings"])
+        return receipt
+
+    def read(self, dataset: str, version: int | None = None) -> pd.DataFrame:
+        return self._table(_path("datasets", dataset, "returns", version=version))
+
+    def put_portfolio(self, name: str, dataset: str, strategy: Settings | None = None, **fields: Any) -> dict[str, Any]:
+        """Creates or redefines a portfolio. Other fields are `start`, `max_age_days` and `await_assets`."""
+        return self._json("PUT", _path("portfolios", name), {"dataset": dataset, "strategy": strategy or {}, **fields})
+
+    def forecast(self, portfolio: str, wait: float = 60) -> Forecast:
+        """The latest, after waiting up to so many seconds for one that is on its way."""
+        return Forecast._of(self._json("GET", _path("portfolios", portfolio, "forecast", wait=wait), wait=wait))
+
+    def covariance(self, portfolio: str, wait: float = 60) -> pd.DataFrame:
+        answer = self._json("GET", _path("portfolios", portfolio, "covariance", wait=wait), wait=wait)
+        warn([f"the covariance of {answer['as_of']} is stale"] if answer["stale"] else [])
+        return pd.DataFrame(answer["values"], answer["assets"], answer["assets"])
+
+    def risk(self, portfolio: str, weights: pd.Series | Mapping[str, float] | None = None) -> dict[str, Any]:
+        return self._json("POST", _path("portfolios", portfolio, "risk"), {"weights": weights})
+
+    def performance(self, portfolio: str, **terms: Any) -> dict[str, Any]:
+        return self._json("GET", _path("portfolios", portfolio, "performance", **terms))
+
+    def put_holdings(self, portfolio: str, **holdings: Any) -> dict[str, Any]:
+        return self._json("PUT", _path("portfolios", portfolio, "holdings"), holdings)
+
+    def orders(self, portfolio: str, wait: float = 60, **request: Any) -> dict[str, Any]:
+        return self._json("POST", _path("portfolios", portfolio, "orders", wait=wait), request, wait=wait)
+
+    def backtest(
+        self,
+        dataset: str,
+        strategies: Mapping[str, Settings] | None = None,
+        *,
+        progress: Progress = None,
+        **settings: Any,
+    ) -> Backtest:
+        """Waits for the result. Ctrl-C cancels the run."""
+        done = self._run("backtests", {"dataset": dataset, "strategies": strategies or {}, **settings}, progress)
+        run = "backtests", done["id"]
+        return Backtest(
+            returns=self._table(_path(*run, "returns")),
+            net_returns=self._table(_path(*run, "returns", net=True)),
+            weights={name: self._table(_path(*run, "weights", strategy=name)) for name in done["results"]},
+            report=self._text("GET", _path(*run, "report")),
+            details=done,
+        )
+
+    def plan(self, *, progress: Progress = None, **settings: Any) -> Plan:
+        done = self._run("plans", settings, progress)
+        return Plan._of(done, self._text("GET", _path("plans", done["id"], "report")))
+
+    def events(self, after: int | None = None) -> Iterator[Event]:
+        """Each event once and in order, across lost connections. Give the last `id` to resume, or 0 for all."""
+        while True:
+            request = self._request("GET", _path("events", after=after))
+            for attempt in self._attempts():
+                with attempt:
+                    stream = urllib.request.urlopen(request, timeout=SILENCE_SECONDS)
+                    break
+            fields: dict[str, str] = {}
+            with stream, suppress(OSError, http.client.HTTPException):
+                for line in stream:
+                    # Only a blank line shows that the event came whole.
+                    if line != b"\n":
+                        name, _, value = line.decode().partition(":")
+                        fields[name] = value.strip()
+                    elif "id" in fields:
+                        after = int(fields.pop("id"))
+                        if fields["event"] != "ready":
+                            yield Event(after, fields["event"], json.loads(fields["data"]))
+
+    def _run(self, collection: str, settings: Settings, progress: Progress) -> dict[str, Any]:
+        run = self._json("POST", _path(collection), settings)
+        try:
+            with reporter(progress) as report:
+                while run["status"] in ("queued", "running"):
+                    report(run["progress"])
+                    run = self._json("GET", _path(collection, run["id"], wait=0.5))
+        except KeyboardInterrupt:
+            self._json("POST", _path(collection, run["id"], "cancel"))
+            raise
+        if run["status"] != "succeeded":
+            failure = run["failure"] or {"code": "cancelled", "detail": "the run was cancelled"}
+            raise WeightcastError(failure["code"], failure["detail"])
+        return run
+
+    def _table(self, path: str) -> pd.DataFrame:
+        return dated(**self._json("GET", path))
+
+    def _json(self, method: str, path: str, body: Settings | bytes | None = None, wait: float = 0) -> dict[str, Any]:
+        data = body if body is None or isinstance(body, bytes) else encode(body).encode()
+        return dict(json.loads(self._text(method, path, data, wait)))
+
+    def _text(self, method: str, path: str, body: bytes | None = None, wait: float = 0) -> str:
+        request = self._request(method, path, body)
+        for attempt in self._attempts():
+            with attempt, urllib.request.urlopen(request, timeout=ANSWER_SECONDS + wait) as answer:
+                return str(answer.read().decode())
+        raise AssertionError("the last attempt raises")
+
+    def _request(self, method: str, path: str, body: bytes | None = None) -> urllib.request.Request:
+        request = urllib.request.Request(self.url + path, body, {"Idempotency-Key": str(uuid.uuid4())}, method=method)
+        if self.key:
+            request.add_unredirected_header("Authorization", f"Bearer {self.key}")
+        return request
+
+    def _attempts(self) -> Iterator["_Attempt"]:
+        pause, paused = 0.1, 0.0
+        while True:
+            yield _Attempt(self.url, is_last=paused >= self.retry_seconds)
+            time.sleep(pause)
+            paused += pause
+            pause = min(2 * pause, LONGEST_PAUSE_SECONDS)
+
+
+@dataclass
+class _Attempt:
+    """Swallows a failure that may pass, and turns any other into a `WeightcastError`."""
+
+    url: str
+    is_last: bool
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _kind: object, error: BaseException | None, _trace: object) -> bool:
+        if isinstance(error, urllib.error.HTTPError):
+            with error:
+                if error.code in PASSING and not self.is_last:
+                    return True
+                is_ours = error.headers.get_content_type() == "application/problem+json"
+                problem = json.load(error) if is_ours else {"code": "unreachable", "detail": f"{self.url}: {error}"}
+            raise WeightcastError(problem["code"], problem["detail"]) from None
+        is_lost = isinstance(error, OSError | http.client.HTTPException)
+        if is_lost and self.is_last:
+            raise WeightcastError("unreachable", f"{self.url} does not answer ({error}); check the address") from error
+        return is_lost
+
+
+def _path(*parts: object, **options: Any) -> str:
+    return "/v1/" + "/".join(quote(str(part), safe="") for part in parts) + "?" + query(options)

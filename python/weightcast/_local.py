@@ -1,0 +1,145 @@
+"""The library, in this process.
+
+`data` is a DataFrame with a date for each row, or a file in any form that the service reads. It holds decimal simple
+returns unless `read` says otherwise, as {"values": "prices"}. `tables` are side tables by name. Other keywords are the
+fields of the service's JSON.
+"""
+
+import json
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from . import _native
+from ._convert import (
+    Data,
+    Frame,
+    Settings,
+    check_frame_options,
+    content,
+    dated,
+    encode,
+    labels,
+    normal,
+    query,
+    relabelled,
+)
+from ._errors import warn
+from ._progress import Progress, reporter
+from ._results import Backtest, Forecast, Plan
+
+
+def _levels(data: Data) -> _native.Table:
+    if not isinstance(data, Frame):
+        return _native.read_levels(content(data))
+    frame = normal(data)
+    return _native.Table(list(frame.index), list(frame.columns), frame.to_numpy().tobytes(order="C"))
+
+
+def _returns(
+    data: Data, options: Settings | None, tables: Mapping[str, Data] | None = None
+) -> tuple[_native.Table, list[str]]:
+    if isinstance(data, Frame):
+        check_frame_options(options or {})
+        table, warnings = _levels(data).as_returns(query(options or {}))
+    else:
+        table, warnings = _native.read(content(data), query(options or {}))
+    for name, side in (tables or {}).items():
+        table = table.with_table(name, _levels(side))
+    return table, warnings
+
+
+def _frame(table: _native.Table) -> pd.DataFrame:
+    dates, assets, cells = table.parts()
+    return dated(dates, assets, np.frombuffer(cells))
+
+
+def read(data: Data, **options: Any) -> pd.DataFrame:
+    """Decimal simple returns. The options are an upload's, such as `values="prices"`."""
+    table, warnings = _returns(data, options)
+    warn(warnings)
+    return relabelled(_frame(table), labels(data), axis=1)
+
+
+def forecast(
+    data: Data,
+    *,
+    read: Settings | None = None,
+    tables: Mapping[str, Data] | None = None,
+    holdings: Settings | None = None,
+    progress: Progress = None,
+    **strategy: Any,
+) -> Forecast:
+    """The weights for the period after the last row."""
+    table, warnings = _returns(data, read, tables)
+    warn(warnings)
+    with reporter(progress) as report:
+        answer = _native.forecast(table, encode(strategy), None if holdings is None else encode(holdings), report)
+    found, own = Forecast._of(json.loads(answer)), labels(data)
+    return replace(found, weights=relabelled(found.weights, own), risk_shares=relabelled(found.risk_shares, own))
+
+
+def covariance(
+    data: Data,
+    *,
+    read: Settings | None = None,
+    tables: Mapping[str, Data] | None = None,
+    progress: Progress = None,
+    **strategy: Any,
+) -> pd.DataFrame:
+    """That of the next period's returns, for the assets that may be held."""
+    table, warnings = _returns(data, read, tables)
+    with reporter(progress) as report:
+        answer, cells = _native.covariance(table, encode(strategy), report)
+    found = Forecast._of(json.loads(answer))
+    # A matrix has no other way to say that it is not of the last row.
+    warn(warnings + (found.warnings if found.stale else []))
+    assets = found.weights.index
+    matrix = pd.DataFrame(np.frombuffer(cells).reshape(len(assets), -1).copy(), assets, assets)
+    return relabelled(relabelled(matrix, labels(data)), labels(data), axis=1)
+
+
+def backtest(
+    data: Data,
+    strategies: Mapping[str, Settings] | None = None,
+    *,
+    read: Settings | None = None,
+    tables: Mapping[str, Data] | None = None,
+    progress: Progress = None,
+    **settings: Any,
+) -> Backtest:
+    """Tests strategies out of sample; by default `auto`, `ledoit-wolf` and `equal`."""
+    table, warnings = _returns(data, read, tables)
+    warn(warnings)
+    with reporter(progress) as report:
+        done = _native.backtest(table, encode({"strategies": strategies or {}, **settings}), "your data", report)
+    details = json.loads(done.summary)
+    return Backtest(
+        returns=_frame(done.returns(net=False)),
+        net_returns=_frame(done.returns(net=True)),
+        weights={name: relabelled(_frame(done.weights(name)), labels(data), axis=1) for name in details["results"]},
+        report=done.report,
+        details=details,
+    )
+
+
+def plan(
+    data: Data | None = None,
+    *,
+    read: Settings | None = None,
+    states: Data | None = None,
+    progress: Progress = None,
+    **settings: Any,
+) -> Plan:
+    """Plans over many periods. With `data`, the scenarios are fitted to it and to the state variables in `states`."""
+    table = None
+    if data is not None:
+        table, warnings = _returns(data, read)
+        warn(warnings)
+        settings["scenarios"] = {"type": "dataset", "dataset": "data", **settings.get("scenarios", {})}
+    with reporter(progress) as report:
+        answer, page = _native.plan(encode(settings), table, None if states is None else _levels(states), report)
+    return Plan._of(json.loads(answer), page)

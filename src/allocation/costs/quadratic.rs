@@ -1,0 +1,186 @@
+//! The policy for quadratic costs (after Gârleanu and Pedersen 2013). It minimises
+//!
+//! ```text
+//! Σ bᵗ [ ½ Δ′ΛΔ + b · ½ (w − goal)′S(w − goal) ]
+//! ```
+//!
+//! over all later trades, for fixed S and Λ. Take the zero-sum directions with Λv = cSv. Along each,
+//! the best trade closes the share τ of the gap, and the gap that is left is worth ½ cτ gap²:
+//!
+//! ```text
+//! τ = 2b / (k + √(k² + 4cb²)),    k = b + c (1 − b)
+//! ```
+//!
+//! Today's trade minimises its own cost, the next period's risk and that worth, within the limits.
+//! With no limit binding this is exact. Risk counts γ times under a risk aversion γ, and once for
+//! each row until the next trade, so c is divided by both. A signal that loses the share φ
+//! from one trade to the next counts in the goal as μ / (1 + φcτ).
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::{Costs, Tariff, Trade};
+use crate::allocation::per_asset::PerAsset;
+use crate::allocation::problem::{Limits, Problem, TOLERANCE, Terms};
+use crate::allocation::status::{Solve, Unsolved};
+use crate::error::{Result, check};
+use crate::market::Frequency;
+use crate::numeric::linalg::{Cholesky, Faer, apply, gram, product, solve_lower, solve_upper, symmetric_eigen};
+use crate::numeric::{Matrix, Vector};
+use crate::resolve::Resolve;
+
+/// A cost of ½ Δ′ΛΔ for a trade Δ, with Λ = `risk_multiple` · Σ + diag(`impact`). Each trade goes
+/// part of the way to the weights that free trading would give, by the policy that is best over all later rows.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Quadratic {
+    /// By default 10, or 0 if `impact` is given.
+    risk_multiple: Option<f64>,
+    /// In the unit of one row's variance of decimal returns.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    impact: Option<PerAsset>,
+    /// The share by which each row counts less than the one before; by default 2% a year.
+    discount: Option<f64>,
+}
+
+impl Resolve<dyn Costs> for Quadratic {
+    fn resolve(&mut self, frequency: Frequency) -> Result<Arc<dyn Costs>> {
+        let risk_multiple = *self.risk_multiple.get_or_insert(if self.impact.is_some() { 0.0 } else { 10.0 });
+        let tariff = Tariff { bps: None, risk_multiple, impact: self.impact.clone() };
+        tariff.check()?;
+        let discount = *self.discount.get_or_insert(0.02 / frequency.periods_per_year());
+        check("discount", Some(discount), |x| (0.0..1.0).contains(&x), "from 0 to below 1")?;
+        Ok(Arc::new(CheckedQuadratic { tariff, discount }))
+    }
+}
+
+struct CheckedQuadratic {
+    tariff: Tariff,
+    discount: f64,
+}
+
+impl Costs for CheckedQuadratic {
+    fn tariff(&self) -> Tariff {
+        self.tariff.clone()
+    }
+
+    fn pose(&self, trade: Trade) -> Solve<Problem> {
+        let Trade { optimiser, formulation, limits, lasting, names, periods_per_year, rows_between_trades } = trade;
+        let mut free = optimiser.pose(formulation, lasting);
+        let risk = &Matrix::clone(&free.hessian);
+
+        let against_risk = formulation.risk_tolerance.unwrap_or(1.0) / rows_between_trades;
+        let b = (1.0 - self.discount).powf(rows_between_trades).max(f64::EPSILON);
+        let multiple = self.tariff.risk_multiple * against_risk;
+        let mut cost = risk * multiple;
+        let mut tilt = Vector::zeros(names.len());
+        let worth = match self.tariff.impact.as_ref().filter(|_| names.len() > 1) {
+            None => risk * worth_of_gap(multiple, b),
+            Some(impact) => {
+                let row_variance = optimiser.scale / periods_per_year;
+                for (i, name) in names.iter().enumerate() {
+                    let own = impact.of(name).unwrap_or(0.0) * against_risk / row_variance;
+                    cost[(i, i)] += own;
+                    // Impact bears on cash too, which must not be poured into an illiquid asset.
+                    tilt[i] += own * limits.held[i];
+                }
+                worth_of_gaps(risk, &cost, b).ok_or(Unsolved::Inaccurate)?
+            }
+        };
+        for signal in &optimiser.fading {
+            let whole = optimiser.tilt(formulation, &signal.values);
+            let lost = 1.0 - signal.decay.powf(rows_between_trades);
+            let lasting = match self.tariff.impact {
+                None => &whole / (1.0 + lost * worth_of_gap(multiple, b)),
+                Some(_) => {
+                    risk * Cholesky::new(risk + &worth * lost).or(Err(Unsolved::Inaccurate))?.solve(whole.clone())
+                }
+            };
+            free.tilt += lasting * signal.mean_share(rows_between_trades) - whole;
+        }
+        let goal = optimiser.solve_posed(&free)?;
+        let later = (risk + worth) * b;
+
+        tilt += apply(risk, &invest_cash(limits, &goal)) * multiple + apply(&later, &goal);
+        // A target return binds on the goal alone, and not on the way there.
+        if formulation.least_return.is_none() {
+            tilt -= pressure(&free, &goal, &later.diagonal().component_div(&risk.diagonal()));
+        }
+        let mut limits = optimiser.pose(formulation, limits).limits;
+        limits.sums.truncate(limits.sums.len() - usize::from(formulation.least_return.is_some()));
+        Ok(Problem::scaled(cost + later, tilt, limits))
+    }
+}
+
+/// cτ
+fn worth_of_gap(c: f64, b: f64) -> f64 {
+    let k = b + c * (1.0 - b);
+    c * 2.0 * b / (k + (k * k + 4.0 * c * b * b).sqrt())
+}
+
+/// The matrix with cτ along each direction. A trade sums to zero, so its last entry follows from the rest.
+fn worth_of_gaps(risk: &Matrix, cost: &Matrix, b: f64) -> Option<Matrix> {
+    let last = risk.nrows() - 1;
+    let on_trades =
+        |a: &Matrix| Matrix::from_fn(last, last, |i, j| a[(i, j)] - a[(i, last)] - a[(last, j)] + a[(last, last)]);
+    let factor = Cholesky::new(on_trades(risk)).ok()?;
+    let mut whitened = on_trades(cost);
+    solve_lower(factor.lower(), whitened.faer_mut());
+    solve_lower(factor.lower(), whitened.faer_mut().transpose_mut());
+    let (multiples, mut directions) = symmetric_eigen(&whitened)?;
+    solve_upper(factor.lower(), directions.faer_mut());
+    for (mut direction, c) in directions.column_iter_mut().zip(multiples) {
+        direction *= worth_of_gap(c.max(0.0), b).sqrt();
+    }
+    let risk_of_trades = Matrix::from_fn(last + 1, last, |i, j| risk[(i, j)] - risk[(i, last)]);
+    Some(gram(product(risk_of_trades.faer(), directions.faer()).faer(), 1.0))
+}
+
+/// The holdings once idle cash, and what forced sales free, has gone to the assets that are short of
+/// the goal. It must be invested today, and `risk_multiple` does not divert it. A debt is paid by those above the goal.
+fn invest_cash(limits: &Limits, goal: &Vector) -> Vector {
+    let invested = limits.held.sum();
+    let cash = invested.clamp(limits.least_budget(), limits.budget()) - invested;
+    let gaps = (goal - &limits.held).map(|gap| if gap * cash > 0.0 { gap } else { 0.0 });
+    match gaps.sum() {
+        0.0 => limits.held.clone(),
+        total => &limits.held + gaps * (cash / total),
+    }
+}
+
+/// The slope that the limits which bind at the goal add to the worth of a gap.
+///
+/// The objective still falls towards such a limit, so weight that is short of it loses on every row
+/// that it takes to get there: about `rows` of them, for each asset. The slope is a sum of the
+/// limits' normals, so that the goal stays the point of rest.
+fn pressure(free: &Problem, goal: &Vector, rows: &Vector) -> Vector {
+    let limits = &free.limits;
+    let gradient = apply(&free.hessian, goal) - &free.tilt;
+    let mut slope = &gradient * rows.mean();
+
+    if !limits.caps.is_empty() {
+        return slope;
+    }
+    // The assets between their bounds tell how much of the gradient the sums hold back.
+    let is_at = |value: f64, lower: f64, upper: f64| value <= lower + TOLERANCE || value >= upper - TOLERANCE;
+    let (bound, inner): (Vec<usize>, Vec<usize>) =
+        (0..goal.len()).partition(|&i| is_at(goal[i], limits.lower[i], limits.upper[i]));
+    let mut normals = Vec::new();
+    for sum in limits.sums.iter().filter(|sum| is_at(limits.value(sum, goal), sum.lower, sum.upper)) {
+        let Terms::Linear(normal) = &sum.terms else { return slope };
+        normals.push(normal.clone());
+    }
+    if normals.is_empty() {
+        return slope;
+    }
+    let normals = Matrix::from_columns(&normals);
+    let on_inner = normals.select_rows(&inner);
+    let Ok(factor) = Cholesky::new(on_inner.tr_mul(&on_inner)) else { return slope };
+    let held_by_bounds = &gradient - normals * factor.solve(on_inner.tr_mul(&gradient.select_rows(&inner)));
+    for i in bound {
+        slope[i] += (rows[i] - rows.mean()) * held_by_bounds[i];
+    }
+    slope
+}

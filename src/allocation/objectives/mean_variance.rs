@@ -1,0 +1,72 @@
+//! Maximise μ′w − γ/2 · w′Σw (Markowitz 1952).
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::{Objective, Purpose, resolve_risk_aversion};
+use crate::allocation::beliefs::{Beliefs, DatedSignal, View};
+use crate::allocation::expected::ExpectedReturns;
+use crate::allocation::optimiser::{Formulation, Optimiser};
+use crate::allocation::problem::Limits;
+use crate::allocation::status::Solve;
+use crate::error::Result;
+use crate::market::Frequency;
+use crate::resolve::Resolve;
+
+/// The highest expected return less `risk_aversion` / 2 times the variance.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct MeanVariance {
+    /// By default 10.
+    risk_aversion: Option<f64>,
+    /// By default the mean; with views, `equilibrium`; with signals, 0.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = ExpectedReturns, required = false)]
+    expected_returns: Option<ExpectedReturns>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    views: Vec<View>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    signals: Vec<DatedSignal>,
+    /// What cash earns, where the budget leaves any; annual, and by default 0.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    risk_free: Option<f64>,
+}
+
+impl Resolve<dyn Objective> for MeanVariance {
+    fn resolve(&mut self, _: Frequency) -> Result<Arc<dyn Objective>> {
+        let risk_aversion = resolve_risk_aversion(&mut self.risk_aversion)?;
+        let mut beliefs = Beliefs::resolve(&mut self.expected_returns, &self.views, &self.signals, self.risk_free)?;
+        // Without views, the equilibrium then gives the benchmark back.
+        beliefs.risk_aversion = risk_aversion;
+        Ok(Arc::new(CheckedMeanVariance { beliefs }))
+    }
+}
+
+struct CheckedMeanVariance {
+    beliefs: Beliefs,
+}
+
+impl Objective for CheckedMeanVariance {
+    fn beliefs(&self) -> Option<&Beliefs> {
+        Some(&self.beliefs)
+    }
+
+    fn purpose(&self) -> Purpose {
+        Purpose::Return
+    }
+
+    fn steers(&self) -> bool {
+        !self.beliefs.rest_on_risk()
+    }
+
+    fn loss(&self, mean: f64, variance: f64) -> f64 {
+        0.5 * self.beliefs.risk_aversion * variance - mean
+    }
+
+    fn formulate(&self, _: &mut Optimiser, _: &Limits) -> Solve<Formulation> {
+        let Beliefs { risk_aversion, risk_free, .. } = self.beliefs;
+        Ok(Formulation { risk_free, ..Formulation::with_risk_tolerance(risk_aversion.recip()) })
+    }
+}

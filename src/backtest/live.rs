@@ -1,0 +1,120 @@
+//! Scores the forecasts that were really issued, through the account and the measures of a backtest.
+
+use std::collections::BTreeMap;
+
+use chrono::NaiveDate;
+use serde::Deserialize;
+
+use super::realized::Score;
+use super::recorder::{Entry, Recorder, benchmark_return};
+use super::{Backtest, BacktestSettings, Layout};
+use crate::control::Control;
+use crate::error::Result;
+use crate::market::Table;
+use crate::numeric::dot;
+use crate::strategy::book::NO_TRADE;
+use crate::strategy::{History, Warning, window_means};
+
+/// What scoring needs of an issued forecast.
+#[derive(Deserialize)]
+pub struct LiveForecast {
+    pub as_of: NaiveDate,
+    pub weights: BTreeMap<String, f64>,
+    pub volatility: f64,
+    value_at_risk: Option<f64>,
+    periods_per_year: Option<f64>,
+    rebalanced: bool,
+    turnover: Option<f64>,
+    fitted_on: NaiveDate,
+    /// Of the portfolio's strategy, and of the holdings that were put.
+    revision: i32,
+    holdings_version: i32,
+    /// Whether its own strategy starts from the holdings.
+    path_dependent: bool,
+}
+
+impl LiveForecast {
+    /// Whether its weights are other than the drifted ones of the forecast before. A new strategy and new
+    /// holdings bring other weights even where the forecast calls for no trade, as when it has been made already.
+    fn moves_from(&self, before: &Self) -> bool {
+        (self.rebalanced && self.turnover.is_none_or(|traded| traded > NO_TRADE))
+            || self.revision != before.revision
+            || (self.path_dependent && self.holdings_version != before.holdings_version)
+    }
+}
+
+/// `settings` have the portfolio's one strategy, and `issued` its forecasts in order of date, one for each.
+/// `None` if no row has come since the first of them.
+pub fn track_record(
+    returns: &Table,
+    history: &History,
+    mut settings: BacktestSettings,
+    issued: &[LiveForecast],
+    control: &Control,
+) -> Result<Option<Backtest>> {
+    let Some(first) = issued.first().and_then(|first| first.as_of.succ_opt()) else { return Ok(None) };
+    settings.start = settings.start.max(Some(first));
+    if !history.table.span(settings.start, settings.end).any(|row| history.table.is_open(row)) {
+        return Ok(None);
+    }
+    let layout = Layout::new(returns, history, &settings)?;
+    let Layout { terms, coverage, .. } = &layout;
+    let strategy = &layout.strategies[0];
+    let history = history.seen_by(&strategy.model)?;
+    let assets = &history.table.assets;
+    let charges = terms.charges(&strategy.mandate, assets);
+    let mut recorder = Recorder::new(history, strategy, layout.as_of(), terms, &charges, *coverage);
+    let mut means = (None, Vec::new());
+    for row in layout.as_of() {
+        control.check()?;
+        let date = history.date(row);
+        let latest = issued.partition_point(|forecast| forecast.as_of <= date).max(1) - 1;
+        let forecast = &issued[latest];
+        let before = &issued[latest.saturating_sub(1)];
+        let is_fresh = forecast.as_of == date;
+        let weights: Vec<f64> = assets.iter().map(|asset| *forecast.weights.get(asset).unwrap_or(&0.0)).collect();
+        if means.0 != Some(forecast.fitted_on) {
+            let found = window_means(history, strategy, history.rows_before(forecast.fitted_on).min(row));
+            means = (Some(forecast.fitted_on), found.unwrap_or(vec![0.0; assets.len()]));
+        }
+        // A later strategy may name a side table that had not begun.
+        let mandate = strategy.mandate_on(history, row, terms.periods_per_year).ok();
+        let benchmark =
+            mandate.iter().find_map(|mandate| benchmark_return(history, strategy, mandate, terms, row).ok()?);
+        let held = || (0..assets.len()).filter(|&column| forecast.weights.contains_key(&assets[column])).collect();
+        let own_year = forecast.periods_per_year.unwrap_or(history.frequency.periods_per_year());
+        let lapse =
+            || Warning::of_kind("lapse", "no forecast was issued, so the positions were left as they were".into());
+        let entry = Entry {
+            row,
+            trades: is_fresh && forecast.moves_from(before),
+            charges: mandate.filter(|_| charges.dated.is_some()).map(|mandate| terms.charges(&mandate, assets)),
+            predicted: forecast.volatility * (terms.periods_per_year / own_year).sqrt(),
+            value_at_risk: forecast.value_at_risk.unwrap_or(f64::NAN),
+            expected: dot(&weights, &means.1),
+            benchmark,
+            score: coverage.realized.then(|| Score::of(history.table.matrix(row + 1), &weights, held())),
+            warnings: Vec::from_iter((!is_fresh).then(lapse)),
+            weights,
+            ..Entry::default()
+        };
+        recorder.add(entry, &|_| 0.0);
+    }
+
+    let mut track = recorder.finish();
+    track.universe = None;
+    if track.benchmark.len() != track.returns.len() {
+        track.benchmark.clear();
+    }
+    // Forecasts of 0.1.0 have no value at risk.
+    if track.values_at_risk.iter().any(|loss| loss.is_nan()) {
+        track.values_at_risk.clear();
+    }
+    track.warnings.extend(charges.warning.iter().chain(&terms.warnings).cloned());
+    if charges.risk_multiple > 0.0 {
+        track
+            .warnings
+            .push("net figures leave out the cost of risk_multiple, as past covariances are not stored".into());
+    }
+    Ok(Some(layout.finish(vec![track])))
+}

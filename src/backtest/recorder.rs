@@ -1,0 +1,271 @@
+//! Runs a walk through a ledger, and keeps its track.
+
+use std::ops::Range;
+
+use chrono::NaiveDate;
+use indexmap::IndexMap;
+
+use super::ledger::{Instruction, Ledger, Period};
+use super::outline::{DATES, Outline};
+use super::realized::{Coverage, Score, r_squared};
+use super::terms::{Charges, Terms};
+use super::track::{Track, numbers};
+use super::universe::{Census, Out};
+use crate::allocation::Mandate;
+use crate::control::Control;
+use crate::error::Result;
+use crate::market::Table;
+use crate::numeric::linalg::apply;
+use crate::numeric::{Matrix, Vector, evenly};
+use crate::strategy::book::earnings;
+use crate::strategy::{Day, History, Resolved, Walk, Warning};
+
+/// The most kinds of warning that a track keeps.
+const MAX_WARNINGS: usize = 20;
+
+pub fn record(walk: &Walk, terms: &Terms, charges: &Charges, coverage: Coverage, control: &Control) -> Result<Track> {
+    let mut recorder = Recorder::new(walk.history, walk.strategy, walk.wanted(), terms, charges, coverage);
+    let entry = |day: &mut Day| {
+        let dated = charges.dated.is_some().then(|| terms.charges(day.mandate, &day.history.table.assets));
+        Entry::new(day, day.row == walk.wanted().start, terms, dated, coverage)
+    };
+    if charges.risk_multiple > 0.0 {
+        // The cost of each trade needs that row's covariance, which is too large to keep.
+        walk.run_in_order(control, |mut day| {
+            let entry = entry(&mut day)?;
+            let covariance = day.foresight.filter.covariance()?;
+            recorder.add(entry, &|trade| variance(trade, covariance, &day.universe.members));
+            Ok(())
+        })?;
+    } else {
+        for entry in walk.run(&[], control, |mut day| entry(&mut day))? {
+            recorder.add(entry, &|_| 0.0);
+        }
+    }
+    let mut track = recorder.finish();
+    track.warnings.extend(charges.warning.iter().chain(&terms.warnings).cloned());
+    Ok(track)
+}
+
+/// Δ′ΣΔ. An asset that has left the model counts as unrelated to the others, with their mean variance.
+fn variance(trade: &[f64], covariance: &Matrix, members: &[usize]) -> f64 {
+    let inside = Vector::from_fn(members.len(), |i, _| trade[members[i]]);
+    let outside = trade.iter().map(|x| x * x).sum::<f64>() - inside.norm_squared();
+    inside.dot(&apply(covariance, &inside)) + outside.max(0.0) * covariance.diagonal().mean()
+}
+
+/// What the benchmark earns with a row's forecast. It has every asset that trades, whether or not the strategy may hold it.
+pub fn benchmark_return(
+    history: &History,
+    strategy: &Resolved,
+    mandate: &Mandate,
+    terms: &Terms,
+    row: usize,
+) -> Result<Option<f64>> {
+    let Some(benchmark) = &mandate.benchmark else { return Ok(None) };
+    let is_listed = |column: usize| strategy.universe.halt(history.runs(row)[column]).is_none();
+    let weights = benchmark.weights(&history.names(&(0..history.width()).collect::<Vec<_>>()), is_listed)?;
+    let returns = terms.close_to_close.as_ref().unwrap_or(&history.table).row(row + terms.lag + 1);
+    Ok(Some(earnings(weights.as_slice(), returns)))
+}
+
+/// What is kept of one row of the walk.
+#[derive(Default)]
+pub struct Entry {
+    pub row: usize,
+    pub weights: Vec<f64>,
+    pub trades: bool,
+    /// Where each row has its own.
+    pub charges: Option<Charges>,
+    pub predicted: f64,
+    pub value_at_risk: f64,
+    pub expected: f64,
+    /// What the benchmark earns in the same period.
+    pub benchmark: Option<f64>,
+    pub score: Option<Score>,
+    /// On the first row of each fit.
+    pub fit: Option<(NaiveDate, IndexMap<String, f64>)>,
+    /// On the rows where it changes.
+    pub out: Option<Vec<Out>>,
+    pub warnings: Vec<Warning>,
+}
+
+impl Entry {
+    fn new(day: &mut Day, is_first: bool, terms: &Terms, charges: Option<Charges>, coverage: Coverage) -> Result<Self> {
+        let risk = day.risk()?;
+        let Day { history, universe, row, weights, .. } = *day;
+        let is_new_fit = is_first || row == universe.rows.start;
+        let fit = is_new_fit.then_some(&day.fit.fit);
+        let mut warnings = day.warnings();
+        warnings.retain(|warning| is_new_fit || !warning.is_of_fit);
+        let out = || {
+            let exclusions = universe.reasons(row).zip(universe.excluded(history, row));
+            exclusions.map(|((column, reason), exclusion)| Out { column, reason, exclusion }).collect()
+        };
+        let score = || Score::of(history.table.matrix(row + terms.lag + 1), weights, universe.active_columns(row));
+        Ok(Self {
+            benchmark: benchmark_return(history, day.strategy, day.mandate, terms, row)?,
+            row,
+            weights: weights.to_vec(),
+            trades: day.trades(),
+            charges,
+            expected: universe
+                .members
+                .iter()
+                .zip(&day.foresight.means)
+                .map(|(&column, mean)| weights[column] * mean)
+                .sum(),
+            score: coverage.realized.then(score),
+            fit: fit.map(|fit| (fit.as_of, numbers(&fit.parameters, ""))),
+            out: (is_new_fit || universe.drops_on(row)).then(out),
+            warnings,
+            predicted: (risk.parts.variance() * terms.periods_per_year).sqrt(),
+            value_at_risk: risk.tail.value_at_risk,
+        })
+    }
+}
+
+/// Each kind of warning, with when it first came and how often.
+#[derive(Default)]
+struct Warnings(IndexMap<String, Occurrences>);
+
+struct Occurrences {
+    text: String,
+    first: NaiveDate,
+    count: usize,
+    /// Whether later ones had other figures or names.
+    varies: bool,
+}
+
+impl Warnings {
+    fn add(&mut self, Warning { kind, text, .. }: Warning, date: NaiveDate) {
+        let new = || Occurrences { text: text.clone(), first: date, count: 0, varies: false };
+        let seen = self.0.entry(kind).or_insert_with(new);
+        seen.count += 1;
+        seen.varies |= seen.text != text;
+    }
+
+    fn lines(&self) -> Vec<String> {
+        let line = |Occurrences { text, first, count, varies }: &Occurrences| match count {
+            1 => format!("{text} (on {first})"),
+            _ if *varies => format!("{text} (on {first}, the first of {count} such warnings)"),
+            _ => format!("{text} (in {count} forecasts, first on {first})"),
+        };
+        let mut lines: Vec<String> = self.0.values().take(MAX_WARNINGS).map(line).collect();
+        if self.0.len() > MAX_WARNINGS {
+            lines.push(format!("and {} other warnings", self.0.len() - MAX_WARNINGS));
+        }
+        lines
+    }
+}
+
+pub struct Recorder<'a> {
+    history: &'a History,
+    /// The row of the first forecast.
+    first: usize,
+    terms: &'a Terms,
+    charges: &'a Charges,
+    ledger: Ledger<'a>,
+    /// The turnover and the cost that rows without a move leave to the next period.
+    carried_turnover: f64,
+    carried_cost: f64,
+    coverage: Coverage,
+    track: Track,
+    census: Census,
+    warnings: Warnings,
+    scores: Vec<Score>,
+    /// The periods that the outline shows, and their positions so far.
+    shown: Vec<usize>,
+    positions: Table,
+}
+
+impl<'a> Recorder<'a> {
+    pub fn new(
+        history: &'a History,
+        strategy: &'a Resolved,
+        rows: Range<usize>,
+        terms: &'a Terms,
+        charges: &'a Charges,
+        coverage: Coverage,
+    ) -> Self {
+        Self {
+            history,
+            first: rows.start,
+            terms,
+            charges,
+            ledger: Ledger::new(history, strategy, terms),
+            carried_turnover: 0.0,
+            carried_cost: 0.0,
+            coverage,
+            track: Track::default(),
+            census: Census::of(history.width() - usize::from(strategy.benchmark_column(history).is_some())),
+            warnings: Warnings::default(),
+            scores: Vec::new(),
+            shown: evenly(rows.len(), DATES),
+            positions: Table::new(Vec::new(), history.table.assets.clone(), Vec::new()),
+        }
+    }
+
+    pub fn add(&mut self, mut entry: Entry, variance: &dyn Fn(&[f64]) -> f64) {
+        let date = self.history.date(entry.row);
+        let charges = entry.charges.as_ref().unwrap_or(self.charges);
+        let instruction =
+            Instruction { row: entry.row, weights: &entry.weights, trades: entry.trades, charges, variance };
+        let period = self.ledger.follow(&instruction);
+        self.carried_turnover += period.turnover;
+        self.carried_cost += period.cost * (1.0 - self.carried_cost);
+
+        if self.shown.contains(&(entry.row - self.first)) {
+            self.positions.dates.push(date);
+            self.positions.values.extend(&period.positions);
+        }
+        self.track.weights.extend(&entry.weights);
+        self.track.fits.extend(entry.fit.take());
+        self.census.add(date, entry.out.take(), &period.positions);
+        for warning in entry.warnings.drain(..) {
+            self.warnings.add(warning, date);
+        }
+        let trade_row = entry.row + self.terms.lag;
+        if let Some(stuck) = self.ledger.unfilled().filter(|_| self.terms.is_open[trade_row]) {
+            let text = format!("a trade had to wait, as these were not trading: {stuck}");
+            self.warnings.add(Warning::of_kind("unfilled", text), date);
+        }
+        if period.earned <= -1.0 {
+            self.warnings.add("the next row lost the whole portfolio; check the data".to_string().into(), date);
+        }
+        if self.terms.is_open[trade_row + 1] {
+            self.score(entry, &period);
+        }
+    }
+
+    fn score(&mut self, entry: Entry, Period { positions, borrow_fee, earned, .. }: &Period) {
+        let track = &mut self.track;
+        track.turnover.push(std::mem::take(&mut self.carried_turnover));
+        track.costs.push(std::mem::take(&mut self.carried_cost));
+        track.borrow_fees.push(*borrow_fee);
+        track.returns.extend(self.coverage.returns.then_some(earned));
+        track.predicted.push(entry.predicted);
+        track.values_at_risk.push(entry.value_at_risk);
+        track.benchmark.extend(entry.benchmark.filter(|_| self.coverage.returns));
+        track.expected.push(entry.expected);
+        let count = positions.iter().filter(|weight| **weight != 0.0).count();
+        let shorts = positions.iter().filter(|weight| **weight < 0.0).count();
+        track.short.push(shorts as f64 / count.max(1) as f64);
+        track.gross.push(positions.iter().map(|weight| weight.abs()).sum());
+        track.concentration.push(positions.iter().map(|weight| weight * weight).sum());
+        self.scores.extend(entry.score);
+    }
+
+    pub fn finish(self) -> Track {
+        let width = self.history.width();
+        let universe = self.census.finish(self.ledger.delistings);
+        Track {
+            realized: self.scores.iter().map(|score| score.variance).collect(),
+            weights_r_squared: r_squared(&self.scores, width),
+            outline: Outline::of(&self.positions),
+            warnings: [universe.warnings(), self.warnings.lines()].concat(),
+            universe: Some(universe),
+            ..self.track
+        }
+    }
+}

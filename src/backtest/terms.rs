@@ -1,0 +1,258 @@
+//! The terms on which a backtest trades: what cash earns, what trading costs, and when it happens.
+
+use std::ops::Range;
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::BacktestSettings;
+use super::realized::Coverage;
+use crate::allocation::{Mandate, PerAsset, Tariff, check_names};
+use crate::error::{Result, bail, check, ensure, list};
+use crate::market::Table;
+use crate::market::calendar::{ROWS_FOR_A_YEAR, compound, periods_per_year};
+use crate::strategy::History;
+
+/// A night's growth outside this looks like a split.
+const ORDINARY_NIGHT: Range<f64> = 0.6..1.6;
+
+/// An annual rate, or the name of a column that has each row's return. That column is then no asset.
+#[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
+#[serde(untagged, expecting = "expected an annual rate such as 0.04, or the name of a column")]
+pub enum RiskFree {
+    Annual(f64),
+    Column(String),
+}
+
+/// A day trader buys at each open and sells at each close. An overnight holder trades only the changes.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum Holding {
+    Day,
+    Overnight,
+}
+
+/// What all the strategies of a backtest share.
+pub struct Terms {
+    pub periods_per_year: f64,
+    /// For each row of the history, whether anything moves. One on which nothing does takes no time.
+    pub is_open: Vec<bool>,
+    /// What cash earns on each row of the history.
+    pub risk_free: Vec<f64>,
+    /// For each row, on the value of short positions.
+    pub borrow_fee: f64,
+    pub lag: usize,
+    pub delisting_return: f64,
+    pub holding: Holding,
+    /// From close to close, where the history's own returns leave out the nights.
+    pub close_to_close: Option<Table>,
+    pub warnings: Vec<String>,
+    cost_bps: f64,
+    costs: Option<Tariff>,
+}
+
+impl BacktestSettings {
+    /// The history of the assets, which the risk-free column is not among.
+    pub(super) fn history(&self, returns: &Table) -> Result<History> {
+        let of_span =
+            |table: &Table| History::at_frequency(table, table.frequency_of_first(table.span(None, self.end).end));
+        let Some(RiskFree::Column(name)) = &self.risk_free else { return Ok(of_span(returns)) };
+        check_names("risk_free", [name], &returns.assets)?;
+        let others: Vec<usize> = (0..returns.assets.len()).filter(|&column| returns.assets[column] != *name).collect();
+        ensure!(!others.is_empty(), InvalidStrategy, "risk_free names the only column; add some assets");
+        Ok(of_span(&returns.columns(&others)))
+    }
+
+    /// Checks the terms, and writes their defaults in. `returns` is the whole table, and `scored` the rows that count.
+    pub(super) fn terms(
+        &mut self,
+        returns: &Table,
+        history: &History,
+        scored: Range<usize>,
+        coverage: Coverage,
+    ) -> Result<Terms> {
+        let is_open: Vec<bool> = (0..history.len()).map(|row| history.table.is_open(row)).collect();
+        // A short span says little, so the rows before it count too.
+        let measured = scored.start.min(scored.end.saturating_sub(ROWS_FOR_A_YEAR))..scored.end;
+        let dates: Vec<_> = measured.filter(|&row| is_open[row]).map(|row| history.date(row)).collect();
+        let year = self.periods_per_year.unwrap_or_else(|| periods_per_year(&dates, history.frequency));
+        let cost_bps = *self.cost_bps.get_or_insert(10.0);
+        ensure!(
+            (0.0..=1e4).contains(&cost_bps),
+            InvalidStrategy,
+            "cost_bps is {cost_bps}; give a number from 0 to 10000"
+        );
+        let borrow_bps = *self.borrow_bps.get_or_insert(0.0);
+        check("borrow_bps", Some(borrow_bps), |x| (0.0..=1e4).contains(&x), "from 0 to 10000")?;
+        let delisting_return = *self.delisting_return.get_or_insert(0.0);
+        check("delisting_return", Some(delisting_return), |x| (-1.0..=1.0).contains(&x), "from -1 to 1, such as -0.3")?;
+        if let Some(costs) = &self.costs {
+            costs
+                .bps
+                .iter()
+                .chain(&costs.impact)
+                .try_for_each(|figures| figures.refuse_dated("the backtest's costs"))?;
+            costs.check().and_then(|()| costs.check_names(&history.table.assets)).map_err(|error| error.at("costs"))?;
+        }
+        let risk_free = match self.risk_free.get_or_insert(RiskFree::Annual(0.0)) {
+            RiskFree::Annual(rate) => {
+                check(
+                    "risk_free",
+                    Some(*rate),
+                    |x| (-0.5..=1.0).contains(&x),
+                    "an annual decimal from -0.5 to 1, such as 0.04",
+                )?;
+                is_open.iter().map(|&is_open| f64::from(is_open) * *rate / year).collect()
+            }
+            RiskFree::Column(name) => rates_of_column(name, returns, history, scored.clone(), year)?,
+        };
+
+        let is_intraday = coverage.realized || !history.table.closes.is_empty();
+        let holding = *self.holding.get_or_insert(if is_intraday { Holding::Day } else { Holding::Overnight });
+        ensure!(
+            is_intraday || holding == Holding::Overnight,
+            InvalidStrategy,
+            "holding is day, which needs intraday data for the whole span; upload that, or leave holding out"
+        );
+        let mut warnings = Vec::new();
+        let mut close_to_close = None;
+        if holding == Holding::Overnight && is_intraday {
+            close_to_close = coverage.returns.then(|| with_nights(&history.table, scored, &mut warnings));
+            warnings.push(match coverage.returns {
+                true => "the forecasts of risk rest on the days alone, and leave out the nights".into(),
+                false => "without returns the weights do not drift, so the turnover and its cost are too low".into(),
+            });
+        }
+        Ok(Terms {
+            periods_per_year: year,
+            is_open,
+            risk_free,
+            borrow_fee: borrow_bps / 1e4 / year,
+            lag: self.lag(),
+            delisting_return,
+            holding,
+            close_to_close,
+            warnings,
+            cost_bps,
+            costs: self.costs.clone(),
+        })
+    }
+}
+
+fn rates_of_column(
+    name: &str,
+    returns: &Table,
+    history: &History,
+    scored: Range<usize>,
+    year: f64,
+) -> Result<Vec<f64>> {
+    let column = returns.assets.iter().position(|asset| asset == name).unwrap_or_default();
+    let own = Table::new(returns.dates.clone(), vec![name.into()], returns.column(column).collect());
+    // Each row on which something moves gets what cash earned since the last such row.
+    let mut first = returns.span(history.table.dates.first().copied(), None).start;
+    let since_the_last = |row: usize| {
+        let end = if history.table.is_open(row) { returns.span(None, Some(history.date(row))).end } else { first };
+        std::mem::replace(&mut first, end)..end
+    };
+    let groups: Vec<Range<usize>> = (0..history.len()).map(since_the_last).collect();
+    let rates = own.combine(&own.values, &groups, compound);
+    let is_lacking = |&row: &usize| history.table.is_open(row) && rates[row].is_nan();
+    let lacking = list(scored.clone().filter(is_lacking).map(|row| history.date(row)));
+    ensure!(
+        lacking.is_empty(),
+        InvalidStrategy,
+        "risk_free: {name} has no return on {lacking}; fill it in, or give an annual rate"
+    );
+    let rates: Vec<f64> = rates.into_iter().map(|rate| if rate.is_nan() { 0.0 } else { rate }).collect();
+    let annual = crate::numeric::mean(&rates[scored]) * year;
+    if annual.abs() > 1.0 {
+        bail!(
+            InvalidStrategy,
+            "risk_free: {name} comes to {:.0}% a year; the column must hold each row's return, and not an annual yield",
+            100.0 * annual
+        );
+    }
+    Ok(rates)
+}
+
+/// The returns from close to close, where both closes are known, and otherwise as they are stored.
+fn with_nights(table: &Table, scored: Range<usize>, warnings: &mut Vec<String>) -> Table {
+    let width = table.assets.len();
+    let mut whole = Table::new(table.dates.clone(), table.assets.clone(), table.values.clone());
+    let mut last_closes = vec![f64::NAN; width];
+    let mut splits = Vec::new();
+    let mut lacks_closes = false;
+    for (cell, stored) in table.values.iter().enumerate().filter(|(_, stored)| !stored.is_nan()) {
+        let row = cell / width;
+        let column = cell % width;
+        let close = table.closes.get(cell).copied().unwrap_or(f64::NAN);
+        let growth = close / std::mem::replace(&mut last_closes[column], close);
+        if !scored.contains(&row) {
+            continue;
+        }
+        lacks_closes |= close.is_nan();
+        if growth.is_nan() {
+            continue;
+        }
+        whole.values[cell] = growth - 1.0;
+        if !ORDINARY_NIGHT.contains(&(growth / (1.0 + stored))) {
+            splits.push(format!("{} on {}", table.assets[column], table.dates[row]));
+        }
+    }
+    if lacks_closes {
+        let remedy = "if they came from intraday prices, they leave out the nights until you send those again";
+        warnings.push(format!("returns without a stored closing price are taken to run from close to close; {remedy}"));
+    }
+    if !splits.is_empty() {
+        warnings.push(format!(
+            "these nights look like splits, and count as returns: {}; send adjusted prices",
+            list(splits)
+        ));
+    }
+    whole
+}
+
+/// What one strategy pays for a trade, for each column of the history.
+pub struct Charges {
+    /// For each unit traded.
+    pub rates: Vec<f64>,
+    pub impact: Vec<f64>,
+    pub risk_multiple: f64,
+    pub warning: Option<String>,
+    /// Where its figures come from side tables, so that each row has its own charges.
+    pub dated: Option<Tariff>,
+}
+
+impl Terms {
+    /// The backtest's own `costs` if it has any, and otherwise the strategy's. `cost_bps` stands unless there are rates by asset.
+    pub fn charges(&self, mandate: &Mandate, assets: &[String]) -> Charges {
+        let own = mandate.costs.as_ref().map(|costs| costs.tariff());
+        let mut tariff = self.costs.clone().or(own).unwrap_or_default();
+        let mut warning = None;
+        if let (None, &Some(PerAsset::All(assumed))) = (&self.costs, &tariff.bps) {
+            tariff.bps = None;
+            let paid = self.cost_bps;
+            warning = (assumed != paid)
+                .then(|| format!("it trades as if costs were {assumed} bps, and pays cost_bps, which is {paid}"));
+        }
+        let by_asset =
+            |figures: &Option<PerAsset>, asset: &String| figures.as_ref().and_then(|figures| figures.of(asset));
+        Charges {
+            rates: assets.iter().map(|asset| by_asset(&tariff.bps, asset).unwrap_or(self.cost_bps) / 1e4).collect(),
+            impact: assets.iter().map(|asset| by_asset(&tariff.impact, asset).unwrap_or(0.0)).collect(),
+            risk_multiple: tariff.risk_multiple,
+            warning,
+            dated: tariff.bps.iter().chain(&tariff.impact).any(PerAsset::is_dated).then_some(tariff.clone()),
+        }
+    }
+}
+
+impl Charges {
+    /// Whether a trade costs the same under both.
+    pub fn are_same(&self, other: &Self) -> bool {
+        self.rates == other.rates
+            && self.impact == other.impact
+            && self.risk_multiple == other.risk_multiple
+            && self.dated == other.dated
+    }
+}

@@ -1,0 +1,168 @@
+//! Tables in which an asset has several fields, and which of them to read.
+
+use std::collections::HashSet;
+
+use indexmap::IndexMap;
+
+use super::super::Reading;
+use super::super::fields::{self, field_rank, is_field};
+use super::super::stamp::Stamp;
+use super::column::{Column, Holds};
+use super::{Table, bars};
+use crate::error::{Result, bail, ensure, list};
+use crate::ingest::Values;
+use crate::ingest::options::Shape;
+
+/// By asset: its columns, each with its field. A lone asset's name may be empty.
+type Fields<'a> = IndexMap<&'a str, Vec<(&'a Column<'a>, &'a str)>>;
+
+/// Each asset's best field, unless the table is wide.
+pub fn read(table: &Table, is_long: bool, reading: &mut Reading) -> Result<Option<Vec<(usize, String)>>> {
+    let dialect = &table.options.dialect;
+    if !is_long && (dialect.whole || dialect.layout == Some(Shape::Wide)) {
+        return Ok(None);
+    }
+    let lone = || Fields::from([("", table.columns.iter().map(|column| (column, column.label())).collect())]);
+    let is_asked = is_long || dialect.layout == Some(Shape::Fields);
+    let by_name = if is_long { None } else { by_name(table) };
+    // A choice of several columns, or of one with a name of its own, takes them as assets.
+    let could_be_bars = table.wanted.is_empty() && by_name.is_none();
+    let bars = if could_be_bars { bars::find(table, is_long)? } else { None };
+    let Some(assets) = by_name.or_else(|| (is_asked || bars.is_some()).then(lone)) else { return Ok(None) };
+    reading.layout = if is_long { "long" } else { "fields" };
+
+    let is_wanted = |name: &str| {
+        crate::ingest::options::items(&dialect.columns).iter().any(|wanted| wanted.eq_ignore_ascii_case(name))
+    };
+    let some = assets.keys().any(|asset| is_wanted(asset));
+    let mut read = Vec::new();
+    for (asset, own) in assets.iter().filter(|(asset, _)| !some || is_wanted(asset)) {
+        let choices = || {
+            list(own.iter().map(|(column, field)| {
+                if own.iter().filter(|other| other.1 == *field).count() == 1 && !field.is_empty() {
+                    field.to_string()
+                } else {
+                    (column.index + 1).to_string()
+                }
+            }))
+        };
+        let is_chosen = |column: &Column, field: &str| is_wanted(field) || is_wanted(&(column.index + 1).to_string());
+        let rank = |&(column, field): &(&Column, &str)| match is_chosen(column, field) || own.len() == 1 {
+            true => Some((false, 0)),
+            false => field_rank(field, table.options.values).map(|rank| (column.holds() == Holds::Nothing, rank + 1)),
+        };
+        let best = own.iter().filter_map(rank).min();
+        let mut equals = own.iter().filter(|own| best.is_some() && rank(own) == best);
+        let (column, field) = match (equals.next(), equals.next(), &bars) {
+            (Some(&only), None, _) => only,
+            (None, _, Some(bars))
+                if let Some(close) = own.iter().find(|(column, _)| Some(column.index) == bars.close) =>
+            {
+                reading.warnings.push(format!(
+                    "the columns behave as open, high, low and close, and column {} was read as the close",
+                    close.0.index + 1
+                ));
+                *close
+            }
+            (.., Some(_)) => bail!(
+                InvalidData,
+                "the columns behave as one asset's open, high, low and close, but which is the close is not clear; send columns= with one of {}",
+                choices()
+            ),
+            _ => bail!(InvalidData, "it is not clear which column to read; send columns= with one of {}", choices()),
+        };
+        if table.options.values == Values::Prices && table.wanted.is_empty() && assets.len() == 1 {
+            reading.warnings.extend(adjusted_twin(table, column, own).map(|twin| {
+                format!(
+                    "column {0} moves like an adjusted close, and was not read; if it is one, send columns={0}",
+                    twin.index + 1
+                )
+            }));
+        }
+        let name = if asset.is_empty() && !is_long { table.lone_asset().map(String::as_str) } else { Some(*asset) };
+        ensure!(
+            name.is_some(),
+            InvalidData,
+            "the file has one asset's fields ({}) but not its name; send asset=NAME or, if each column is an asset, layout=wide",
+            choices()
+        );
+        reading.value_column = Some(if field.is_empty() { column.name_or_number() } else { field.into() });
+        read.push((column.index, fields::name(name.filter(|name| !name.is_empty()).unwrap_or(field))));
+    }
+    Ok(Some(read))
+}
+
+/// A column that is the chosen one times a factor of at most 1, which changes now and then.
+fn adjusted_twin<'a>(table: &Table, chosen: &Column, others: &[(&'a Column<'a>, &str)]) -> Option<&'a Column<'a>> {
+    let (sheet, rows) = (table.block.sheet, &table.block.rows);
+    let is_twin = |column: &Column| {
+        let factor = |row| Some(sheet.value(row, column.index)? / sheet.value(row, chosen.index)?);
+        let factors: Vec<f64> = rows.iter().filter_map(factor).collect();
+        let changes = factors.windows(2).filter(|pair| (pair[1] / pair[0] - 1.0).abs() > 5e-4).count();
+        (1..=factors.len() / 10).contains(&changes) && factors.iter().all(|factor| (1e-3..1.001).contains(factor))
+    };
+    others.iter().find(|(column, field)| !is_field(field) && is_twin(column)).map(|(column, _)| *column)
+}
+
+/// From a row of the header whose every name ends in a field's code.
+fn by_code<'a>(columns: &'a [Column<'a>]) -> Option<Fields<'a>> {
+    (0..columns[0].labels.len()).find_map(|row| {
+        let mut all = Fields::new();
+        for column in columns.iter().filter(|column| !column.labels[row].is_empty()) {
+            let (asset, field) = fields::split_coded(column.labels[row])?;
+            all.entry(asset).or_default().push((column, field));
+        }
+        all.values().any(|own| own.len() > 1).then_some(all)
+    })
+}
+
+/// From the header alone.
+fn by_name<'a>(table: &'a Table<'a>) -> Option<Fields<'a>> {
+    let columns = &table.columns;
+    if let Some(coded) = by_code(columns) {
+        return Some(coded);
+    }
+    // A merged cell has its text in the first of its columns.
+    let filled = |row: usize| -> Vec<&str> {
+        let carry = |last: &mut &'a str, column: &Column<'a>| {
+            *last = Some(column.labels[row]).filter(|label| !label.is_empty()).unwrap_or(last);
+            Some(*last)
+        };
+        columns.iter().scan("", carry).collect()
+    };
+    let rows: Vec<Vec<&str>> = (0..columns[0].labels.len()).map(filled).collect();
+    let last = rows.first()?;
+    let are_fields = |row: &Vec<&str>| {
+        let is_price = |cell: &&str| field_rank(cell, Values::Prices).is_some();
+        let sure = || row.iter().filter(|cell| fields::is_field_for_sure(cell));
+        let are_most = 2 * row.iter().filter(|cell| is_field(cell)).count() > row.len();
+        row.iter().any(is_price)
+            && (are_most || sure().count() > 1 || sure().any(is_price) || table.options.dialect.asset.is_some())
+    };
+    let is_complete =
+        |row: &&Vec<&str>| row.iter().all(|cell| !cell.is_empty() && !Stamp::parse(cell).is_some_and(Stamp::is_plain));
+    let split: Option<Vec<(&str, &str)>> =
+        last.iter().map(|cell| fields::split(cell).filter(|_| !is_field(cell))).collect();
+    let (assets, fields) = if are_fields(last) {
+        let names_assets =
+            |row: &&Vec<&str>| !are_fields(row) && row.iter().zip(last).collect::<HashSet<_>>().len() == row.len();
+        // A row that is as varied as the fields of one asset only describes them.
+        let describes = |row: &&Vec<&str>| {
+            last.len() > 1 && [row, last].iter().all(|row| row.iter().collect::<HashSet<_>>().len() == row.len())
+        };
+        match rows[1..].iter().filter(is_complete).filter(|row| !describes(row)).find(names_assets) {
+            Some(assets) => (assets.clone(), last.clone()),
+            None if last.len() > 1 => (vec![""; columns.len()], last.clone()),
+            None => return None,
+        }
+    } else if let Some(above) = rows.get(1).filter(is_complete).filter(|row| are_fields(row)) {
+        (last.clone(), above.clone())
+    } else {
+        split.filter(|parts| parts.iter().any(|part| part.1 != parts[0].1))?.into_iter().unzip()
+    };
+    let mut all = Fields::new();
+    for ((column, asset), field) in columns.iter().zip(assets).zip(fields) {
+        all.entry(asset).or_default().push((column, field));
+    }
+    Some(all)
+}

@@ -1,0 +1,60 @@
+//! Side tables: numbers by date and asset that are no returns, and are taken as they are.
+
+use std::collections::HashSet;
+
+use super::{Dataset, Dialect, Merged, OnConflict, ReadOptions, Reading, Upload, read_levels};
+use crate::error::{Result, ensure, list};
+use crate::market::Table;
+
+/// A file that has been read, and not yet set against the stored table.
+pub struct Parsed {
+    table: Table,
+    reading: Reading,
+    options: ReadOptions,
+}
+
+impl Parsed {
+    pub fn new(file: &[u8], dialect: Dialect) -> Result<Self> {
+        let (table, reading) = read_levels(file, dialect.clone())?;
+        Ok(Self { table, reading, options: ReadOptions { dialect, ..ReadOptions::default() } })
+    }
+
+    pub fn first_date(&self) -> Option<chrono::NaiveDate> {
+        self.table.dates.first().copied()
+    }
+
+    /// `assets` are those of the dataset's returns.
+    pub fn merge(self, stored: Dataset, assets: &[String], on_conflict: OnConflict) -> Result<(Merged, Reading)> {
+        let Self { table, mut reading, options } = self;
+        let known: HashSet<&String> = assets.iter().collect();
+        let unknown = list(table.assets.iter().filter(|name| !known.contains(name)));
+        ensure!(
+            table.assets.iter().any(|name| known.contains(name)),
+            InvalidData,
+            "the dataset has no asset {unknown}; name the columns as its assets, which are {}",
+            list(assets)
+        );
+        let mut merged = stored.merge(&mut Upload::of(table), &options, on_conflict)?;
+        merged.warnings.append(&mut reading.warnings);
+        merged.warnings.extend(
+            (!unknown.is_empty()).then(|| format!("these have no returns, and count only once they do: {unknown}")),
+        );
+        Ok((merged, reading))
+    }
+}
+
+/// Reads a file of values by date and asset as they are, for [`Table::with_table`].
+///
+/// # Errors
+/// - [`InvalidData`](crate::Code::InvalidData) if the file cannot be read, or could be read in two ways.
+/// - [`TooLarge`](crate::Code::TooLarge) beyond 5,000 assets, 100,000 rows or 256 MiB.
+///
+/// # Example
+/// ```
+/// let sizes = weightcast::read_table(b"date,KO,PEP\n2024-01-02,258,236\n")?;
+/// assert_eq!(sizes.row(0), [258.0, 236.0]);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub fn read_table(file: &[u8]) -> Result<Table> {
+    read_levels(file, Dialect::default()).map(|(table, _)| table)
+}

@@ -1,0 +1,41 @@
+//! Refuses work that would need too much memory, before it starts.
+
+use super::Walk;
+use crate::error::{Result, ensure};
+use crate::market::realized::packed_len;
+
+/// The memory that one job may take, on so many threads.
+#[derive(Clone, Copy)]
+pub struct MemoryLimit {
+    pub mib: usize,
+    pub threads: usize,
+}
+
+impl MemoryLimit {
+    /// The estimate counts numbers: the history and its copies, each walk's weights, and for each
+    /// fit that runs at once some matrices of assets by assets and of assets by window.
+    pub fn check(self, walks: &[Walk]) -> Result<()> {
+        let largest_fit = walks.iter().map(|walk| self.numbers_in_fits(walk)).max().unwrap_or(0);
+        let weights: usize = walks.iter().map(|walk| 2 * walk.wanted().len() * walk.history.width()).sum();
+        let needed = ((largest_fit + weights) * size_of::<f64>()) >> 20;
+        let most = self.mib;
+        ensure!(
+            needed <= most,
+            TooLarge,
+            "this would need about {needed} MiB of memory, over {most} (max_job_mib); use fewer assets or strategies, or a shorter span"
+        );
+        Ok(())
+    }
+
+    fn numbers_in_fits(self, walk: &Walk) -> usize {
+        let table = &walk.history.table;
+        let n = walk.history.width();
+        let window = walk.strategy.window.min(walk.history.len());
+        let realized = if table.realized.is_empty() { 0 } else { 3 * packed_len(n) * window };
+        let models = walk.strategy.model.memory_cost() + usize::from(walk.strategy.lending.risk);
+        let one_fit = models * (4 * n * n + 6 * n * window) + realized;
+        // One long chain fits a batch ahead.
+        let ahead = if walk.strategy.written.is_path_dependent() { 2 } else { 1 };
+        walk.fits().min(ahead * self.threads) * one_fit + 3 * (table.values.len() + table.realized.len())
+    }
+}

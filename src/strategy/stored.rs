@@ -1,0 +1,126 @@
+//! Strategies and forecasts as a release stored them.
+//!
+//! A strategy is stored with its defaults written in. A setting that came with a later release is
+//! lacking, and means what the strategy did without it, never today's default.
+
+use std::collections::BTreeMap;
+
+use chrono::NaiveDate;
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::forecast::waiting_for;
+use super::{Forecast, Resolved, Strategy};
+use crate::error::{Error, Result, bail};
+use crate::json::Stored;
+use crate::market::Frequency;
+
+/// Writes in what a strategy did before each later setting existed. Lines are added here, and never changed.
+fn fill_later_settings(strategy: &mut Value) {
+    fill(strategy, "risk_model", json!("own"));
+    fill(strategy, "borrowed_covariance", json!("last-year"));
+    if let Some(universe) = strategy.get_mut("universe") {
+        fill(universe, "min_history", json!(0));
+    }
+    strategy.get_mut("model").into_iter().for_each(fill_later_settings_of_model);
+}
+
+fn fill_later_settings_of_model(model: &mut Value) {
+    match model["type"].as_str().unwrap_or_default() {
+        "atvgl" => {
+            fill(model, "standardise", json!(false));
+            fill(model, "tune_for", json!("variance"));
+        }
+        "tvp" => {
+            fill(model, "standardise", json!(false));
+            fill(model, "persistence_prior", json!([100.0, 4.0]));
+        }
+        "dcc" => fill(model, "pool_sluggish", json!(false)),
+        _ => {}
+    }
+    let members = model.get_mut("members").and_then(Value::as_array_mut).into_iter().flatten();
+    members.filter_map(|member| member.get_mut("model")).for_each(fill_later_settings_of_model);
+}
+
+fn fill(settings: &mut Value, field: &str, before: Value) {
+    if let Some(fields) = settings.as_object_mut() {
+        fields.entry(field).or_insert(before);
+    }
+}
+
+impl Stored<Strategy> {
+    /// Resolves it as the release that stored it did. It fails before it would take any default of this release.
+    pub fn resolve(&self, frequency: Frequency) -> Result<Resolved> {
+        let mut whole = self.clone();
+        fill_later_settings(&mut whole.json);
+        let resolved = whole.parse()?.resolve(frequency)?;
+        if let Some(field) = first_difference(&whole.json, &json!(resolved.written)) {
+            bail!(
+                InvalidStrategy,
+                "this release would change strategy{field} of the stored strategy; put the strategy again"
+            );
+        }
+        Ok(resolved)
+    }
+
+    /// The `type` of its model, and whether that came from `auto`.
+    pub fn model(&self) -> &str {
+        self.parse().map_or("unknown", |strategy| strategy.model.label())
+    }
+}
+
+/// The path to the first place where two documents differ, such as `.model.shrinkage`.
+fn first_difference(stored: &Value, resolved: &Value) -> Option<String> {
+    let (Value::Object(stored_fields), Value::Object(resolved_fields)) = (stored, resolved) else {
+        return (stored != resolved).then(String::new);
+    };
+    let differs = |name: &String| Some(format!(".{name}{}", first_difference(&stored[name], &resolved[name])?));
+    stored_fields.keys().chain(resolved_fields.keys()).find_map(differs)
+}
+
+/// The part of a stored forecast that the next one builds on.
+#[derive(Deserialize)]
+pub struct Issued {
+    pub as_of: NaiveDate,
+    pub weights: BTreeMap<String, f64>,
+}
+
+impl Stored<Forecast> {
+    pub fn strategy(&self) -> Stored<Strategy> {
+        Stored::new(self.json["strategy"].clone())
+    }
+
+    pub fn mark_too_old(&mut self, max_age_days: i32) {
+        self.json["stale"] = json!(true);
+        let warning = format!("its last row is over {max_age_days} days old (max_age_days); check the data feed");
+        self.json["warnings"].as_array_mut().into_iter().for_each(|warnings| warnings.push(json!(warning)));
+    }
+
+    /// Marks it with what has happened since it was issued.
+    pub fn mark(&mut self, pending: bool, failure: Option<&Error>, awaited: &[String]) -> Result<()> {
+        let Issued { as_of, .. } = self.part()?;
+        self.json["stale"] = json!(pending || failure.is_some() || !awaited.is_empty());
+        self.json["awaited"] = json!(awaited);
+        if let Some(warnings) = self.json["warnings"].as_array_mut() {
+            warnings.extend((!awaited.is_empty()).then(|| json!(waiting_for(awaited, as_of))));
+            warnings.extend(failure.map(|failure| json!(format!("a newer forecast failed: {failure}"))));
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_stored_strategy_never_takes_a_default() {
+        let strategy: Strategy = r#"{"model": {"type": "ewma"}}"#.parse().unwrap();
+        let mut stored = Stored::<Strategy>::new(json!(strategy.resolve(Frequency::Daily).unwrap().written));
+        assert_eq!(stored.resolve(Frequency::Weekly).unwrap().window, 1250);
+
+        stored.json["model"].as_object_mut().unwrap().remove("shrinkage");
+        let error = stored.resolve(Frequency::Daily).err().unwrap();
+        assert!(error.detail.contains("strategy.model.shrinkage"), "{error}");
+    }
+}

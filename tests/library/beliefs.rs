@@ -1,0 +1,130 @@
+//! Equilibrium returns, views and signals.
+
+use nalgebra::{DMatrix, DVector};
+use rand::SeedableRng;
+use rand::rngs::StdRng;
+use serde_json::{Value, json};
+
+use crate::allocation::{WINDOW, fixed};
+use crate::objectives::plain;
+use crate::support::{Panel, assert_near, covariance, normal, weights};
+
+const MARKET: [f64; 4] = [0.4, 0.3, 0.2, 0.1];
+
+fn with_market(objective: Value) -> Value {
+    plain(&json!({"objective": objective, "benchmark": {"A000": 4, "A001": 3, "A002": 2, "A003": 1}}))
+}
+
+#[test]
+fn the_equilibrium_gives_the_benchmark_back() {
+    let panel = Panel::simulated(200, 4, 1);
+    for kind in ["mean-variance", "max-sharpe"] {
+        let found =
+            panel.forecast(&with_market(json!({"type": kind, "expected_returns": "equilibrium", "risk_free": 0.03})));
+        assert_near(&weights(&found), &MARKET, 1e-9, kind);
+    }
+}
+
+#[test]
+fn views_give_the_posterior_of_black_and_litterman() {
+    let panel = Panel::simulated(200, 4, 1);
+    let views = json!([
+        {"assets": {"A000": 1, "A003": -1}, "return": 0.04, "confidence": 0.25},
+        {"assets": {"A002": 1}, "return": 0.2},
+    ]);
+    let found = panel.forecast(&with_market(json!({"type": "max-sharpe", "views": views})));
+
+    // In the form with precisions, for τ = 0.05.
+    let s = covariance(&panel.returns) * 252.0;
+    let p = DMatrix::from_row_slice(2, 4, &[1.0, 0.0, 0.0, -1.0, 0.0, 0.0, 1.0, 0.0]);
+    let omega = (&p * &s * p.transpose() * 0.05).diagonal().component_mul(&DVector::from_vec(vec![3.0, 1.0]));
+    let of_views = p.transpose() * DMatrix::from_diagonal(&omega.map(f64::recip));
+    let of_prior = (&s * 0.05).try_inverse().unwrap();
+    let evidence =
+        &of_prior * (&s * DVector::from_vec(MARKET.into()) * 2.5) + &of_views * DVector::from_vec(vec![0.04, 0.2]);
+    let posterior = (of_prior + of_views * p).try_inverse().unwrap() * evidence;
+    let tangency = s.try_inverse().unwrap() * &posterior;
+    assert_near(&weights(&found), &(&tangency / tangency.sum()), 1e-9, "weights");
+    assert_near(&found.expected_return, &[posterior.dot(&weights(&found))], 1e-12, "expected return");
+}
+
+#[test]
+fn a_signal_decays_from_its_date() {
+    let panel = Panel::simulated(200, 3, 1).with_side("alpha", &[(179, &[0.4, -0.2, f64::NAN])]);
+    let of = |objective: Value| weights(&panel.forecast(&plain(&json!({"objective": objective}))));
+    let decayed = of(json!({"type": "mean-variance", "expected_returns": {"A000": 0.1, "A001": -0.05, "A002": 0}}));
+    assert_near(
+        &of(json!({"type": "mean-variance", "signals": [{"table": "alpha", "half_life": 10}]})),
+        &decayed,
+        1e-12,
+        "weights",
+    );
+}
+
+/// The first of 300 trades that are chosen together, for a signal that decays as expected.
+#[test]
+fn the_trade_on_a_signal_is_the_first_of_the_best_path() {
+    const TRADES: usize = 300;
+    let impact = [2e-3, 2e-2, 0.0];
+    let signal = DVector::from_vec(vec![0.3, -0.2, 0.1]);
+    let mut panel =
+        Panel::simulated(WINDOW + 2, 3, 2).with_side("alpha", &[(0, &[0.0; 3]), (WINDOW, signal.as_slice())]);
+    panel.returns.row_mut(WINDOW).fill(0.0);
+    let by_asset: Value = panel.assets.iter().cloned().zip(impact).collect();
+    let objective =
+        json!({"type": "mean-variance", "risk_aversion": 4, "signals": [{"table": "alpha", "half_life": 3}]});
+    let costs = json!({"type": "quadratic", "risk_multiple": 20, "impact": by_asset, "discount": 0.01});
+    let path = panel.path(&fixed(json!({"objective": objective, "costs": costs})));
+
+    // In the gaps from the weights without a signal, which sum to zero and so have two free entries.
+    let basis = DMatrix::from_row_slice(3, 2, &[1.0, 0.0, 0.0, 1.0, -1.0, -1.0]);
+    let s = covariance(&panel.head(WINDOW).returns);
+    let risk = basis.transpose() * &s * &basis * 4.0;
+    let cost = basis.transpose() * (s * 20.0 + DMatrix::from_diagonal(&impact.to_vec().into())) * &basis;
+    let mut system = DMatrix::zeros(2 * TRADES, 2 * TRADES);
+    let mut gains = DVector::zeros(2 * TRADES);
+    for t in 0..TRADES {
+        system.view_mut((2 * t, 2 * t), (2, 2)).copy_from(&(&cost * 1.99 + &risk * 0.99));
+        if t > 0 {
+            system.view_mut((2 * t, 2 * t - 2), (2, 2)).copy_from(&-&cost);
+            system.view_mut((2 * t - 2, 2 * t), (2, 2)).copy_from(&(&cost * -0.99));
+        }
+        gains.rows_mut(2 * t, 2).copy_from(&(basis.tr_mul(&signal) * 0.99 * 0.5_f64.powf(t as f64 / 3.0) / 252.0));
+    }
+    let best = basis * system.lu().solve(&gains).unwrap().rows(0, 2);
+    assert!(best.amax() > 0.01);
+    assert_near(&(path.row(1) - path.row(0)), &best, 1e-9, "the trade");
+}
+
+#[test]
+fn knowing_the_decay_of_signals_pays_after_costs() {
+    const ROWS: usize = 3000;
+    let mut random = StdRng::seed_from_u64(1);
+    let mut panel = Panel::simulated(ROWS, 8, 1);
+    for (name, half_life, size) in [("fast", 2.0, 0.4), ("slow", 100.0, 0.1)] {
+        let decay = 0.5_f64.powf(1.0 / half_life);
+        let mut values = vec![vec![0.0; 8]];
+        for t in 1..ROWS {
+            (0..8).for_each(|i| panel.returns[(t, i)] += values[t - 1][i] / 252.0);
+            let next = values[t - 1]
+                .iter()
+                .map(|value| decay * value + size * (1.0 - decay * decay).sqrt() * normal(&mut random));
+            values.push(next.collect());
+        }
+        panel = panel.with_side(name, &values.iter().map(Vec::as_slice).enumerate().collect::<Vec<_>>());
+    }
+    let utility = |fast: f64, slow: f64| {
+        let signals = json!([{"table": "fast", "half_life": fast}, {"table": "slow", "half_life": slow}]);
+        let strategy = json!({
+            "window": 250, "objective": {"type": "mean-variance", "risk_aversion": 20, "signals": signals},
+            "constraints": {"budget": 0}, "costs": {"type": "quadratic", "risk_multiple": 1000},
+        });
+        let m =
+            panel.try_backtest(&json!({"strategies": {"a": strategy}, "cost_bps": 0})).unwrap().summary().results["a"]
+                .clone();
+        m.net_mean_return.unwrap() - 10.0 * m.net_volatility.unwrap().powi(2)
+    };
+    let aware = utility(2.0, 100.0);
+    let permanent = utility(1e9, 1e9);
+    assert!(aware > 0.0 && aware > permanent + 0.02, "{aware} against {permanent}");
+}

@@ -1,0 +1,139 @@
+//! Vendors' exports, and the parameters that say how to read them.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use serde::Deserialize;
+use serde_json::json;
+use weightcast::Table;
+
+use crate::files::{canonical, read, zip};
+
+#[derive(Deserialize)]
+pub struct Case {
+    file: String,
+    args: Vec<String>,
+    expected: String,
+    #[serde(default)]
+    any_names: bool,
+    /// The file does not settle its own reading, so a refusal or a warning is right too.
+    #[serde(default)]
+    may_object: bool,
+}
+
+fn fixture(name: &str) -> Vec<u8> {
+    std::fs::read(Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/exports").join(name)).unwrap()
+}
+
+type Series = BTreeMap<String, f64>;
+
+impl Case {
+    pub fn all() -> Vec<Self> {
+        serde_json::from_slice(&fixture("cases.json")).unwrap()
+    }
+
+    pub fn bytes(&self) -> Vec<u8> {
+        fixture(&self.file)
+    }
+
+    pub fn query(&self) -> String {
+        self.args.chunks(2).map(|flag| format!("{}={}", &flag[0][2..], flag[1])).collect::<Vec<_>>().join("&")
+    }
+
+    fn is_met_by(&self, table: &Table) -> bool {
+        let text = String::from_utf8(fixture(&self.expected)).unwrap();
+        let rows: Vec<Vec<&str>> = text.lines().map(|line| line.split(',').collect()).collect();
+        let has = |column: usize| {
+            let cells = rows[1..].iter().filter_map(|row| Some((row[0].into(), row[column].parse().ok()?)));
+            let expected: Series = cells.collect();
+            let is_it = |asset: usize| {
+                let cells = table.dates().iter().enumerate().map(|(t, date)| (date.to_string(), table.row(t)[asset]));
+                let found: Series = cells.filter(|(_, value)| !value.is_nan()).collect();
+                (self.any_names || table.assets()[asset] == rows[0][column])
+                    && found.keys().eq(expected.keys())
+                    && found.iter().all(|(date, value)| (value - expected[date]).abs() < 1e-7)
+            };
+            (0..table.assets().len()).any(is_it)
+        };
+        table.assets().len() + 1 == rows[0].len() && (1..rows[0].len()).all(has)
+    }
+}
+
+#[test]
+fn every_export_gives_its_right_returns() {
+    let cases = Case::all();
+    let is_right = |case: &&Case| match read(case.bytes(), &case.query()) {
+        Ok((table, warnings)) => case.is_met_by(&table) || (case.may_object && !warnings.is_empty()),
+        Err(_) => case.may_object,
+    };
+    let wrong: Vec<_> = cases.iter().filter(|case| !is_right(case)).map(|case| &case.file).collect();
+    assert!(cases.len() > 30 && wrong.is_empty(), "{wrong:?}");
+}
+
+#[test]
+fn the_user_can_say_what_each_column_is() {
+    let expected = json!({"A": {"2024-01-16": 1e10}, "B": {"2024-01-16": -2e10}});
+    for (file, query) in [
+        ("paid,A,traded,B\n2024-01-17,100,2024-01-15,50\n2024-01-18,101,2024-01-16,49", "date_column=traded"),
+        ("d,A,m,y,B\n15,100,1,2024,50\n16,101,1,2024,49", "date_column=4,3,1"),
+        (
+            "2024-01-15,A,7,100\n2024-01-15,B,7,50\n2024-01-16,A,8,101\n2024-01-16,B,8,49",
+            "header=0&identifier=2&columns=4",
+        ),
+        ("date,A,B\nx,first,second\n2024-01-15,100,50\n2024-01-16,101,49", "header=1"),
+        ("date,A,B\n2024-01-12,NR,-1\n2024-01-15,100,50\n2024-01-16,101,49", "missing=NR,-1"),
+        ("day,A,B\n23390,100,50\n23391,101,49", "epoch=1960-01-01"),
+        (",2024-01-15,2024-01-16\nA,100,101\nB,50,49", "layout=transposed"),
+        ("date,A,date,B\n2024-01-15,100,2024-01-16,49\n2024-01-16,101,2024-01-15,50", "layout=paired"),
+    ] {
+        let found = read(file, &format!("values=prices&{query}")).unwrap_or_else(|error| panic!("{query}: {error}"));
+        assert_eq!(canonical(&found.0), expected, "{query}");
+    }
+}
+
+#[test]
+fn an_archive_names_its_assets_by_its_files_and_its_errors_too() {
+    let first = ("data/A.csv", "Date,Close\n2024-01-15,100\n2024-01-16,101");
+    let whole = zip(&[first, ("README.txt", "Prices"), ("data/B.csv", "Date,Close\n2024-01-15,50\n2024-01-16,49")]);
+    let found = read(whole, "values=prices").unwrap().0;
+    assert_eq!(canonical(&found), json!({"A": {"2024-01-16": 1e10}, "B": {"2024-01-16": -2e10}}));
+    let error =
+        read(zip(&[first, ("B.csv", "Date,Close\n2024-01-15,50\n2024-02-30,49")]), "values=prices").unwrap_err();
+    assert!(error.detail.contains("B.csv") && error.detail.contains("line 3"), "{error}");
+}
+
+#[test]
+fn a_format_that_is_not_read_is_refused_by_its_name() {
+    for (start, name) in [(&b"%PDF-1.7\n"[..], "PDF"), (b"\x89HDF\r\n\x1a\n", "HDF5"), (b"SQLite format 3\0", "SQLite")]
+    {
+        let error = read([start, &[0; 64]].concat(), "").unwrap_err();
+        assert!(error.detail.contains(name), "{error}");
+    }
+}
+
+#[test]
+fn fields_and_identifiers_are_not_taken_for_assets_or_dates() {
+    let only = |name: &str| json!({name: {"2024-01-16": 1e10}});
+    let series = |first, second| json!([["2024-01-15", first], ["2024-01-16", second]]);
+    let coin = json!({"prices": series(100, 101), "market_caps": series(100_000_000, 150_000_000)}).to_string();
+    for (file, query, asset) in [
+        (coin.as_str(), "asset=A", "A"),
+        ("Code,A(P),A(RI),A(MV)\n2024-01-15,9,100,70\n2024-01-16,9,101,90", "", "A"),
+        ("Datum,Schluss,Volumen,Bereinigt\n2024-01-15,200,5,100\n2024-01-16,101,5,101", "asset=A", "A"),
+        ("symbol,date,close,adj_factor\nA,2024-01-15,100,1\nA,2024-01-16,50.5,2", "", "A"),
+        ("Day,Month,Year,A\n15.0,1.0,2024.0,100\n16.0,1.0,2024.0,101", "", "A"),
+        ("permno,date,price\n12490.0,2024-01-15,100\n12490.0,2024-01-16,101", "", "12490"),
+        ("permno,20240109,20240110,20240111,20240112,20240115,20240116\n12490,,,,,100,101", "", "12490"),
+    ] {
+        let found = read(file, &format!("values=prices&{query}")).unwrap_or_else(|error| panic!("{file}: {error}"));
+        assert_eq!(canonical(&found.0), only(asset), "{file}");
+    }
+    let early = "Date,Close\n2023-01-16,100\n2023-01-17,101";
+    let late = "Date,Close\n2024-01-15,50\n2024-01-16,49";
+    let assets =
+        |first, second| read(zip(&[(first, early), (second, late)]), "values=prices").unwrap().0.assets().to_vec();
+    assert_eq!(assets("A/daily.csv", "B/daily.csv"), ["A", "B"]);
+    assert_eq!(assets("2023/A.csv", "2024/A.csv"), ["A"]);
+    let fiscal = format!("FY,Jul,Aug,Sep,Oct,Nov,Dec,Jan,Feb,Mar,Apr,May,Jun\n2020{}", ",1%".repeat(12));
+    assert!(read(fiscal, "").unwrap_err().detail.contains("from January"));
+}
