@@ -7,6 +7,7 @@ import subprocess
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
@@ -76,13 +77,28 @@ class Bench:
         panel.to_csv(path := self.scratch / "panel.csv")
         return path
 
-    def ours(self, job: str, panel: pd.DataFrame, settings: Any, runs: int = 9) -> Ours:
-        command = [self.programs["kernels"], job, str(self.save(panel)), json.dumps(settings), str(runs)]
-        every, one = (
-            json.loads(subprocess.check_output(command, env={**os.environ, "RAYON_NUM_THREADS": threads}))
-            for threads in ("0", "1")
+    def run(self, job: str, file: Path, settings: Any, runs: int, threads: int) -> tuple[float, Array]:
+        """The library's median time, and its answer. With 0 threads it takes every core."""
+        command = [self.programs["kernels"], job, str(file), json.dumps(settings), str(runs)]
+        done = json.loads(subprocess.check_output(command, env={**os.environ, "RAYON_NUM_THREADS": str(threads)}))
+        return done["seconds"], np.array(done["answer"])
+
+    def ours(self, job: str, panel: pd.DataFrame | Path, settings: Any, runs: int = 9) -> Ours:
+        file = panel if isinstance(panel, Path) else self.save(panel)
+        seconds, answer = self.run(job, file, settings, runs, threads=0)
+        one_thread, _ = self.run(job, file, settings, runs, threads=1)
+        return Ours(seconds, one_thread, answer)
+
+    def command(self, panel: pd.DataFrame, name: str, *flags: str) -> tuple[float, Ours]:
+        """pandas' time to read the panel, and that of a command on its file from start to exit, with any weights."""
+        file = self.save(panel)
+        reading, _ = timed(partial(pd.read_csv, file, index_col=0, parse_dates=True))
+        run = partial(subprocess.run, [self.programs["weightcast"], name, str(file), "--json", *flags], check=True)
+        (seconds, done), (one_thread, _) = (
+            timed(partial(run, capture_output=True, env={**os.environ, "RAYON_NUM_THREADS": threads}), 9)
+            for threads in "01"
         )
-        return Ours(every["seconds"], one["seconds"], np.array(every["answer"]))
+        return reading, Ours(seconds, one_thread, np.array(list(json.loads(done.stdout).get("weights", {}).values())))
 
     def report(self, work: str, peer: str, seconds: float, ours: Ours, gap: float, allowed: float) -> None:
         agrees = gap <= allowed

@@ -8,8 +8,8 @@ import statistics
 import subprocess
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from functools import partial
 from http.client import HTTPConnection
 from itertools import count
@@ -31,7 +31,10 @@ def process(bench: Bench, directory: str, *arguments: str) -> Iterator[tuple[str
     environment = {"WEIGHTCAST_API_KEY": KEY, "PATH": "/usr/bin:/bin"}
     with (
         (bench.scratch / "log").open("a") as log,
-        subprocess.Popen(command, stdout=subprocess.PIPE, stderr=log, text=True, env=environment) as child,
+        # Outside the checkout, since an earlier release would refuse the newer settings in its config/.
+        subprocess.Popen(
+            command, stdout=subprocess.PIPE, stderr=log, text=True, env=environment, cwd=directory
+        ) as child,
     ):
         try:
             assert child.stdout
@@ -66,6 +69,11 @@ class Server:
         report = output("wrk", *flags, "-H", f"Authorization: Bearer {KEY}", f"{self.url}/v1/portfolios/p/forecast")
         assert "Non-2xx" not in report, report
         return report
+
+    def postgres(self) -> list[str]:
+        """The arguments that bring Postgres's own programs to its database."""
+        socket = Path(self.directory, "postgres/postmaster.pid").read_text().splitlines()[4]
+        return ["--host", socket, "--username", "weightcast", "postgres"]
 
     def peak_mib(self) -> float:
         return float(find(r"VmHWM:\s+(\d+)", Path(f"/proc/{self.pid}/status").read_text())) / 1024
@@ -105,8 +113,7 @@ def requests(bench: Bench) -> None:
         return
     with serve(bench) as server:
         server.follow(bench.long.iloc[:, :100])
-        socket = Path(server.directory, "postgres/postmaster.pid").read_text().splitlines()[4]
-        pgbench = ["pgbench", "--host", socket, "--username", "weightcast", "postgres"]
+        pgbench = ["pgbench", *server.postgres()]
         output(*pgbench, "--initialize")
         for clients in 1, 16:
             flags = f"-S -M prepared --client {clients} --time 3".split()
@@ -135,31 +142,78 @@ def new_rows(bench: Bench) -> None:
 
 
 def sizes(bench: Bench) -> None:
-    for assets in 100, 500, 1000, 2000:
+    for assets in 100, 500, 1000, 2000, 5000:
         with serve(bench) as server:
             server.call("POST", "datasets/d/returns", simulate(WINDOW + 20, assets))
             seconds, _ = timed(partial(server.call, "PUT", "portfolios/p?wait=600", {"dataset": "d"}), 1)
             print(f"auto fitted at {assets} assets: {seconds:.2f} s, peak {server.peak_mib():.0f} MiB")
 
 
-def morning(bench: Bench) -> None:
+def row_costs(server: Server, panel: pd.DataFrame, rows: int, then: str | None = None) -> float:
+    """The median time to post each of a panel's last rows, and then to get a path."""
+    times = []
+    for row in range(len(panel) - rows, len(panel)):
+        body, start = panel[row : row + 1].to_csv().encode(), time.perf_counter()
+        server.call("POST", "datasets/d/returns", body)
+        if then:
+            server.call("GET", then)
+        times.append(time.perf_counter() - start)
+    return statistics.median(times)
+
+
+def scale(bench: Bench) -> None:
+    costs = []
+    for rows, portfolios in (1500, 1), (15_000, 1), (1500, 10_000):
+        panel = simulate(rows, 100)
+        # A worker would share the cores, and be what is measured.
+        with serve(bench, "--no-worker") as server:
+            server.call("POST", "datasets/d/returns", panel[:-200])
+            for number in range(portfolios):
+                server.call("PUT", f"portfolios/p{number}", {"dataset": "d"})
+            costs.append(row_costs(server, panel, 200))
+        work = f"Posting a row to {rows:,} rows with {portfolios:,} portfolios"
+        print(f"{work}: {1000 * costs[-1]:.2f} ms, {costs[-1] / costs[0]:.2f} times the first")
+
+    panel = simulate(5400, 100)
+    for files in [panel[:-40]], [panel[[asset]][:-40] for asset in panel]:
+        with serve(bench) as server:
+            for file in files:
+                server.call("POST", "datasets/d/returns", file)
+            server.call("PUT", "portfolios/p?wait=600", {"dataset": "d"})
+            size = "SELECT pg_total_relation_size('dataset_patches') / 1e6"
+            megabytes = float(output("psql", *server.postgres(), "--no-align", "--tuples-only", "--command", size))
+            seconds = row_costs(server, panel, 40, "portfolios/p/forecast?wait=600")
+        print(f"A dataset of {len(files)} files: {megabytes:.1f} MB; row to forecast {1000 * seconds:.0f} ms")
+
+
+def refresh(bench: Bench) -> float:
+    """From one posted row to the forecasts of 1,000 portfolios."""
     panel = simulate(WINDOW + 20, 20)
-    with serve(bench, "--no-worker") as server, ExitStack() as workers:
+    with serve(bench) as server:
 
         def drain() -> None:
             while server.call("GET", "jobs")["items"]:
-                time.sleep(0.2)
+                time.sleep(0.1)
 
-        server.call("POST", "datasets/d/returns", panel[:-2])
+        server.call("POST", "datasets/d/returns", panel[:-3])
         for number in range(1000):
             server.call("PUT", f"portfolios/p{number}", {"dataset": "d"})
-        for started, row in enumerate(range(len(panel) - 2, len(panel)), 1):
-            workers.enter_context(process(bench, server.directory, "worker"))
+        drain()
+        rows = iter(range(len(panel) - 3, len(panel)))
+
+        def one_row() -> None:
+            server.call("POST", "datasets/d/returns", panel.iloc[[next(rows)]])
             drain()
-            start = time.perf_counter()
-            server.call("POST", "datasets/d/returns", panel[row : row + 1])
-            drain()
-            print(f"1,000 portfolios of 20 assets, {started} workers: {time.perf_counter() - start:.1f} s")
+
+        return timed(one_row)[0]
+
+
+def morning(bench: Bench) -> None:
+    ours = refresh(bench)
+    print(f"1,000 portfolios of 20 assets: {ours:.1f} s")
+    if earlier := bench.programs.get("earlier"):
+        theirs = refresh(replace(bench, programs={"weightcast": earlier}))
+        print(f"The earlier release: {theirs:.1f} s, which is {theirs / ours:.1f} times as long")
 
 
 def plan(bench: Bench) -> None:
@@ -167,4 +221,4 @@ def plan(bench: Bench) -> None:
     print(f"The five-asset plan: {seconds:.1f} s")
 
 
-CASES = [uploads, requests, new_rows, sizes, morning, plan]
+CASES = [uploads, requests, new_rows, sizes, scale, morning, plan]
