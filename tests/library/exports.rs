@@ -8,6 +8,7 @@ use serde_json::json;
 use weightcast::Table;
 
 use crate::files::{canonical, read, zip};
+use crate::support::Panel;
 
 #[derive(Deserialize)]
 pub struct Case {
@@ -136,4 +137,70 @@ fn fields_and_identifiers_are_not_taken_for_assets_or_dates() {
     assert_eq!(assets("2023/A.csv", "2024/A.csv"), ["A"]);
     let fiscal = format!("FY,Jul,Aug,Sep,Oct,Nov,Dec,Jan,Feb,Mar,Apr,May,Jun\n2020{}", ",1%".repeat(12));
     assert!(read(fiscal, "").unwrap_err().detail.contains("from January"));
+}
+
+#[test]
+fn json_may_list_an_envelope_for_each_asset() {
+    let bars = |first, second| json!([{"date": "2024-01-16", "open": 7, "close": second}, {"date": "2024-01-15", "open": 9, "close": first}]);
+    let listed = json!([{"symbol": "A", "historical": bars(100, 101)}, {"symbol": "B", "historical": bars(50, 49)}]);
+    let record = |date, symbol, close| json!({"date": date, "symbol": symbol, "close": close, "tags": ["x"]});
+    let records = json!([
+        record("2024-01-15", "A", 100),
+        record("2024-01-15", "B", 50),
+        record("2024-01-16", "A", 101),
+        record("2024-01-16", "B", 49),
+    ]);
+    for file in [json!({"historicalStockList": listed}), json!({"data": listed}), listed, records] {
+        let found = read(file.to_string(), "values=prices").unwrap_or_else(|error| panic!("{file}: {error}"));
+        assert_eq!(canonical(&found.0), json!({"A": {"2024-01-16": 1e10}, "B": {"2024-01-16": -2e10}}), "{file}");
+    }
+}
+
+/// The file has each kind of period beside the `end_time` that pandas gives it.
+#[test]
+fn a_period_of_pandas_stands_for_its_last_day() {
+    let dated_by = |column: &str| read(fixture("periods.parquet"), &format!("date_column={column}&columns=A"));
+    for kind in ["D", "B", "W-SUN", "W-FRI", "M", "Q-DEC", "Q-MAR", "Y-DEC", "Y-JUN"] {
+        let [found, expected] = [kind.into(), format!("end of {kind}")].map(|column| dated_by(&column).unwrap().0);
+        assert_eq!(found.dates().len(), 6, "{kind}");
+        assert_eq!(found.dates(), expected.dates(), "{kind}");
+    }
+}
+
+/// A reader that seeks each cell from the start of its line takes hours over these.
+#[test]
+fn thousands_of_columns_that_hold_no_data_are_skipped() {
+    let mut panel = Panel::simulated(300, 2, 1);
+    panel.fill(1, 0..299, f64::NAN);
+    let plain = panel.csv();
+    let expected = canonical(&read(&plain, "").unwrap().0);
+    for filler in [",", ",x"] {
+        let padding = filler.repeat(16_000);
+        let padded = |line: &str| line.replacen(',', &format!("{padding},"), 1);
+        let file = plain.lines().map(padded).collect::<Vec<_>>().join("\n");
+        assert_eq!(canonical(&read(file, "").unwrap().0), expected, "{filler}");
+    }
+}
+
+#[test]
+fn an_identifier_is_found_however_far_along_its_line() {
+    let expected = json!({"A": {"2024-01-16": 1e10}, "B": {"2024-01-16": -2e10}});
+    let rows = [
+        ["date", "ticker", "close"],
+        ["2024-01-15", "A", "100"],
+        ["2024-01-15", "B", "50"],
+        ["2024-01-16", "A", "101"],
+        ["2024-01-16", "B", "49"],
+    ];
+    for notes in 0..70 {
+        for (delimiter, margin) in [(",", ""), ("  ", " ")] {
+            let remarks = format!("\"a{delimiter}b\"{delimiter}").repeat(notes);
+            let line = |[date, ticker, close]: [&str; 3]| {
+                format!("{margin}{close}{delimiter}{remarks}{date}{delimiter}{ticker}{margin}")
+            };
+            let file = rows.map(line).join("\n");
+            let found = read(&file, "values=prices").unwrap_or_else(|error| panic!("{file}: {error}"));
+            assert_eq!(canonical(&found.0), expected, "{file}");
+        }
+    }
 }

@@ -15,6 +15,7 @@ use crate::ingest::{Limits, Values};
 
 const MAX_MEMBERS: usize = 3_000_000;
 const MAX_ENVELOPES: usize = 6;
+const NO_TABLE: &str = "the JSON has no table of dated numbers; send its records alone";
 
 /// An array's or an object's members, still unparsed, so that memory follows the text's size.
 #[derive(Default)]
@@ -228,9 +229,16 @@ fn open(
         }
         by_rows(&mut sheet, &texts(&["dates"])?, texts(&["assets"])?, &Members::of(values)?.values)?;
     } else if let Some(data) = member(&["data", "items"]).filter(|raw| raw.get().starts_with('[')) {
+        let rows = Members::of(data)?.values;
+        if let Some(envelopes) = envelopes_by_asset(&rows) {
+            return open_each(envelopes, limits, depth + 1);
+        }
         let names = texts(&["columns", "column_names", "fields", "name"])?;
-        by_rows(&mut sheet, &texts(&["index"])?, names, &Members::of(data)?.values)?;
+        by_rows(&mut sheet, &texts(&["index"])?, names, &rows)?;
     } else if top.keys.is_empty() {
+        if let Some(envelopes) = envelopes_by_asset(&top.values) {
+            return open_each(envelopes, limits, depth + 1);
+        }
         by_rows(&mut sheet, &[], Vec::new(), &top.values)?;
     } else if is_label(&top.keys[0]) && (!nested || first.keys.first().is_some_and(|key| !is_label(key))) {
         by_rows(&mut sheet, &top.keys, Vec::new(), &top.values)?;
@@ -239,7 +247,7 @@ fn open(
     } else if are_all(is_column)? {
         by_columns(&mut sheet, &top, limits)?;
     } else {
-        ensure!(depth < MAX_ENVELOPES, InvalidData, "the JSON has no table of dated numbers; send its records alone");
+        ensure!(depth < MAX_ENVELOPES, InvalidData, "{NO_TABLE}");
         return open_envelope(&top, asset, limits, depth + 1);
     }
     let mut sheet = sheet.finish("json", String::new());
@@ -247,30 +255,46 @@ fn open(
     Ok(vec![sheet])
 }
 
-fn open_envelope(
-    top: &Members,
-    asset: Option<String>,
-    mut limits: Limits,
-    depth: usize,
-) -> Result<Vec<Sheet<'static>>> {
+/// Each item with its asset, if they are all like `{"symbol": "KO", "historical": [...]}`. A record has a date of its own.
+fn envelopes_by_asset<'a>(items: &[&'a RawValue]) -> Option<Vec<(String, &'a RawValue)>> {
+    let with_asset = |&item: &&'a RawValue| {
+        let members = Members::of(item).ok()?;
+        let is_dated = |value: &&RawValue| {
+            value.get().starts_with('"') && Stamp::parse(&as_text(value)).is_some_and(Stamp::is_plain)
+        };
+        let names_date = |(key, value): (&String, &&RawValue)| fields::is_date_name(key) && !is_nested(value);
+        let is_record = members.values.iter().any(is_dated) || members.keys.iter().zip(&members.values).any(names_date);
+        let has_series = members.values.iter().any(|value| is_nested(value));
+        (has_series && !is_record).then(|| named_asset(&members, 1)).flatten().map(|asset| (asset, item))
+    };
+    items.iter().map(with_asset).collect::<Option<Vec<_>>>().filter(|envelopes| !envelopes.is_empty())
+}
+
+/// A sheet for each asset, under its name.
+fn open_each(tables: Vec<(String, &RawValue)>, mut limits: Limits, depth: usize) -> Result<Vec<Sheet<'static>>> {
+    ensure!(depth <= MAX_ENVELOPES, InvalidData, "{NO_TABLE}");
+    limits.check_shape(0, tables.len())?;
+    let mut sheets = Vec::new();
+    for (asset, raw) in tables {
+        for mut sheet in open(Members::of(raw)?, &[raw], Some(asset.clone()), limits, depth)? {
+            limits.mib = limits.mib.saturating_sub(raw.get().len() >> 20);
+            sheet.name.clone_from(&asset);
+            sheets.push(sheet);
+        }
+    }
+    Ok(sheets)
+}
+
+fn open_envelope(top: &Members, asset: Option<String>, limits: Limits, depth: usize) -> Result<Vec<Sheet<'static>>> {
     let is_ticker = |key: &str| !key.contains(char::is_lowercase);
     let mut arrays = Vec::new();
     let mut tables = Vec::new();
     for (key, &raw) in top.keys.iter().zip(&top.values) {
         gather(key, raw, 0, &mut arrays)?;
-        tables.extend((has_rows(raw)? && is_ticker(key)).then_some((key, raw)));
+        tables.extend((has_rows(raw)? && is_ticker(key)).then(|| (key.clone(), raw)));
     }
     if !tables.is_empty() && tables.len() == top.keys.len() {
-        limits.check_shape(0, tables.len())?;
-        let mut sheets = Vec::new();
-        for (key, raw) in tables {
-            for mut sheet in open(Members::of(raw)?, &[raw], Some(key.clone()), limits, depth)? {
-                limits.mib = limits.mib.saturating_sub(raw.get().len() >> 20);
-                sheet.name.clone_from(key);
-                sheets.push(sheet);
-            }
-        }
-        return Ok(sheets);
+        return open_each(tables, limits, depth);
     }
     let largest = top.keys.iter().zip(&top.values).max_by_key(|(_, raw)| raw.get().len());
     let is_clock = |(key, ..): &&(String, &RawValue, usize)| fields::hints_at_dates(key) || key == "t";

@@ -2,10 +2,11 @@
 
 use std::borrow::Cow;
 use std::fmt::Write;
-
-use memchr::{memchr, memchr2, memchr3};
+use std::ops::Range;
+use std::sync::OnceLock;
 
 use arrow_array::Float64Array;
+use memchr::{memchr, memchr2, memchr3};
 
 use super::fields;
 use super::numbers::{is_number, roughly};
@@ -22,6 +23,8 @@ pub const PROBED_CELLS: usize = 6000;
 const HEAD: usize = 30;
 /// What a number that is kept beside the text shows as.
 const STAND_IN: &str = "0.5";
+/// The cells from one landmark to the next.
+const STRIDE: usize = 16;
 
 /// Where a columnar file's column is, in the records after its header.
 pub enum Source {
@@ -47,6 +50,9 @@ impl Record {
 
 pub struct Sheet<'a> {
     text: Cow<'a, str>,
+    /// Where in the text every [`STRIDE`]th cell of each record begins. Without them, to seek each cell of a record
+    /// would take the square of its width.
+    landmarks: OnceLock<Vec<u32>>,
     pub delimiter: u8,
     /// Those that have a cell that is not empty.
     pub records: Vec<Record>,
@@ -70,6 +76,7 @@ impl<'a> Sheet<'a> {
     fn new(text: Cow<'a, str>, records: Vec<Record>, format: &'static str) -> Self {
         Self {
             text,
+            landmarks: OnceLock::new(),
             delimiter: b'\t',
             records,
             format,
@@ -182,34 +189,75 @@ impl<'a> Sheet<'a> {
     }
 
     fn written_cells(&self, record: &Record) -> impl Iterator<Item = &str> + Clone + use<'_> {
-        let (text, delimiter) = (self.text(record), self.delimiter);
-        let mut rest = Some(if delimiter == b' ' { text.trim() } else { text });
-        std::iter::from_fn(move || {
-            let mut text = rest?;
-            while let Some(after) = text.strip_prefix(' ') {
-                text = after;
-            }
-            let (bytes, quoted) = (text.as_bytes(), text.starts_with('"'));
-            let from = if quoted { closing_quote(bytes, 0).unwrap_or(0) } else { 0 };
-            let end = bytes[from..].iter().position(|&byte| byte == delimiter).map(|end| from + end);
-            rest = end.map(|end| &text[end + 1..]);
-            let cell = trim(&text[..end.unwrap_or(text.len())]);
-            Some(if quoted { cell[1..].strip_suffix('"').map_or(cell, trim) } else { cell })
-        })
+        cells_of(&self.text[self.extent(record)], self.delimiter)
+    }
+
+    /// Where a record's cells lie in the text. Spaces at its ends part no cells.
+    fn extent(&self, record: &Record) -> Range<usize> {
+        let whole = record.start as usize..record.end as usize;
+        if self.delimiter != b' ' {
+            return whole;
+        }
+        let text = self.text(record).trim_end();
+        let end = whole.start + text.len();
+        end - text.trim_start().len()..end
+    }
+
+    fn find_landmarks(&self) -> Vec<u32> {
+        let of_record = |record: &Record| {
+            let extent = self.extent(record);
+            let end = extent.end;
+            let rests = std::iter::successors(Some(&self.text[extent]), |rest| first_cell(rest, self.delimiter).1);
+            rests.step_by(STRIDE).skip(1).map(move |rest| (end - rest.len()) as u32)
+        };
+        self.records.iter().flat_map(of_record).collect()
+    }
+
+    fn written_cell(&self, record: &Record, place: usize) -> Option<&str> {
+        let mut extent = self.extent(record);
+        if let Some(passed) = (place / STRIDE).checked_sub(1) {
+            let landmarks = self.landmarks.get_or_init(|| self.find_landmarks());
+            let first = landmarks.partition_point(|&at| at < record.start);
+            extent.start = *landmarks.get(first + passed).filter(|&&at| at <= record.end)? as usize;
+        }
+        cells_of(&self.text[extent], self.delimiter).nth(place % STRIDE)
     }
 
     pub fn cell(&self, record: &Record, column: usize) -> &str {
         match self.sources_of(record).get(column) {
             Some(Source::Numbers(values)) if values.value(record.line as usize - 1).is_nan() => "",
             Some(Source::Numbers(_)) => STAND_IN,
-            Some(Source::Text(place)) => self.written_cells(record).nth(*place).unwrap_or_default(),
-            None => self.cells(record).nth(column).unwrap_or_default(),
+            Some(Source::Text(place)) => self.written_cell(record, *place).unwrap_or_default(),
+            None => self.written_cell(record, column).unwrap_or_default(),
         }
     }
 
     pub fn place(&self, record: &Record) -> String {
         format!("{} {}", self.noun, record.line)
     }
+}
+
+fn cells_of(text: &str, delimiter: u8) -> impl Iterator<Item = &str> + Clone {
+    let mut rest = Some(text);
+    std::iter::from_fn(move || {
+        let (cell, after) = first_cell(rest?, delimiter);
+        rest = after;
+        Some(cell)
+    })
+}
+
+/// With the text after its delimiter, if it has one.
+#[inline]
+fn first_cell(mut text: &str, delimiter: u8) -> (&str, Option<&str>) {
+    while let Some(after) = text.strip_prefix(' ') {
+        text = after;
+    }
+    let is_quoted = text.starts_with('"');
+    let from = if is_quoted { closing_quote(text.as_bytes(), 0).unwrap_or(0) } else { 0 };
+    let end = text.as_bytes()[from..].iter().position(|&byte| byte == delimiter).map(|end| from + end);
+    let cell = trim(&text[..end.unwrap_or(text.len())]);
+    let cell = if is_quoted { cell[1..].strip_suffix('"').map_or(cell, trim) } else { cell };
+    (cell, end.map(|end| &text[end + 1..]))
 }
 
 fn trim(cell: &str) -> &str {

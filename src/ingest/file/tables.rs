@@ -10,6 +10,8 @@ use crate::error::{Result, bail, ensure, quote};
 
 const MAX_TABLES: usize = 1000;
 const MAX_NOTES: usize = 12;
+/// The records above a header among which its title is looked for.
+const TITLE_REACH: usize = 30;
 
 /// One table.
 pub struct Block<'a> {
@@ -110,7 +112,9 @@ pub fn find<'a>(sheet: &'a Sheet<'a>, header: Option<u32>) -> Result<Vec<Block<'
             _ => {
                 // A date alone, or with words, was part of a title.
                 if let Some(title) = blocks.pop_if(|block| !block.has_numbers()) {
-                    gap = [title.above, title.rows, title.asides, gap].concat();
+                    let mut above = title.above;
+                    above.extend([title.rows, title.asides, gap].concat());
+                    gap = above;
                 }
                 ensure!(blocks.len() < MAX_TABLES, InvalidData, "the file has over {MAX_TABLES} tables; send one");
                 blocks.push(Block::new(sheet, date_column, std::mem::take(&mut gap)));
@@ -152,8 +156,8 @@ fn is_span(label: &str) -> bool {
 impl<'a> Block<'a> {
     fn new(sheet: &'a Sheet<'a>, date_column: usize, above: Vec<Record>) -> Self {
         let lone = |record: &&Record| sheet.cells(record).filter(|cell| !cell.is_empty()).nth(1).is_none();
-        let title =
-            above.iter().rev().skip(1).find(lone).and_then(|record| sheet.cells(record).find(|cell| !cell.is_empty()));
+        let title = above.iter().rev().skip(1).take(TITLE_REACH).find(lone);
+        let title = title.and_then(|record| sheet.cells(record).find(|cell| !cell.is_empty()));
         let title = [sheet.name.as_str(), title.unwrap_or_default()].join(" ").trim().chars().take(200).collect();
         Self {
             sheet,

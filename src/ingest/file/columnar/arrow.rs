@@ -22,12 +22,8 @@ pub(super) fn columns(bytes: &[u8], limits: Limits) -> Result<Vec<Column>> {
         stream = &rest[rest.iter().take_while(|byte| **byte == 0).count()..];
     }
     let reader = StreamReader::try_new(&stream[..measure(stream, limits)?], None).map_err(broken)?;
-    let mut columns: Vec<Column> = reader
-        .schema()
-        .fields()
-        .iter()
-        .map(|field| Column { name: field.name().clone(), pieces: Vec::new() })
-        .collect();
+    let mut columns: Vec<Column> =
+        reader.schema().fields().iter().map(|field| Column { field: field.clone(), pieces: Vec::new() }).collect();
     for batch in reader {
         columns
             .iter_mut()

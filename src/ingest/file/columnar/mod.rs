@@ -4,11 +4,12 @@ mod arrow;
 mod cells;
 mod excerpts;
 mod parquet;
+mod periods;
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::{Decimal128Type, Float32Type, Float64Type};
 use arrow_array::{Array, ArrayRef, Float64Array};
-use arrow_schema::DataType;
+use arrow_schema::{DataType, FieldRef};
 
 use super::container::damaged;
 use super::fields;
@@ -19,7 +20,7 @@ use crate::ingest::options::items;
 
 /// One column of a file, in the pieces that it was decoded in.
 struct Column {
-    name: String,
+    field: FieldRef,
     pieces: Vec<ArrayRef>,
 }
 
@@ -77,16 +78,18 @@ fn of_columns(columns: Vec<Column>, format: &'static str, dialect: &Dialect) -> 
     let mut sources = Vec::new();
     // Each column that is written out, with its numbers if it has them.
     let mut written: Vec<(Vec<ArrayRef>, Option<Float64Array>)> = Vec::new();
-    for (Column { name, pieces }, number) in columns.into_iter().zip(1..) {
+    for (Column { field, pieces }, number) in columns.into_iter().zip(1..) {
+        let name = field.name().as_str();
+        let pieces = periods::as_dates(&field, pieces)?;
         // pandas calls an index so if it has no name.
         let is_whole = pieces.first().is_some_and(|piece| piece.data_type().is_integer());
         let unnamed = if is_whole { "Unnamed: 0" } else { "" };
-        sheet.text(if name.starts_with("__index_level_") { unnamed } else { &name });
-        let is_given = given.iter().any(|given| given.eq_ignore_ascii_case(&name) || given.parse() == Ok(number));
+        sheet.text(if name.starts_with("__index_level_") { unnamed } else { name });
+        let is_given = given.iter().any(|given| given.eq_ignore_ascii_case(name) || given.parse() == Ok(number));
         let could_label = is_given
-            || fields::hints_at_dates(&name)
-            || fields::owner_rank(&name).is_some()
-            || fields::part_of_a_date(&name).is_some();
+            || fields::hints_at_dates(name)
+            || fields::owner_rank(name).is_some()
+            || fields::part_of_a_date(name).is_some();
         match numbers(&pieces) {
             Some(values) if !could_label => sources.push(Source::Numbers(values)),
             values => {

@@ -32,7 +32,7 @@ pub(super) fn columns(bytes: &[u8], limits: Limits) -> Result<Vec<Column>> {
         let excerpts = Excerpts::columns(bytes, metadata.metadata(), &mask)?;
         let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(excerpts, metadata.clone());
         let mut columns: Vec<Column> =
-            indices.iter().map(|&k| Column { name: fields[k].name().clone(), pieces: Vec::new() }).collect();
+            indices.iter().map(|&k| Column { field: fields[k].clone(), pieces: Vec::new() }).collect();
         for batch in
             builder.with_projection(mask).with_batch_size(ROWS_AT_ONCE).with_limit(rows).build().map_err(broken)?
         {

@@ -85,6 +85,7 @@ pub fn split(sheet: &Sheet, dialect: &Dialect) -> Result<Option<Vec<Sheet<'stati
     }
 
     let mut parts: Vec<Builder> = tables.iter().map(|_| Builder::new(dialect.limits)).collect();
+    let mut bytes = 0;
     for record in &sheet.records {
         let cells: Vec<&str> = sheet.cells(record).take(columns.len() + 1).collect();
         let is_within = cells.get(columns.len()).is_none_or(|cell| cell.is_empty());
@@ -94,11 +95,13 @@ pub fn split(sheet: &Sheet, dialect: &Dialect) -> Result<Option<Vec<Sheet<'stati
             "{} has more cells than the others; look for a stray separator",
             sheet.place(record)
         );
-        for (part, table) in parts.iter_mut().zip(&tables).filter(|(_, table)| table.start < cells.len()) {
+        for (part, table) in parts.iter_mut().zip(&tables).take_while(|(_, table)| table.start < cells.len()) {
+            let before = part.bytes();
             table.clone().for_each(|column| part.copy(sheet, record, column, cells.get(column).unwrap_or(&"")));
             part.end_record(record.line as usize)?;
+            bytes += part.bytes() - before;
         }
-        dialect.limits.check_bytes(parts.iter().map(Builder::bytes).sum())?;
+        dialect.limits.check_bytes(bytes)?;
     }
     let finish = |(part, table): (Builder, &std::ops::Range<usize>)| {
         let labels = columns[table.clone()].iter().flat_map(|column| column.labels.iter().rev());

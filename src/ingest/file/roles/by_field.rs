@@ -1,6 +1,6 @@
 //! Tables in which an asset has several fields, and which of them to read.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 use indexmap::IndexMap;
 
@@ -38,12 +38,11 @@ pub fn read(table: &Table, is_long: bool, reading: &mut Reading) -> Result<Optio
     let mut read = Vec::new();
     for (asset, own) in assets.iter().filter(|(asset, _)| !some || is_wanted(asset)) {
         let choices = || {
-            list(own.iter().map(|(column, field)| {
-                if own.iter().filter(|other| other.1 == *field).count() == 1 && !field.is_empty() {
-                    field.to_string()
-                } else {
-                    (column.index + 1).to_string()
-                }
+            let mut counts = HashMap::<&str, usize>::new();
+            own.iter().for_each(|(_, field)| *counts.entry(field).or_default() += 1);
+            list(own.iter().map(|(column, field)| match counts[field] == 1 && !field.is_empty() {
+                true => field.to_string(),
+                false => (column.index + 1).to_string(),
             }))
         };
         let is_chosen = |column: &Column, field: &str| is_wanted(field) || is_wanted(&(column.index + 1).to_string());

@@ -19,6 +19,32 @@ pub enum Holds {
     Words,
 }
 
+/// Why a column is not read.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Skipped {
+    Notes,
+    Empty,
+    RowNumbers,
+    DatePart,
+    Times,
+    OtherDates,
+    Words,
+}
+
+impl Skipped {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Notes => "notes",
+            Self::Empty => "empty",
+            Self::RowNumbers => "row numbers",
+            Self::DatePart => "part of the date",
+            Self::Times => "times",
+            Self::OtherDates => "other dates",
+            Self::Words => "not numbers",
+        }
+    }
+}
+
 pub struct Column<'a> {
     pub index: usize,
     /// Its cell in each row of the header, from the last up.
@@ -108,24 +134,43 @@ pub fn counts(column: &Column) -> bool {
     })
 }
 
-pub fn skip_reason(column: &Column, block: &Block) -> Option<&'static str> {
-    let unnamed = column.labels.iter().all(|label| label.is_empty());
-    let anywhere = |is: fn(&str) -> bool| block.rows.iter().any(|row| is(block.sheet.cell(row, column.index)));
+/// Why each column is no data, if it is not.
+pub fn skip_reasons(columns: &[Column], block: &Block) -> Vec<Option<Skipped>> {
+    let mut reasons: Vec<_> = columns.iter().map(|column| skip_reason(column, block)).collect();
+    // Any row may show that a column's probes misled. One pass serves all, since a spreadsheet can save thousands of empty ones.
+    let is_unproven = |reason: &Option<Skipped>| matches!(reason, Some(Skipped::Empty | Skipped::Words));
+    let mut unproven = Vec::new();
+    for (column, reason) in columns.iter().zip(&mut reasons).filter(|(_, reason)| is_unproven(reason)) {
+        unproven.resize_with(column.index, || None);
+        unproven.push(Some(reason));
+    }
+    for row in &block.rows {
+        for (reason, cell) in unproven.iter_mut().zip(block.sheet.cells(row)) {
+            let Some(reason) = reason else { continue };
+            reason.take_if(|reason| if *reason == Skipped::Empty { !is_missing(cell) } else { is_number(cell) });
+        }
+    }
+    reasons
+}
+
+/// From its header and its probes alone.
+fn skip_reason(column: &Column, block: &Block) -> Option<Skipped> {
+    let label = column.label();
     match column.holds() {
-        _ if fields::is_note(column.label()) && !column.probes.iter().any(|cell| is_number(cell)) => Some("notes"),
-        Holds::Nothing if unnamed && !anywhere(|cell| !is_missing(cell)) => Some("empty"),
-        Holds::Numbers if counts(column) && (column.index < block.date_column || !column.label().is_empty()) => {
-            Some("row numbers")
+        _ if fields::is_note(label) && !column.probes.iter().any(|cell| is_number(cell)) => Some(Skipped::Notes),
+        Holds::Nothing if column.labels.iter().all(|label| label.is_empty()) => Some(Skipped::Empty),
+        Holds::Numbers if counts(column) && (column.index < block.date_column || !label.is_empty()) => {
+            Some(Skipped::RowNumbers)
         }
         Holds::Numbers
-            if fields::is_date_name(column.label()) && column.probes.iter().all(|cell| cell.parse::<u32>().is_ok()) =>
+            if fields::is_date_name(label) && column.probes.iter().all(|cell| cell.parse::<u32>().is_ok()) =>
         {
-            Some("part of the date")
+            Some(Skipped::DatePart)
         }
-        Holds::Times => Some("times"),
-        Holds::Dates => Some("other dates"),
+        Holds::Times => Some(Skipped::Times),
+        Holds::Dates => Some(Skipped::OtherDates),
         // In one or two rows, a word may as well be a slip.
-        Holds::Words if block.rows.len() > 2 && !anywhere(is_number) => Some("not numbers"),
+        Holds::Words if block.rows.len() > 2 => Some(Skipped::Words),
         _ => None,
     }
 }

@@ -12,7 +12,7 @@ mod identifier;
 
 use std::collections::HashSet;
 
-use self::column::{Column, Holds, PROBED_ROWS, header, skip_reason};
+use self::column::{Column, Holds, PROBED_ROWS, Skipped, header, skip_reasons};
 pub use self::conventions::Conventions;
 use super::stamp::Stamp;
 use super::tables::Block;
@@ -70,7 +70,7 @@ impl Roles {
             probes: probes.iter().filter_map(|row| row.get(index).copied()).collect(),
         };
         reading.date_column = column(block.date_column).label().into();
-        let all: Vec<Column> = (0..span).filter(|&index| index != block.date_column).map(column).collect();
+        let mut all: Vec<Column> = (0..span).filter(|&index| index != block.date_column).map(column).collect();
         let time = all.iter().find(|column| column.holds() == Holds::Times).map(|column| column.index);
         let owner = identifier::find(block, &all, time, options, reading)?;
         let wanted = wanted(&all, options)?;
@@ -78,13 +78,14 @@ impl Roles {
         let mut table = Table { block, options, is_named: !header.is_empty(), columns: Vec::new(), wanted };
         let mut other_dates = Vec::new();
         let mut skipped = Vec::new();
-        for column in all.into_iter().filter(|column| !owner.contains(&column.index) && Some(column.index) != time) {
-            let Some(why) = skip_reason(&column, block) else {
+        all.retain(|column| !owner.contains(&column.index) && Some(column.index) != time);
+        for (reason, column) in skip_reasons(&all, block).into_iter().zip(all) {
+            let Some(reason) = reason else {
                 table.columns.push(column);
                 continue;
             };
-            skipped.push(format!("column {} ({}): {why}", column.index + 1, quote(column.label())));
-            other_dates.extend((column.holds() == Holds::Dates || why == "part of the date").then_some(column.index));
+            skipped.push(format!("column {} ({}): {}", column.index + 1, quote(column.label()), reason.name()));
+            other_dates.extend((column.holds() == Holds::Dates || reason == Skipped::DatePart).then_some(column.index));
         }
         reading.skipped.extend(skipped.into_iter().take(20));
         ensure!(
