@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use crate::market::Table;
+use crate::market::{Neighbours, Table};
 use crate::numeric::vectorized;
 
 pub const LANES: usize = 8;
@@ -29,15 +29,14 @@ pub fn follow<F: Follower>(table: &Table, rows: Range<usize>, columns: &[usize])
     let strip = |columns: &[usize]| {
         let mut followers: Vec<F> = columns.chunks(LANES).map(|_| F::default()).collect();
         let mut values = vec![[f64::NAN; LANES]; followers.len()];
-        let neighbours: Vec<&[usize]> = columns.chunk_by(|a, b| a + 1 == *b).collect();
+        let neighbours = Neighbours::new(columns);
         vectorized(
             #[inline(always)]
             || {
                 for row in rows.clone() {
-                    let all = table.row(row);
                     let mut filled = 0;
-                    for run in &neighbours {
-                        values.as_flattened_mut()[filled..][..run.len()].copy_from_slice(&all[run[0]..][..run.len()]);
+                    for run in neighbours.of(table.row(row)) {
+                        values.as_flattened_mut()[filled..][..run.len()].copy_from_slice(run);
                         filled += run.len();
                     }
                     for (follower, values) in followers.iter_mut().zip(&values) {

@@ -11,4 +11,5 @@ pub mod ticks;
 pub(crate) use export::{FileFormat, inert};
 pub use frequency::Frequency;
 pub(crate) use risk::min_variance;
+pub(crate) use table::Neighbours;
 pub use table::Table;

@@ -195,15 +195,19 @@ impl Table {
         }
     }
 
+    /// The values of these rows and columns, row after row.
+    pub(crate) fn gather(&self, rows: impl ExactSizeIterator<Item = usize>, columns: &[usize]) -> Vec<f64> {
+        let neighbours = Neighbours::new(columns);
+        let mut values = Vec::with_capacity(rows.len() * columns.len());
+        for row in rows {
+            neighbours.of(self.row(row)).for_each(|run| values.extend_from_slice(run));
+        }
+        values
+    }
+
     /// The given columns, in the given order.
     pub(crate) fn columns(&self, columns: &[usize]) -> Self {
-        if columns.iter().copied().eq(0..self.assets.len()) {
-            return self.clone();
-        }
-        let mut values = Vec::with_capacity(self.dates.len() * columns.len());
-        for row in (0..self.dates.len()).map(|row| self.row(row)) {
-            values.extend(columns.iter().map(|&column| row[column]));
-        }
+        let values = self.gather(0..self.dates.len(), columns);
         let assets = columns.iter().map(|&column| self.assets[column].clone()).collect();
         let closes = self.closes.chunks(self.assets.len().max(1));
         let matrices = self.realized.chunks(packed_len(self.assets.len()).max(1));
@@ -215,6 +219,20 @@ impl Table {
             closes: closes.flat_map(|row| columns.iter().map(|&column| row[column])).collect(),
             ..self.without_rows()
         }
+    }
+}
+
+/// Some columns as runs of neighbours, since a run is copied far faster than its cells are.
+pub(crate) struct Neighbours(Vec<Range<usize>>);
+
+impl Neighbours {
+    pub fn new(columns: &[usize]) -> Self {
+        Self(columns.chunk_by(|a, b| a + 1 == *b).map(|run| run[0]..run[0] + run.len()).collect())
+    }
+
+    #[inline(always)]
+    pub fn of<'a>(&self, row: &'a [f64]) -> impl Iterator<Item = &'a [f64]> {
+        self.0.iter().map(|run| &row[run.clone()])
     }
 }
 

@@ -183,13 +183,7 @@ impl History {
 
     /// The returns of these rows, one in each column, for the given columns of the history.
     pub fn window(&self, rows: &[usize], columns: &[usize]) -> Matrix {
-        let neighbours: Vec<&[usize]> = columns.chunk_by(|a, b| a + 1 == *b).collect();
-        let mut values = Vec::with_capacity(rows.len() * columns.len());
-        for &row in rows {
-            let all = self.table.row(row);
-            neighbours.iter().for_each(|run| values.extend_from_slice(&all[run[0]..][..run.len()]));
-        }
-        Matrix::from_vec(columns.len(), rows.len(), values)
+        Matrix::from_vec(columns.len(), rows.len(), self.table.gather(rows.iter().copied(), columns))
     }
 
     /// A row's returns for the given columns, with NaN for a missing one.
