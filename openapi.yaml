@@ -1475,7 +1475,7 @@ paths:
       tags:
       - forecasts
       summary: The efficient frontier
-      description: It rests on the forecast covariance, and obeys the portfolio's constraints but for `max_turnover` and `max_assets`.
+      description: It rests on the forecast covariance, and obeys the portfolio's constraints but for `max_turnover`, `max_assets` and `min_holding`.
       operationId: get_frontier
       parameters:
       - name: name

@@ -3,7 +3,7 @@
 //! When not everything can be had, the target return gives way first, then the limit on turnover,
 //! then the caps on risk, and last the bounds that clash. Each says so in a warning.
 
-use super::beliefs::Expected;
+use super::beliefs::{Beliefs, Expected};
 use super::conflicts::Relaxed;
 use super::objectives::{Objective, Purpose};
 use super::optimiser::{Formulation, Optimiser};
@@ -52,6 +52,8 @@ pub struct Allocation {
     pub constraints: Option<Constraints>,
     /// The limits on risk and on active weights that bind.
     pub binding: Vec<Binding>,
+    /// The inverse of the risk aversion at which the weights are best, if the objective has one.
+    pub risk_tolerance: Option<f64>,
 }
 
 pub struct Allocator {
@@ -93,8 +95,26 @@ impl Standing {
     }
 }
 
+/// What one solve is for. A volatility target needs several.
+enum Goal {
+    Objective,
+    /// The objective, with only as much of its signals as trades at this risk tolerance would earn.
+    LastingSignals(f64),
+    Nearest(Nearest),
+}
+
+impl Goal {
+    fn objective<'a>(&'a self, mandate: &'a Mandate) -> &'a dyn Objective {
+        if let Self::Nearest(nearest) = self { nearest } else { mandate.objective.as_ref() }
+    }
+}
+
 /// The objective of coming as near as possible to some weights.
-struct Nearest(Vector);
+struct Nearest {
+    weights: Vector,
+    /// At which those are best. It prices the distance against the cost of trading.
+    risk_tolerance: Option<f64>,
+}
 
 impl Objective for Nearest {
     fn purpose(&self) -> Purpose {
@@ -102,7 +122,7 @@ impl Objective for Nearest {
     }
 
     fn formulate(&self, _: &mut Optimiser, _: &Limits) -> Solve<Formulation> {
-        Ok(Formulation::nearest_to(self.0.clone()))
+        Ok(Formulation { risk_tolerance: self.risk_tolerance, ..Formulation::nearest_to(self.weights.clone()) })
     }
 }
 
@@ -124,7 +144,7 @@ impl Allocator {
         let on_row = self.mandate.constraints.on_row(outlook)?;
         let constraints = on_row.clone().unwrap_or_else(|| self.mandate.constraints.clone());
         let mut allocation = match self.mandate.volatility_target {
-            None => self.solve(None, &constraints, outlook, held)?,
+            None => self.solve(&Goal::Objective, &constraints, outlook, held)?,
             Some(target) => self.solve_to_target(target, constraints, outlook, held)?,
         };
         self.report_on_risk(&mut allocation, outlook)?;
@@ -137,6 +157,7 @@ impl Allocator {
     /// their volatility, and so the scale, until it rests.
     fn unscaled(
         &mut self,
+        goal: &Goal,
         target: VolatilityTarget,
         constraints: &Constraints,
         outlook: &mut dyn Outlook,
@@ -145,7 +166,7 @@ impl Allocator {
         let mut round = 0;
         loop {
             let divided = constraints.before_scaling(scale);
-            let mut unscaled = self.solve(None, &divided, outlook, None)?;
+            let mut unscaled = self.solve(goal, &divided, outlook, None)?;
             let next = target.scale(self.volatility(outlook, &unscaled.weights)?);
             round += 1;
             if (next / scale - 1.0).abs() < TOLERANCE
@@ -170,10 +191,18 @@ impl Allocator {
         outlook: &mut dyn Outlook,
         held: Option<&Held>,
     ) -> Result<Allocation> {
-        let (unscaled, scale) = self.unscaled(target, &constraints, outlook)?;
+        let (mut unscaled, mut scale) = self.unscaled(&Goal::Objective, target, &constraints, outlook)?;
+        // To multiply the weights is to divide the risk aversion.
+        let risk_tolerance = unscaled.risk_tolerance.map(|tolerance| tolerance * scale);
+        let pays_costs = held.is_some() && self.mandate.costs.is_some();
+        let has_signals = self.mandate.objective.beliefs().is_some_and(Beliefs::have_signals);
+        if let Some(tolerance) = risk_tolerance.filter(|_| pays_costs && has_signals) {
+            (unscaled, scale) = self.unscaled(&Goal::LastingSignals(tolerance), target, &constraints, outlook)?;
+        }
         let before = self.volatility(outlook, &unscaled.weights)?;
         constraints.budget = Some(constraints.budget().scaled_up_to(target.max_leverage));
-        let mut scaled = self.solve(Some(Nearest(unscaled.weights * scale)), &constraints, outlook, held)?;
+        let goal = Goal::Nearest(Nearest { weights: unscaled.weights * scale, risk_tolerance });
+        let mut scaled = self.solve(&goal, &constraints, outlook, held)?;
         scaled.warnings.splice(..0, unscaled.warnings);
         scaled.warnings.dedup();
         let after = self.volatility(outlook, &scaled.weights)?;
@@ -192,19 +221,19 @@ impl Allocator {
         Ok((outlook.variance(weights)? * self.mandate.periods_per_year).sqrt())
     }
 
-    /// For the mandate's objective, unless there is a `goal` in its place.
     fn solve(
         &mut self,
-        goal: Option<Nearest>,
+        goal: &Goal,
         constraints: &Constraints,
         outlook: &mut dyn Outlook,
         held: Option<&Held>,
     ) -> Result<Allocation> {
-        let is_long_anyway = goal.is_none() && self.mandate.objective.is_long() && !constraints.long_only;
+        let is_long_anyway =
+            !matches!(goal, Goal::Nearest(_)) && self.mandate.objective.is_long() && !constraints.long_only;
         match self.solve_within(goal, constraints, outlook, held) {
             // Limits that only short positions could meet must give way, as under `long_only`.
             Err(_) if is_long_anyway => {
-                self.solve_within(None, &Constraints { long_only: true, ..constraints.clone() }, outlook, held)
+                self.solve_within(goal, &Constraints { long_only: true, ..constraints.clone() }, outlook, held)
             }
             solved => solved,
         }
@@ -212,23 +241,24 @@ impl Allocator {
 
     fn solve_within(
         &mut self,
-        goal: Option<Nearest>,
+        goal: &Goal,
         constraints: &Constraints,
         outlook: &mut dyn Outlook,
         held: Option<&Held>,
     ) -> Result<Allocation> {
         let mandate = &self.mandate;
-        let standing = Standing::keep(&mut self.standing[usize::from(goal.is_some())], constraints, outlook.assets())?;
-        let objective = goal.as_ref().map_or(mandate.objective.as_ref(), |goal| goal);
+        let is_scaled = matches!(goal, Goal::Nearest(_));
+        let standing = Standing::keep(&mut self.standing[usize::from(is_scaled)], constraints, outlook.assets())?;
         let is_free = held.is_none() || mandate.costs.is_none();
-        let mut allocation = match objective.is_min_variance() && is_free && *constraints == Constraints::default() {
-            true => Allocation { weights: unconstrained(outlook)?, ..Allocation::default() },
-            false => {
-                let mut lasting = standing.limits.clone();
-                constraints.add_caps(&mut lasting, outlook, mandate.periods_per_year)?;
-                optimise(mandate, objective, lasting, outlook, held, self.last.take())?
-            }
-        };
+        let mut allocation =
+            match goal.objective(mandate).is_min_variance() && is_free && *constraints == Constraints::default() {
+                true => Allocation { weights: unconstrained(outlook)?, ..Allocation::default() },
+                false => {
+                    let mut lasting = standing.limits.clone();
+                    constraints.add_caps(&mut lasting, outlook, mandate.periods_per_year)?;
+                    optimise(mandate, goal, lasting, outlook, held, self.last.take())?
+                }
+            };
         ensure!(
             standing.limits.admit(&allocation.weights, TOLERANCE),
             FitFailed,
@@ -281,12 +311,13 @@ impl Allocation {
 /// `last` is a solution near this one.
 fn optimise(
     mandate: &Mandate,
-    objective: &dyn Objective,
+    goal: &Goal,
     mut lasting: Limits,
     outlook: &mut dyn Outlook,
     held: Option<&Held>,
     last: Option<Vector>,
 ) -> Result<Allocation> {
+    let objective = goal.objective(mandate);
     let year = mandate.periods_per_year;
     let covariance = if objective.steers() { steering::matrix(outlook) } else { outlook.covariance() }?;
     let mut optimiser = Optimiser::new(covariance, year, Vector::zeros(outlook.assets().len()));
@@ -297,6 +328,9 @@ fn optimise(
         optimiser.fading = fading;
         allocation.warnings.extend(warning);
     }
+    if let (&Goal::LastingSignals(risk_tolerance), Some(costs)) = (goal, &mandate.costs) {
+        optimiser.expected -= costs.fleeting_returns(&optimiser, risk_tolerance, mandate.pace(outlook.assets()))?;
+    }
     objective.prepare(outlook, &mut optimiser, year)?;
     optimiser.last = last;
     if let Some(held) = held {
@@ -304,7 +338,7 @@ fn optimise(
     }
     let rebalance =
         Rebalance { mandate, objective, optimiser, lasting: lasting.clone(), names: outlook.assets(), held };
-    let Solution { weights, warning } = rebalance.solve()?;
+    let Solution { weights, warning, risk_tolerance } = rebalance.solve()?;
     allocation.warnings.extend(warning);
 
     let tracking = lasting.caps.iter().find(|cap| cap.name == "max_tracking_error");
@@ -319,7 +353,7 @@ fn optimise(
         let cause = "to sell a dropped asset or to meet the other constraints";
         allocation.warnings.push(format!("max_turnover was exceeded, {cause}: by {excess:.6}"));
     }
-    Ok(Allocation { weights, turnover, counted_turnover, ..allocation })
+    Ok(Allocation { weights, turnover, counted_turnover, risk_tolerance, ..allocation })
 }
 
 fn unconstrained(outlook: &mut dyn Outlook) -> Result<Vector> {

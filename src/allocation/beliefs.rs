@@ -147,9 +147,13 @@ impl Beliefs {
         matches!(self.source, ExpectedReturns::Implied(_))
     }
 
+    pub fn have_signals(&self) -> bool {
+        !self.signals.is_empty()
+    }
+
     /// Whether they come from a side table.
     pub fn are_dated(&self) -> bool {
-        !self.signals.is_empty() || matches!(&self.source, ExpectedReturns::Given(given) if given.is_dated())
+        self.have_signals() || matches!(&self.source, ExpectedReturns::Given(given) if given.is_dated())
     }
 
     /// The Sharpe ratio of an annual mean and variance.

@@ -1,16 +1,18 @@
-//! The efficient frontier of a covariance, within a mandate's bounds, groups and gross exposure.
+//! The efficient frontier of a covariance, within a mandate's constraints, but for those on turnover and on the
+//! number and least size of positions.
 
 use std::collections::BTreeMap;
 
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::Mandate;
 use super::objectives::{check_rate, tangency};
 use super::optimiser::{Formulation, Optimiser};
+use super::status::if_feasible;
+use super::{Mandate, Outlook};
 use crate::control::Control;
 use crate::error::{Code, Error, Result};
-use crate::numeric::{Matrix, Vector};
+use crate::numeric::Vector;
 
 /// Portfolios with the least variance for their expected return.
 #[derive(Serialize, ToSchema)]
@@ -39,7 +41,7 @@ pub struct Point {
 /// The assets, as a forecast saw them.
 pub struct Market<'a> {
     pub weights: &'a BTreeMap<String, f64>,
-    pub covariance: Matrix,
+    pub outlook: &'a mut dyn Outlook,
     pub expected: Vector,
 }
 
@@ -51,10 +53,17 @@ pub fn trace(
     control: &Control,
 ) -> Result<Frontier> {
     check_rate("risk_free", risk_free)?;
-    let names: Vec<&str> = market.weights.keys().map(String::as_str).collect();
+    let constraints = mandate.constraints.on_row(market.outlook)?.unwrap_or_else(|| mandate.constraints.clone());
     let unmet = || Error::new(Code::FitFailed, "the constraints cannot hold on today's assets; loosen them");
-    let limits = mandate.constraints.relaxed(&names).ok_or_else(unmet)?.limits;
-    let mut optimiser = Optimiser::new(market.covariance, mandate.periods_per_year, market.expected);
+    let mut limits = constraints.relaxed(market.outlook.assets()).ok_or_else(unmet)?.limits;
+    constraints.add_caps(&mut limits, market.outlook, mandate.periods_per_year)?;
+    let mut optimiser = Optimiser::new(market.outlook.covariance()?, mandate.periods_per_year, market.expected);
+    let mut warnings = Vec::new();
+    while if_feasible(optimiser.solve(&Formulation::default(), &limits))?.is_none()
+        && let Some(cap) = limits.caps.pop()
+    {
+        warnings.push(format!("{} cannot be met, so the points are not held to it", cap.name));
+    }
     let is_fully_invested = limits.least_budget() == 1.0 && limits.budget() == 1.0;
     let rate = risk_free.unwrap_or(0.0);
     let cash = |weights: &Vector| Some(1.0 - weights.sum()).filter(|cash| cash.abs() > 1e-12).unwrap_or(0.0);
@@ -66,7 +75,7 @@ pub fn trace(
         weights: market.weights.keys().cloned().zip(weights.iter().copied()).collect(),
     };
 
-    let (mut peak_weights, mut warnings) = (None, Vec::new());
+    let mut peak_weights = None;
     if let Some(risk_free) = risk_free {
         let peak = if is_fully_invested { Some(tangency("", risk_free, &mut optimiser, &limits)?) } else { None };
         match peak.filter(|peak| peak.warning.is_none()) {
@@ -92,7 +101,7 @@ pub fn trace(
         };
         points.push(point(&optimiser, weights));
     }
-    let own = Vector::from_iterator(names.len(), market.weights.values().copied());
+    let own = Vector::from_iterator(market.weights.len(), market.weights.values().copied());
     let tangency = tangency.map(|weights| point(&optimiser, weights));
     Ok(Frontier { points, tangency, forecast: point(&optimiser, own), warnings })
 }

@@ -28,6 +28,19 @@ pub struct Solution {
     pub weights: Vector,
     /// The objective's.
     pub warning: Option<String>,
+    /// The objective's, if it weighs return against risk.
+    pub risk_tolerance: Option<f64>,
+}
+
+impl Solution {
+    /// Weights that only the limits chose.
+    fn forced(weights: Vector) -> Self {
+        Self { weights, warning: None, risk_tolerance: None }
+    }
+
+    fn new(weights: Vector, Formulation { warning, risk_tolerance, .. }: Formulation) -> Self {
+        Self { weights, warning, risk_tolerance }
+    }
 }
 
 impl Rebalance<'_> {
@@ -38,7 +51,7 @@ impl Rebalance<'_> {
             && let Some(cap) = self.lasting.caps.pop()
         {
             let least = self.cardinality().solve(&cap.problem(self.lasting.clone()), &[]);
-            solution = least.map(|weights| Solution { weights, warning: None });
+            solution = least.map(Solution::forced);
         }
         solution
     }
@@ -76,7 +89,7 @@ impl Rebalance<'_> {
         let least = (&nearest - &held.weights).lp_norm(1);
         seeds.push(support(&nearest));
         match self.within_cardinality(&capped(allowed.max(least + MARGIN)), &seeds) {
-            Err(Unsolved::Infeasible | Unsolved::Inaccurate) => Ok(Solution { weights: nearest, warning: None }),
+            Err(Unsolved::Infeasible | Unsolved::Inaccurate) => Ok(Solution::forced(nearest)),
             found => found,
         }
     }
@@ -95,7 +108,7 @@ impl Rebalance<'_> {
         let problem = self.pose(&formulation, limits, None)?;
         let weights = self.optimiser.solve_posed(&problem)?;
         if self.cardinality().admits(&weights, limits) {
-            return Ok(Solution { weights, warning: formulation.warning });
+            return Ok(Solution::new(weights, formulation));
         }
         let chosen = match self.cardinality().solve(&problem, seeds) {
             // So few assets cannot reach the target return: take those with the highest.
@@ -109,7 +122,7 @@ impl Rebalance<'_> {
         let limits = self.cardinality().fix(limits, &chosen);
         let formulation = self.objective.formulate(&mut self.optimiser, &limits)?;
         let problem = self.pose(&formulation, &limits, Some(&chosen))?;
-        Ok(Solution { weights: self.optimiser.solve_posed(&problem)?, warning: formulation.warning })
+        Ok(Solution::new(self.optimiser.solve_posed(&problem)?, formulation))
     }
 
     fn pose(&mut self, formulation: &Formulation, limits: &Limits, chosen: Option<&Vector>) -> Solve<Problem> {
@@ -123,9 +136,7 @@ impl Rebalance<'_> {
             formulation,
             limits,
             lasting: &lasting,
-            names: self.names,
-            periods_per_year: self.mandate.periods_per_year,
-            rows_between_trades: self.mandate.rows_between_trades,
+            pace: self.mandate.pace(self.names),
         })
     }
 }

@@ -145,7 +145,7 @@ struct DatedFrontier {
 
 /// The efficient frontier
 ///
-/// It rests on the forecast covariance, and obeys the portfolio's constraints but for `max_turnover` and `max_assets`.
+/// It rests on the forecast covariance, and obeys the portfolio's constraints but for `max_turnover`, `max_assets` and `min_holding`.
 #[utoipa::path(
     get, path = "/v1/portfolios/{name}/frontier", tag = "forecasts", params(Named, FrontierOptions, Wait),
     responses((status = 200, description = "The frontier.", body = DatedFrontier)),

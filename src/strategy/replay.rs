@@ -3,8 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::estimation::Estimation;
-use super::outlook::FilterOutlook;
-use super::tails::Tails;
+use super::outlook::{FilterOutlook, Foresight};
 use super::universe::Universe;
 use super::{Exclusion, Forecast, History, Stress, Worst};
 use crate::allocation::frontier::{self, Frontier, Market};
@@ -12,7 +11,6 @@ use crate::allocation::{Mandate, Signal, check_names};
 use crate::control::Control;
 use crate::error::{Code, Error, Result, ensure, list};
 use crate::json::Stored;
-use crate::models::Filter;
 use crate::numeric::linalg::{Cholesky, submatrix, with_diagonal};
 use crate::numeric::{Matrix, Vector};
 
@@ -22,8 +20,7 @@ const MAX_WEIGHT: f64 = 1000.0;
 pub struct Replay<'a> {
     history: &'a History,
     universe: Universe,
-    filter: Box<dyn Filter>,
-    tails: Tails,
+    foresight: Foresight,
     /// Which of its assets the forecast may hold.
     active: Vec<usize>,
     /// Of those.
@@ -62,17 +59,7 @@ impl<'a> Replay<'a> {
         let active = universe.active(rows.end - 1);
         let estimate = |signal| estimation.expected_returns(signal, &sample, &universe).select_rows(&active);
         let [means, momentum] = [Signal::Mean, Signal::Momentum].map(estimate);
-        Ok(Self {
-            history,
-            universe,
-            filter: foresight.filter,
-            tails: foresight.tails,
-            active,
-            means,
-            momentum,
-            mandate,
-            expected,
-        })
+        Ok(Self { history, universe, foresight, active, means, momentum, mandate, expected })
     }
 
     /// With the expected returns of the `signal`, or else of the objective, or else the mean.
@@ -89,7 +76,9 @@ impl<'a> Replay<'a> {
             Some(Signal::Mean) => self.means.clone(),
             None => self.expected.clone().unwrap_or(self.means.clone()),
         };
-        let market = Market { weights: &forecast.weights, covariance: self.covariance()?, expected };
+        let row = self.universe.rows.end - 1;
+        let mut outlook = FilterOutlook::new(self.history, &self.universe, row, &self.mandate, &mut self.foresight);
+        let market = Market { weights: &forecast.weights, outlook: &mut outlook, expected };
         frontier::trace(&self.mandate, market, points, risk_free, control)
     }
 
@@ -112,9 +101,9 @@ impl<'a> Replay<'a> {
             "a weight is beyond {MAX_WEIGHT}; give shares of the account, such as 0.05, and not amounts"
         );
         let held = Vector::from_fn(members.len(), |i, _| *weights.get(members[i]).unwrap_or(&0.0));
-        let risk = self.filter.risk(&held)?;
+        let risk = self.foresight.filter.risk(&held)?;
         let variance = risk.variance();
-        let tail = self.tails.at(&held, variance.sqrt());
+        let tail = self.foresight.tails.at(&held, variance.sqrt());
         let excluded = self.universe.excluded(self.history, self.history.rows_through(forecast.as_of) - 1);
         let is_held = |exclusion: &&Exclusion| weights.get(&exclusion.asset).is_some_and(|weight| *weight != 0.0);
         let warning = |Exclusion { asset, reason }: &Exclusion| format!("the risk of {asset} is out of date: {reason}");
@@ -151,6 +140,6 @@ impl<'a> Replay<'a> {
     }
 
     pub fn covariance(&mut self) -> Result<Matrix> {
-        Ok(submatrix(self.filter.covariance()?, &self.active))
+        Ok(submatrix(self.foresight.filter.covariance()?, &self.active))
     }
 }

@@ -96,6 +96,28 @@ fn the_trade_on_a_signal_is_the_first_of_the_best_path() {
     assert_near(&(path.row(1) - path.row(0)), &best, 1e-9, "the trade");
 }
 
+/// A neutral book that is always doubled is the book of half the risk aversion.
+#[test]
+fn a_volatility_target_prices_costs_and_decay_at_the_scaled_risk_aversion() {
+    let signals: [(usize, &[f64]); 3] =
+        [(0, &[0.1, 0.0, -0.1]), (WINDOW + 1, &[0.3, -0.2, 0.1]), (WINDOW + 5, &[-0.2, 0.3, 0.0])];
+    let panel = Panel::simulated(WINDOW + 12, 3, 2).with_side("alpha", &signals);
+    for costs in [
+        json!({"type": "proportional", "bps": 5, "horizon": 10}),
+        json!({"type": "quadratic", "risk_multiple": 20}),
+        json!({"type": "quadratic", "impact": {"A000": 2e-3, "A001": 2e-2}}),
+    ] {
+        let path = |risk_aversion: f64, target: Value| {
+            let signals = json!([{"table": "alpha", "half_life": 3}]);
+            let objective = json!({"type": "mean-variance", "risk_aversion": risk_aversion, "signals": signals});
+            panel.path(&fixed(json!({"objective": objective, "constraints": {"budget": 0}, "costs": costs, "volatility_target": target})))
+        };
+        let expected = path(20.0, Value::Null);
+        assert!(expected.amax() > 0.01, "{costs}");
+        assert_near(&path(40.0, json!({"annual": 2, "max_leverage": 2})), &expected, 1e-8, &costs);
+    }
+}
+
 #[test]
 fn knowing_the_decay_of_signals_pays_after_costs() {
     const ROWS: usize = 3000;

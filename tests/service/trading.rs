@@ -94,6 +94,24 @@ fn the_frontier_rises_from_the_forecast_and_cash_straightens_it() {
 }
 
 #[test]
+fn the_frontier_keeps_the_limits_that_rest_on_forecasts() {
+    let points = |mut constraints: Value| {
+        constraints["long_only"] = true.into();
+        let strategy = json!({"model": {"type": "ledoit-wolf"}, "risk_model": "own", "benchmark": {"*": 1}, "constraints": constraints});
+        portfolio(&strategy).get("/v1/portfolios/p/frontier?points=5&wait=60").ok()
+    };
+    let capped = points(json!({"max_volatility": 0.25}));
+    assert_near(&capped["points"][4]["volatility"], &json!(0.25), 1e-5);
+
+    let banded = points(json!({"max_active_weight": 0.01}));
+    for point in banded["points"].as_array().unwrap() {
+        assert!(numbers(&point["weights"]).iter().all(|weight| (weight - 0.05).abs() <= 0.01 + 1e-9), "{point}");
+    }
+    let hopeless = points(json!({"max_volatility": 0.001}));
+    assert!(hopeless["warnings"][0].as_str().unwrap().starts_with("max_volatility cannot be met"), "{hopeless}");
+}
+
+#[test]
 fn idle_cash_goes_where_the_objective_wants_it() {
     let server =
         portfolio(&json!({"model": {"type": "ledoit-wolf"}, "constraints": {"long_only": true, "max_turnover": 0.02}}));

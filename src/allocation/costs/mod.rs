@@ -12,6 +12,7 @@ use super::problem::{Limits, Problem};
 use super::status::Solve;
 use crate::error::{Result, check};
 use crate::json::tagged;
+use crate::numeric::Vector;
 use crate::resolve::Resolve;
 
 tagged! {
@@ -29,6 +30,12 @@ pub struct Trade<'a> {
     pub limits: &'a Limits,
     /// The limits that later trades must meet too.
     pub lasting: &'a Limits,
+    pub pace: Pace<'a>,
+}
+
+/// What is traded, and how often.
+#[derive(Clone, Copy)]
+pub struct Pace<'a> {
     pub names: &'a [&'a str],
     pub periods_per_year: f64,
     pub rows_between_trades: f64,
@@ -38,6 +45,9 @@ pub struct Trade<'a> {
 pub trait Costs: Send + Sync {
     /// What the strategy believes that a trade costs.
     fn tariff(&self) -> Tariff;
+
+    /// The part of the expected returns that will be gone before trades at this risk tolerance can earn it.
+    fn fleeting_returns(&self, optimiser: &Optimiser, risk_tolerance: f64, pace: Pace) -> Solve<Vector>;
 
     /// The problem whose solution is the weights after the trade.
     fn pose(&self, trade: Trade) -> Solve<Problem>;

@@ -5,8 +5,9 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Costs, Tariff, Trade};
+use super::{Costs, Pace, Tariff, Trade};
 use crate::allocation::objectives::resolve_risk_aversion;
+use crate::allocation::optimiser::Optimiser;
 use crate::allocation::per_asset::PerAsset;
 use crate::allocation::problem::Problem;
 use crate::allocation::status::Solve;
@@ -48,7 +49,14 @@ impl Costs for CheckedProportional {
         Tariff { bps: Some(self.bps.clone()), ..Tariff::default() }
     }
 
-    fn pose(&self, Trade { optimiser, formulation, limits, names, periods_per_year, .. }: Trade) -> Solve<Problem> {
+    /// A signal pays for a trade only with what is left of it over the horizon.
+    fn fleeting_returns(&self, optimiser: &Optimiser, _: f64, pace: Pace) -> Solve<Vector> {
+        let lost = optimiser.fading.iter().map(|signal| &signal.values * (1.0 - signal.mean_share(self.horizon)));
+        Ok(lost.fold(Vector::zeros(pace.names.len()), |total, own| total + own))
+    }
+
+    fn pose(&self, Trade { optimiser, formulation, limits, pace, .. }: Trade) -> Solve<Problem> {
+        let Pace { names, periods_per_year, .. } = pace;
         let tolerance = formulation.risk_tolerance.unwrap_or(self.risk_aversion.recip());
         let cost = |name: &&str| {
             // An asset that joined the dataset later, and has no figure, counts as the dearest.
@@ -58,10 +66,7 @@ impl Costs for CheckedProportional {
         };
         let costs = Vector::from_iterator(names.len(), names.iter().map(cost));
         let mut problem = Problem { costs, ..optimiser.pose(formulation, limits) };
-        // A signal pays for a trade only with what is left of it over the horizon.
-        for signal in &optimiser.fading {
-            problem.tilt -= optimiser.tilt(formulation, &signal.values) * (1.0 - signal.mean_share(self.horizon));
-        }
+        problem.tilt -= optimiser.tilt(formulation, &self.fleeting_returns(optimiser, tolerance, pace)?);
         Ok(problem)
     }
 }

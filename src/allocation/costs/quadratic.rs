@@ -21,7 +21,8 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Costs, Tariff, Trade};
+use super::{Costs, Pace, Tariff, Trade};
+use crate::allocation::optimiser::Optimiser;
 use crate::allocation::per_asset::PerAsset;
 use crate::allocation::problem::{Limits, Problem, TOLERANCE, Terms};
 use crate::allocation::status::{Solve, Unsolved};
@@ -66,44 +67,24 @@ impl Costs for CheckedQuadratic {
         self.tariff.clone()
     }
 
-    fn pose(&self, trade: Trade) -> Solve<Problem> {
-        let Trade { optimiser, formulation, limits, lasting, names, periods_per_year, rows_between_trades } = trade;
+    fn fleeting_returns(&self, optimiser: &Optimiser, risk_tolerance: f64, pace: Pace) -> Solve<Vector> {
+        self.friction(optimiser, risk_tolerance, pace)?.fleeting_returns(optimiser, pace)
+    }
+
+    fn pose(&self, Trade { optimiser, formulation, limits, lasting, pace }: Trade) -> Solve<Problem> {
+        let friction = self.friction(optimiser, formulation.risk_tolerance.unwrap_or(1.0), pace)?;
         let mut free = optimiser.pose(formulation, lasting);
-        let risk = &Matrix::clone(&free.hessian);
-
-        let against_risk = formulation.risk_tolerance.unwrap_or(1.0) / rows_between_trades;
-        let b = (1.0 - self.discount).powf(rows_between_trades).max(f64::EPSILON);
-        let multiple = self.tariff.risk_multiple * against_risk;
-        let mut cost = risk * multiple;
-        let mut tilt = Vector::zeros(names.len());
-        let worth = match self.tariff.impact.as_ref().filter(|_| names.len() > 1) {
-            None => risk * worth_of_gap(multiple, b),
-            Some(impact) => {
-                let row_variance = optimiser.scale / periods_per_year;
-                for (i, name) in names.iter().enumerate() {
-                    let own = impact.of(name).unwrap_or(0.0) * against_risk / row_variance;
-                    cost[(i, i)] += own;
-                    // Impact bears on cash too, which must not be poured into an illiquid asset.
-                    tilt[i] += own * limits.held[i];
-                }
-                worth_of_gaps(risk, &cost, b).ok_or(Unsolved::Inaccurate)?
-            }
-        };
-        for signal in &optimiser.fading {
-            let whole = optimiser.tilt(formulation, &signal.values);
-            let lost = 1.0 - signal.decay.powf(rows_between_trades);
-            let lasting = match self.tariff.impact {
-                None => &whole / (1.0 + lost * worth_of_gap(multiple, b)),
-                Some(_) => {
-                    risk * Cholesky::new(risk + &worth * lost).or(Err(Unsolved::Inaccurate))?.solve(whole.clone())
-                }
-            };
-            free.tilt += lasting * signal.mean_share(rows_between_trades) - whole;
-        }
+        free.tilt -= optimiser.tilt(formulation, &friction.fleeting_returns(optimiser, pace)?);
         let goal = optimiser.solve_posed(&free)?;
-        let later = (risk + worth) * b;
 
-        tilt += apply(risk, &invest_cash(limits, &goal)) * multiple + apply(&later, &goal);
+        let Friction { b, multiple, impact, cost, worth } = friction;
+        let risk = free.hessian.as_ref();
+        let later = (risk + worth) * b;
+        let mut tilt = apply(risk, &invest_cash(limits, &goal)) * multiple + apply(&later, &goal);
+        // Impact bears on cash too, which must not be poured into an illiquid asset.
+        if let Some(impact) = impact {
+            tilt += impact.component_mul(&limits.held);
+        }
         // A target return binds on the goal alone, and not on the way there.
         if formulation.least_return.is_none() {
             tilt -= pressure(&free, &goal, &later.diagonal().component_div(&risk.diagonal()));
@@ -111,6 +92,56 @@ impl Costs for CheckedQuadratic {
         let mut limits = optimiser.pose(formulation, limits).limits;
         limits.sums.truncate(limits.sums.len() - usize::from(formulation.least_return.is_some()));
         Ok(Problem::scaled(cost + later, tilt, limits))
+    }
+}
+
+/// The policy's terms, in the unit of the optimiser's risk.
+struct Friction {
+    b: f64,
+    /// Λ is `multiple` times the risk, and `impact` on the diagonal.
+    multiple: f64,
+    impact: Option<Vector>,
+    cost: Matrix,
+    /// Of the gap that a trade leaves.
+    worth: Matrix,
+}
+
+impl CheckedQuadratic {
+    fn friction(&self, optimiser: &Optimiser, risk_tolerance: f64, pace: Pace) -> Solve<Friction> {
+        let Pace { names, periods_per_year, rows_between_trades } = pace;
+        let risk = optimiser.hessian.as_ref();
+        let against_risk = risk_tolerance / rows_between_trades;
+        let b = (1.0 - self.discount).powf(rows_between_trades).max(f64::EPSILON);
+        let multiple = self.tariff.risk_multiple * against_risk;
+        let mut cost = risk * multiple;
+        let Some(impact) = self.tariff.impact.as_ref().filter(|_| names.len() > 1) else {
+            return Ok(Friction { b, multiple, impact: None, cost, worth: risk * worth_of_gap(multiple, b) });
+        };
+        let row_variance = optimiser.scale / periods_per_year;
+        let impact =
+            Vector::from_fn(names.len(), |i, _| impact.of(names[i]).unwrap_or(0.0) * against_risk / row_variance);
+        cost.set_diagonal(&(cost.diagonal() + &impact));
+        let worth = worth_of_gaps(risk, &cost, b).ok_or(Unsolved::Inaccurate)?;
+        Ok(Friction { b, multiple, impact: Some(impact), cost, worth })
+    }
+}
+
+impl Friction {
+    fn fleeting_returns(&self, optimiser: &Optimiser, pace: Pace) -> Solve<Vector> {
+        let risk = optimiser.hessian.as_ref();
+        let mut fleeting = Vector::zeros(risk.nrows());
+        for signal in &optimiser.fading {
+            let lost = 1.0 - signal.decay.powf(pace.rows_between_trades);
+            let lasting = match self.impact {
+                None => &signal.values / (1.0 + lost * worth_of_gap(self.multiple, self.b)),
+                Some(_) => {
+                    let slowed = Cholesky::new(risk + &self.worth * lost).or(Err(Unsolved::Inaccurate))?;
+                    risk * slowed.solve(signal.values.clone())
+                }
+            };
+            fleeting += &signal.values - lasting * signal.mean_share(pace.rows_between_trades);
+        }
+        Ok(fleeting)
     }
 }
 
