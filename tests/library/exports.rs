@@ -150,7 +150,15 @@ fn json_may_list_an_envelope_for_each_asset() {
         record("2024-01-16", "A", 101),
         record("2024-01-16", "B", 49),
     ]);
-    for file in [json!({"historicalStockList": listed}), json!({"data": listed}), listed, records] {
+    let keyed = json!({"A": {"chart": bars(100, 101)}, "B": {"chart": bars(50, 49)}});
+    let page = |id, bars: &[serde_json::Value]| json!({"id": id, "data": bars});
+    let [of_a, of_b] = [bars(100, 101), bars(50, 49)].map(|own| own.as_array().unwrap().clone());
+    let paged =
+        json!([page("A", &of_a[..1]), page("A", &of_a[1..]), page("B", &of_b), {"id": "C", "error": "unknown"}]);
+    assert!(
+        read(paged.to_string(), "values=prices").unwrap().1.iter().any(|warning| warning.ends_with("left out: \"C\""))
+    );
+    for file in [json!({"historicalStockList": listed}), json!({"data": listed}), listed, records, keyed, paged] {
         let found = read(file.to_string(), "values=prices").unwrap_or_else(|error| panic!("{file}: {error}"));
         assert_eq!(canonical(&found.0), json!({"A": {"2024-01-16": 1e10}, "B": {"2024-01-16": -2e10}}), "{file}");
     }
@@ -202,5 +210,63 @@ fn an_identifier_is_found_however_far_along_its_line() {
             let found = read(&file, "values=prices").unwrap_or_else(|error| panic!("{file}: {error}"));
             assert_eq!(canonical(&found.0), expected, "{file}");
         }
+    }
+}
+
+#[test]
+fn the_right_dates_field_and_assets_are_chosen_among_several() {
+    let by_field = "date,security,field,value\n2024-01-15,A,PX_VOLUME,9\n2024-01-16,A,PX_VOLUME,8\n2024-01-15,A,PX_LAST,100\n\
+        2024-01-16,A,PX_LAST,101\n2024-01-15,A,MID,200\n2024-01-16,A,MID,202";
+    let long = "date,ticker,close\n2024-01-15,A,100\n2024-01-15,B,50\n2024-01-16,A,101\n2024-01-16,B,49";
+    let split = r#"{"columns": [["A", "Open"], ["A", "Close"], ["B", "Open"], ["B", "Close"]],
+        "index": ["2024-01-15", "2024-01-16"], "data": [[9, 100, 7, 50], [9, 101, 7, 49]]}"#;
+    for (file, query) in [
+        ("From,To,A\n2024-01-15,2024-01-16,0.01", ""),
+        ("Instrument,Start Date,End Date,Total Return\nA,2024-01-15,2024-01-16,0.01", ""),
+        ("date,A\n2024-01-10/2024-01-16,0.01", ""),
+        ("date,return,adj_return\n2024-01-16,-0.04,0.01", "asset=A"),
+        ("date,ret,log_ret\n2024-01-16,0.01,0.009950330853168092", "asset=A&values=log-returns"),
+        ("date,Symbol,MarkPrice,Quantity,Value\n2024-01-15,A,100,1,100\n2024-01-16,A,101,2,202", "values=prices"),
+        (by_field, "values=prices"),
+        (by_field, "values=prices&columns=MID,A"),
+        (long, "values=prices&columns=a"),
+        (split, "values=prices&columns=A"),
+    ] {
+        let found = read(file, query).unwrap_or_else(|error| panic!("{file}: {error}"));
+        assert_eq!(canonical(&found.0), json!({"A": {"2024-01-16": 1e10}}), "{file}");
+    }
+    assert!(read(long, "values=prices&columns=C").unwrap_err().detail.ends_with("assets are A, B"));
+}
+
+#[test]
+fn an_archive_joins_the_years_of_an_asset_and_leaves_out_its_dividends() {
+    let files = [
+        ("A_2023.csv", "Date,Close\n2023-12-29,100"),
+        ("A_2024.csv", "Date,Close\n2024-01-02,101"),
+        ("A_dividends.csv", "Date,Dividends\n2023-12-29,0.4\n2024-01-02,0.5"),
+        ("DEAD.csv", "Date,Close"),
+        ("CL_2024-03.csv", "Date,Close\n2023-12-29,50\n2024-01-02,49"),
+    ];
+    let (found, warnings) = read(zip(&files), "values=prices").unwrap();
+    assert_eq!(canonical(&found), json!({"A": {"2024-01-02": 1e10}, "CL_2024-03": {"2024-01-02": -2e10}}));
+    assert!(warnings.iter().any(|warning| warning.contains("A_dividends.csv") && warning.contains("DEAD.csv")));
+}
+
+#[test]
+fn what_may_be_the_better_reading_gets_a_warning() {
+    let line = |day: u32| {
+        let close = 87.0 + f64::from(day % 5);
+        format!("2024-01-{day:02},{close},{}\n", close / 0.87 * if day > 15 { 1.008 } else { 1.0 })
+    };
+    let with_index = format!("date,Close,TRI\n{}", (1..=30).map(line).collect::<String>());
+    // 20:00 in New York, from Monday to Friday.
+    let evenings: String = (0..5).map(|day| format!("{},0.00{day}\n", 1_705_366_800 + 86_400 * day)).collect();
+    for (file, query, warning) in [
+        (with_index.as_str(), "values=prices&asset=A", "columns=3"),
+        (&format!("time,A\n{evenings}"), "", "timezone="),
+        ("PERMNO,MthCalDt,MthRet,DelRet\n11308,2024-01-31,0.01,\n11308,2024-02-29,-0.3,-0.3", "", "DelRet"),
+    ] {
+        let warnings = read(file, query).unwrap().1;
+        assert!(warnings.iter().any(|own| own.contains(warning)), "{file}: {warnings:?}");
     }
 }

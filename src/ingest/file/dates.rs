@@ -238,10 +238,17 @@ pub fn trading_days(moments: &[Moment], warnings: &mut Vec<String>) -> Vec<Naive
         moments.iter().map(|at| (at.local + TimeDelta::hours(hours)).date()).collect()
     };
     let (written, next) = (days(0), days(14));
-    if written == next || !moments.iter().all(|moment| moment.utc) {
+    if !moments.iter().all(|moment| moment.utc) {
         return written;
     }
     let weekend = |days: &[NaiveDate]| days.iter().any(|day| matches!(day.weekday(), Weekday::Sat | Weekday::Sun));
+    if written == next {
+        if written.len() >= 5 && weekend(&written) && !weekend(&days(-10)) {
+            warnings
+                .push("in UTC the dates run from Tuesday to Saturday; for a market to the west, send timezone=".into());
+        }
+        return written;
+    }
     let monthly = |days: &[NaiveDate]| {
         let edge = |is: fn(&NaiveDate) -> bool| days.len() > 2 && days.iter().all(is);
         edge(|day| day.day() == 1) || edge(|day| day.succ_opt().is_some_and(|next| next.day() == 1))

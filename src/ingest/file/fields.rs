@@ -10,6 +10,7 @@ const MAX_NAME_CHARS: usize = 200;
 const DATES: &str = "date dates datetime timestamp time dt day month quarter year period datum fecha data dato \
     yyyymm yyyymmdd yyyyq caldt datadate tradedate tradingday observationdate timeperiod asof asofdate \
     日期 交易日期 日付 날짜 일자 дата tarih";
+const STARTS: &str = "from fromdate datefrom start startdate datestart periodstart begin begindate periodbegin";
 /// Each in order of preference.
 const OWNERS: &str = "asset symbol ticker tic security instrument stock secid isin cusip permno symroot sym gvkey figi \
     sedol permid ric code variable series fund name id comnam conm secucode 代码 股票代码 コード 銘柄コード 종목코드";
@@ -18,12 +19,13 @@ const PERMANENT: &str = "permno gvkey secid figi permid";
 /// These tell one firm's share classes apart.
 const SUFFIXES: &str = "symsuffix iid";
 const PRICES: &str = "adjclose adjustedclose closeadj adjcloseprice adjusted adjprice adjustedprice totalreturnindex \
-    totreturnindexgrossdvds totreturnindexnetdvds 調整後終値 bereinigt bereinigterschluss adjschluss \
+    totreturnindexgrossdvds totreturnindexnetdvds totretidx trindex growthof10000 調整後終値 bereinigt bereinigterschluss adjschluss \
     clôtureajustée coursajusté cierreajustado fechamentoajustado chiusuraaggiustata 复权价 수정종가 close closelast closeprice closingprice last lastprice pxlast \
-    trdprc1 price prc dlyprc mthprc prccd prccm prices nav settle schluss schlusskurs zuletzt clôture dernier cierre último \
+    trdprc1 price prc dlyprc mthprc prccd prccm prices nav settle markprice schluss schlusskurs zuletzt clôture dernier cierre último \
     ultimo chiusura fechamento zamkniecie zamknięcie slot slotkoers stängning kapanış 收盘 收盘价 收盤 收盤價 終値 종가 \
     закрытие цена value";
-const RETURNS: &str = "return returns ret dlyret mthret trt1m daytodaytotreturngrossdvds daytodaytotreturnnetdvds totalreturn logreturn \
+const LOG_RETURNS: &str = "logreturn logreturns logret lnret lret";
+const RETURNS: &str = "adjreturn adjustedreturn adjret return returns ret dlyret mthret trt1m daytodaytotreturngrossdvds daytodaytotreturnnetdvds totalreturn \
     retx dlyretx mthretx change% pctchange pctchg chgpct1d changepercent value";
 const OTHER_FIELDS: &str = "open high low volume vol size quantity bid ask vwap change dividends dividend dividendamount \
     stocksplits splitcoefficient splitfactor capitalgains divcash adjopen adjhigh adjlow adjvolume openint openinterest \
@@ -36,6 +38,8 @@ const AMBIGUOUS: &str = "value size return returns change price prices turnover 
 const UNITS: &str = "% percent pct usd eur gbp jpy chf decimal index units";
 const NOTES: &str =
     "note notes remark remarks comment comments currency source weekday ex exch exchange frequency unit units";
+/// What the files are called that vendors put beside an asset's prices.
+const ACTIONS: &str = "dividends splits actions";
 const COUNTERS: &str = "unnamed0 index level0 row no nr n id obs x";
 /// From the largest down.
 const PARTS_OF_A_DATE: [&str; 6] = [
@@ -78,6 +82,11 @@ pub fn hints_at_dates(cell: &str) -> bool {
     is_date_name(key) || key.starts_with("date") || ["date", "caldt"].iter().any(|end| key.ends_with(end))
 }
 
+/// Whether it names the day on which a period began. A return belongs to its end, or it would be known too soon.
+pub fn names_a_start(cell: &str) -> bool {
+    rank(cell, STARTS).is_some()
+}
+
 /// 0 for the year, down to 5 for the second.
 pub fn part_of_a_date(cell: &str) -> Option<usize> {
     PARTS_OF_A_DATE.iter().position(|words| rank(cell, words).is_some())
@@ -89,6 +98,11 @@ pub fn owner_rank(cell: &str) -> Option<usize> {
 
 pub fn permanence(cell: &str) -> Option<usize> {
     rank(cell, PERMANENT)
+}
+
+/// Whether its column says which field each row's value is.
+pub fn names_fields(cell: &str) -> bool {
+    ["field", "fieldname", "datatype"].contains(&key(cell).as_str())
 }
 
 pub fn is_suffix(cell: &str) -> bool {
@@ -104,6 +118,11 @@ pub fn is_note(cell: &str) -> bool {
     rank(cell, NOTES).is_some()
 }
 
+/// Such as `KO_dividends`.
+pub fn names_actions(file: &str) -> bool {
+    file.rsplit(['_', '-', ' ', '.']).next().is_some_and(|last| rank(last, ACTIONS).is_some())
+}
+
 pub fn is_counter(cell: &str) -> bool {
     key(cell).is_empty() || rank(cell, COUNTERS).is_some()
 }
@@ -115,13 +134,17 @@ pub fn is_unit(cell: &str) -> bool {
 }
 
 pub fn is_field(cell: &str) -> bool {
-    [PRICES, RETURNS, OTHER_FIELDS].iter().any(|words| rank(cell, words).is_some())
+    [PRICES, RETURNS, LOG_RETURNS, OTHER_FIELDS].iter().any(|words| rank(cell, words).is_some())
 }
 
 /// How good a field is to read; lower is better. One of the wrong kind is read last, and then refused as implausible.
 pub fn field_rank(cell: &str, values: Values) -> Option<usize> {
-    let (wanted, other) = if values == Values::Prices { (PRICES, RETURNS) } else { (RETURNS, PRICES) };
-    rank(cell, wanted).or(rank(cell, other).map(|rank| rank + 100))
+    let kinds = match values {
+        Values::Prices => [PRICES, RETURNS, LOG_RETURNS],
+        Values::LogReturns => [LOG_RETURNS, RETURNS, PRICES],
+        _ => [RETURNS, LOG_RETURNS, PRICES],
+    };
+    (0..).step_by(100).zip(kinds).find_map(|(before, words)| Some(before + rank(cell, words)?))
 }
 
 /// Splits a name such as `KO.Close`, `Adj Close_KO` or `('Close', 'KO')` into the asset and the field.
@@ -129,7 +152,7 @@ pub fn split(cell: &str) -> Option<(&str, &str)> {
     let cuts = cell.match_indices(['.', '_', ' ', ',', ':']).take(20).map(|(at, _)| (&cell[..at], &cell[at + 1..]));
     let parts = cuts.flat_map(|(left, right)| [(left, right), (right, left)]).filter(|(_, field)| is_field(field));
     let (asset, field) = parts.max_by_key(|(_, field)| key(field).len())?;
-    let marks = |c: char| " ()'_.,".contains(c);
+    let marks = |c: char| " ()[]'\"_.,".contains(c);
     Some((asset.trim_matches(marks), field.trim_matches(marks)))
 }
 

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use indexmap::IndexSet;
 
 use super::tables::Block;
-use super::{Reading, Scan, fields, values};
+use super::{Moment, Reading, Scan, fields, values};
 use crate::error::{Code, Error, Result, ensure, list};
 use crate::ingest::ReadOptions;
 use crate::ingest::options::items;
@@ -56,8 +56,27 @@ impl<'a> Joined<'a> {
         }
     }
 
+    /// `KO_2023` is a part of KO's history, if that is the period of its rows. A future is named for a later one.
+    fn rename_periods(&mut self) {
+        for (name, scan) in &mut self.parts {
+            let Some(name) = name.as_ref().filter(|&name| scan.assets == std::slice::from_ref(name)) else { continue };
+            let is_period_of_rows = |period: &str| {
+                let digits = period.replace(['_', '-', ' ', '.'], "");
+                let is_outside = |moment: &&Moment| !moment.local.format("%Y%m%d").to_string().starts_with(&digits);
+                // It may begin with the last price of the period before.
+                let may_lack = usize::from(scan.moments.len() > 1);
+                matches!(digits.len(), 4 | 6 | 8) && scan.moments.iter().filter(is_outside).nth(may_lack).is_none()
+            };
+            let mut cuts = name.match_indices(['_', '-', ' ']).map(|(at, _)| at);
+            if let Some(at) = cuts.find(|&at| at > 0 && is_period_of_rows(&name[at + 1..])) {
+                scan.assets = vec![name[..at].into()];
+            }
+        }
+    }
+
     pub fn finish(mut self) -> Result<Scan> {
         self.rename_by_table();
+        self.rename_periods();
         let wanted = items(&self.options.dialect.columns);
         let is_named = |asset: &String| wanted.iter().any(|name| name.eq_ignore_ascii_case(asset));
         let chooses_assets = self.parts.iter().any(|(_, scan)| scan.assets.iter().any(is_named));

@@ -264,10 +264,19 @@ fn envelopes_by_asset<'a>(items: &[&'a RawValue]) -> Option<Vec<(String, &'a Raw
         };
         let names_date = |(key, value): (&String, &&RawValue)| fields::is_date_name(key) && !is_nested(value);
         let is_record = members.values.iter().any(is_dated) || members.keys.iter().zip(&members.values).any(names_date);
-        let has_series = members.values.iter().any(|value| is_nested(value));
-        (has_series && !is_record).then(|| named_asset(&members, 1)).flatten().map(|asset| (asset, item))
+        let texts = members.keys.iter().zip(&members.values).filter(|(_, value)| value.get().starts_with('"'));
+        let other_name = || {
+            texts
+                .filter_map(|(key, value)| Some((fields::owner_rank(key)?, as_text(value))))
+                .min()
+                .map(|(_, name)| name)
+        };
+        let asset = named_asset(&members, 1).or_else(other_name).filter(|_| !is_record)?;
+        Some(((asset, item), members.values.iter().any(|value| is_nested(value))))
     };
-    items.iter().map(with_asset).collect::<Option<Vec<_>>>().filter(|envelopes| !envelopes.is_empty())
+    // One that has no series may only say that its symbol is unknown.
+    let (envelopes, have_series): (Vec<_>, Vec<bool>) = items.iter().map(with_asset).collect::<Option<_>>()?;
+    have_series.contains(&true).then_some(envelopes)
 }
 
 /// A sheet for each asset, under its name.
@@ -291,7 +300,8 @@ fn open_envelope(top: &Members, asset: Option<String>, limits: Limits, depth: us
     let mut tables = Vec::new();
     for (key, &raw) in top.keys.iter().zip(&top.values) {
         gather(key, raw, 0, &mut arrays)?;
-        tables.extend((has_rows(raw)? && is_ticker(key)).then(|| (key.clone(), raw)));
+        let is_envelope = top.keys.len() > 1 && raw.get().starts_with('{') && !is_column(raw)?;
+        tables.extend(((is_envelope || has_rows(raw)?) && is_ticker(key)).then(|| (key.clone(), raw)));
     }
     if !tables.is_empty() && tables.len() == top.keys.len() {
         return open_each(tables, limits, depth);

@@ -20,6 +20,8 @@ mod tables;
 mod values;
 mod workbook;
 
+use std::collections::HashSet;
+
 use chrono::NaiveDate;
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -93,6 +95,17 @@ pub fn scan(file: &[u8], options: &ReadOptions) -> Result<Scan> {
         Content::One(bytes) => return scan_one(&bytes, None, options, reading),
         Content::Several(files) => files,
     };
+    // A file without a digit has no values, and dividends or splits would pass for an asset.
+    let is_data = |(name, bytes): &(String, Vec<u8>)| {
+        bytes.iter().any(u8::is_ascii_digit) && !fields::names_actions(container::stem(name))
+    };
+    let (files, others): (Vec<_>, Vec<_>) = files.into_iter().partition(is_data);
+    let left_out = list(others.iter().map(|(name, _)| quote(name)));
+    reading
+        .warnings
+        .extend((!others.is_empty()).then(|| {
+            format!("these files have no values, or only dividends or splits, and were left out: {left_out}")
+        }));
     let mut joined = Joined::new(options);
     let mut unpacked = 0;
     let are_named_by_folder = are_named_by_folder(&files.iter().map(|(name, _)| name.as_str()).collect::<Vec<_>>());
@@ -124,7 +137,7 @@ fn are_named_by_folder(paths: &[&str]) -> bool {
     };
     paths.iter().all(|path| {
         container::stem(path) == container::stem(paths[0]) && !folder(path).is_empty() && !is_period(folder(path))
-    }) && paths.iter().any(|path| folder(path) != folder(paths[0]))
+    }) && paths.iter().any(|path| folder(path) != folder(paths[0]) || fields::is_field(container::stem(path)))
 }
 
 /// `asset` is what the file is called, if it is one of several.
@@ -165,6 +178,12 @@ fn scan_one(bytes: &[u8], asset: Option<&str>, options: &ReadOptions, mut readin
         );
     }
     if dialect.table.is_none() && dialect.asset.is_none() && is_a_sheet_for_each_asset(&tables) {
+        let read: HashSet<&str> = tables.iter().map(|table| table.blocks[0].sheet.name.as_str()).collect();
+        let sheets = reshaped.iter().flat_map(|own| &own.parts).filter(|sheet| sheet.format == "json");
+        let lacking = list(sheets.filter(|sheet| !read.contains(sheet.name.as_str())).map(|sheet| quote(&sheet.name)));
+        reading
+            .warnings
+            .extend((!lacking.is_empty()).then(|| format!("these have no dated values, and were left out: {lacking}")));
         let mut joined = Joined::new(options);
         for block in tables.iter().map(|table| &table.blocks[0]) {
             let name = &block.sheet.name;
@@ -212,9 +231,12 @@ fn is_a_sheet_for_each_asset(tables: &[Found]) -> bool {
     let is_json = tables[0].blocks[0].sheet.format == "json";
     let names_fields = first.iter().any(|label| fields::is_field(label))
         && !first.iter().any(|label| fields::owner_rank(label).is_some());
-    tables.len() > 1
-        && are_apart
-        && (is_json || (names_fields && tables.iter().all(|table| table.blocks.len() == 1 && header(table) == first)))
+    // In JSON, only an asset's own table has a name, and an asset may have several pages.
+    (is_json && !tables[0].blocks[0].sheet.name.is_empty())
+        || (tables.len() > 1
+            && are_apart
+            && names_fields
+            && tables.iter().all(|table| table.blocks.len() == 1 && header(table) == first))
 }
 
 fn read_as(block: &Block, asset: &str, options: &ReadOptions, reading: Reading) -> Result<Scan> {

@@ -134,6 +134,10 @@ fn parse_day(text: &str) -> Option<Day> {
         return (whole || (1e4..8e4).contains(&number) || decimal_month(number).is_some())
             .then_some(Day::Number(number));
     }
+    // pandas writes a week as its first and last days, and R puts an X before a date that is a column's name.
+    let week_end =
+        text.split_once('/').filter(|(first, last)| first.len() == 10 && last.len() == 10).map(|(_, last)| last);
+    let text = week_end.or(text.strip_prefix('X').filter(|date| date.len() == 10)).unwrap_or(text);
     // Each number with its count of digits; a month by name; whether it is a quarter.
     let (mut numbers, mut count, mut month, mut quarter, mut rest) = ([(0_u16, 0); 3], 0, None, false, text);
     while let Some(first) = rest.chars().next() {

@@ -37,6 +37,7 @@ struct Votes {
     hinted: bool,
     names_a_part: bool,
     names_assets: bool,
+    names_a_start: bool,
     /// The cells that can only be dates, those that can be dates without a name above them, and all that can be.
     plain: usize,
     whole: usize,
@@ -62,6 +63,7 @@ fn date_column(sheet: &Sheet) -> Option<usize> {
                     own.named |= is_date_name(cell);
                     own.hinted |= fields::hints_at_dates(cell);
                     own.names_a_part |= fields::part_of_a_date(cell).is_some();
+                    own.names_a_start |= fields::names_a_start(cell);
                     own.names_assets |= fields::owner_rank(cell).is_some();
                 }
                 None => {}
@@ -72,7 +74,15 @@ fn date_column(sheet: &Sheet) -> Option<usize> {
     let least = votes.iter().map(count).max()?.div_ceil(2).max(1);
     let is_clock = |times: &[f64]| times.len() >= least && (times.is_sorted() || times.iter().rev().is_sorted());
     let strength = |own: &Votes| {
-        (own.named, own.plain >= least, own.hinted && !own.names_a_part, !own.names_assets, is_clock(&own.unix_times))
+        let is_plain = own.plain >= least;
+        (
+            own.named,
+            is_plain,
+            !(is_plain && own.names_a_start),
+            own.hinted && !own.names_a_part,
+            !own.names_assets,
+            is_clock(&own.unix_times),
+        )
     };
     let fit = votes.iter().enumerate().rev().filter(|(_, votes)| count(votes) >= least);
     fit.max_by_key(|(_, votes)| strength(votes)).map(|(column, _)| column)
@@ -169,6 +179,12 @@ impl<'a> Block<'a> {
             asides: Vec::new(),
             has_given_header: false,
         }
+    }
+
+    /// The same table with only some of its rows.
+    pub fn with_rows(&self, keep: impl Fn(&Record) -> bool) -> Self {
+        let (rows, stamps) = self.rows.iter().zip(&self.stamps).filter(|(row, _)| keep(row)).unzip();
+        Self { title: self.title.clone(), above: self.above.clone(), rows, stamps, asides: Vec::new(), ..*self }
     }
 
     /// Whether the dates are written or named as such, and are not just numbers that could be.

@@ -4,7 +4,7 @@ use indexmap::IndexSet;
 use rayon::prelude::*;
 
 use super::numbers::{self, Numbers};
-use super::roles::Roles;
+use super::roles::{Roles, rows};
 use super::sheet::{Record, Sheet};
 use super::tables::Block;
 use super::{Reading, Scan, dates, fields};
@@ -16,14 +16,20 @@ use crate::ingest::options::items;
 const BATCH_VALUES: usize = 1 << 15;
 
 pub fn read(block: &Block, options: &ReadOptions, mut reading: Reading) -> Result<Scan> {
-    let Block { sheet, rows, .. } = block;
     block.check()?;
+    reading.skipped.extend(block.skipped());
+    let of_field = rows::of_one_field(block, options, &mut reading)?;
+    let (block, options) = of_field.as_ref().map_or((block, options), |(block, options)| (block, options));
+    let roles = Roles::assign(block, options, &mut reading)?;
+    let of_assets =
+        (!roles.assets.is_empty()).then(|| rows::of_assets(block, roles.owner[0], &roles.assets)).transpose()?;
+    let block = of_assets.as_ref().unwrap_or(block);
+
+    let Block { sheet, rows, .. } = block;
     reading.format.push(sheet.format);
     reading.delimiter = (sheet.format == "csv").then(|| char::from(sheet.first_delimiter).into());
     reading.table = Some(block.title.clone()).filter(|title| !title.is_empty());
     reading.rows = rows.len();
-    reading.skipped.extend(block.skipped());
-    let roles = Roles::assign(block, options, &mut reading)?;
     options.dialect.limits.check_values(rows.len() * roles.columns.len())?;
     let moments = dates::settle(block, roles.time, &options.dialect, &mut reading)?;
     let cells = rows.iter().flat_map(|row| sheet.cells(row).enumerate().filter(|(i, _)| roles.slot(*i).is_some()));

@@ -7,6 +7,7 @@ use indexmap::IndexMap;
 use super::super::Reading;
 use super::super::fields::{self, field_rank, is_field};
 use super::super::stamp::Stamp;
+use super::super::tables::Block;
 use super::column::{Column, Holds};
 use super::{Table, bars};
 use crate::error::{Result, bail, ensure, list};
@@ -91,14 +92,23 @@ pub fn read(table: &Table, is_long: bool, reading: &mut Reading) -> Result<Optio
     Ok(Some(read))
 }
 
-/// A column that is the chosen one times a factor of at most 1, which changes now and then.
+/// A column that is the chosen one times a factor of at most 1, which changes now and then; or, as an index of total
+/// returns is, times one that only grows.
 fn adjusted_twin<'a>(table: &Table, chosen: &Column, others: &[(&'a Column<'a>, &str)]) -> Option<&'a Column<'a>> {
-    let (sheet, rows) = (table.block.sheet, &table.block.rows);
+    const ROUNDING: f64 = 5e-4;
+    let Block { sheet, rows, stamps, .. } = table.block;
+    let is_newest_first = stamps.first().map(|stamp| stamp.key()) > stamps.last().map(|stamp| stamp.key());
     let is_twin = |column: &Column| {
         let factor = |row| Some(sheet.value(row, column.index)? / sheet.value(row, chosen.index)?);
-        let factors: Vec<f64> = rows.iter().filter_map(factor).collect();
-        let changes = factors.windows(2).filter(|pair| (pair[1] / pair[0] - 1.0).abs() > 5e-4).count();
-        (1..=factors.len() / 10).contains(&changes) && factors.iter().all(|factor| (1e-3..1.001).contains(factor))
+        let mut factors: Vec<f64> = rows.iter().filter_map(factor).collect();
+        if is_newest_first {
+            factors.reverse();
+        }
+        let steps = || factors.windows(2).map(|pair| pair[1] / pair[0] - 1.0);
+        let changes = steps().filter(|step| step.abs() > ROUNDING).count();
+        let is_adjusted = changes > 0 && factors.iter().all(|factor| (1e-3..1.001).contains(factor));
+        let is_index = steps().all(|step| step > -ROUNDING) && steps().sum::<f64>() > 4.0 * ROUNDING;
+        changes <= factors.len() / 10 && (is_adjusted || is_index)
     };
     others.iter().find(|(column, field)| !is_field(field) && is_twin(column)).map(|(column, _)| *column)
 }

@@ -95,6 +95,12 @@ impl Conventions {
                 column.label()
             ));
         }
+        if let Some(column) = columns.iter().find(|column| key(column.label()) == "delret") {
+            reading.warnings.push(format!(
+                "the delisting returns in {} were left out, since CRSP's DlyRet and MthRet have them; if yours do not, name it DLRET beside RET",
+                column.label()
+            ));
+        }
         conventions
     }
 

@@ -9,6 +9,7 @@ mod by_field;
 mod column;
 mod conventions;
 mod identifier;
+pub mod rows;
 
 use std::collections::HashSet;
 
@@ -30,6 +31,8 @@ pub struct Roles {
     pub conventions: Conventions,
     /// The columns that name the asset.
     pub owner: Vec<usize>,
+    /// In a long table, the only assets that are wanted, if the user named any.
+    pub assets: Vec<String>,
     /// The column with the time of day.
     pub time: Option<usize>,
     /// The fewest cells that a row may have, and the most that it may fill.
@@ -73,7 +76,7 @@ impl Roles {
         let mut all: Vec<Column> = (0..span).filter(|&index| index != block.date_column).map(column).collect();
         let time = all.iter().find(|column| column.holds() == Holds::Times).map(|column| column.index);
         let owner = identifier::find(block, &all, time, options, reading)?;
-        let wanted = wanted(&all, options)?;
+        let (wanted, assets) = wanted(&all, options, !owner.is_empty())?;
 
         let mut table = Table { block, options, is_named: !header.is_empty(), columns: Vec::new(), wanted };
         let mut other_dates = Vec::new();
@@ -108,31 +111,43 @@ impl Roles {
         read.iter().enumerate().for_each(|(slot, (index, _))| slots[*index] = Some(slot));
         let last_named = header.first().and_then(|row| row.iter().rposition(|cell| !cell.is_empty()));
         let fewest = last_named.filter(|_| !sheet.is_ragged).map_or(1, |last| last + 1);
-        Ok(Self { columns: read, conventions, owner, time, width: (fewest, span), slots })
+        Ok(Self { columns: read, conventions, owner, assets, time, width: (fewest, span), slots })
     }
 }
 
-/// The columns that `columns=` names. A name may be an asset's or a field's, in any row of the header.
-fn wanted(columns: &[Column], options: &ReadOptions) -> Result<Vec<usize>> {
+/// The columns that `columns=` names, and the other names, which in a long table are assets'. A column's name may be
+/// an asset's or a field's, in any row of the header or as a part of one.
+fn wanted(columns: &[Column], options: &ReadOptions, is_long: bool) -> Result<(Vec<usize>, Vec<String>)> {
     let mut wanted = Vec::new();
+    let mut assets = Vec::new();
     for name in items(&options.dialect.columns) {
-        let is_named =
-            |column: &&Column| column.labels.iter().any(|label| fields::name(label).eq_ignore_ascii_case(name));
-        let before = wanted.len();
-        wanted.extend(columns.iter().filter(is_named).map(|column| column.index));
-        if wanted.len() == before {
-            let Some(column) = columns.iter().find(|column| name.parse() == Ok(column.index + 1)) else {
-                bail!(
-                    InvalidData,
-                    "there is no column {}; the file has {}",
-                    quote(name),
-                    list(columns.iter().map(Column::name_or_number))
-                );
-            };
-            wanted.push(column.index);
+        let is_it = |text: &str| fields::name(text).eq_ignore_ascii_case(name);
+        let is_part = |label: &str| fields::split(label).is_some_and(|(asset, field)| is_it(asset) || is_it(field));
+        let with_label = |is: &dyn Fn(&str) -> bool| -> Vec<usize> {
+            columns
+                .iter()
+                .filter(|column| column.labels.iter().any(|label| is(label)))
+                .map(|column| column.index)
+                .collect()
+        };
+        let mut own = with_label(&is_it);
+        if own.is_empty() {
+            own.extend(columns.iter().map(|column| column.index).find(|index| name.parse() == Ok(index + 1)));
         }
+        if own.is_empty() && !is_long && columns.iter().all(|column| fields::split(column.label()).is_some()) {
+            own = with_label(&is_part);
+        }
+        ensure!(
+            !own.is_empty() || (is_long && !fields::is_field_for_sure(name)),
+            InvalidData,
+            "there is no column {}; the file has {}",
+            quote(name),
+            list(columns.iter().map(Column::name_or_number))
+        );
+        assets.extend(own.is_empty().then(|| name.into()));
+        wanted.extend(own);
     }
-    Ok(wanted)
+    Ok((wanted, assets))
 }
 
 impl Table<'_> {
