@@ -8,7 +8,7 @@ use super::conflicts::Relaxed;
 use super::objectives::{Objective, Purpose};
 use super::optimiser::{Formulation, Optimiser};
 use super::problem::{Limits, TOLERANCE};
-use super::rebalance::{Rebalance, Solution};
+use super::rebalance::{Optimum, Rebalance, Solution};
 use super::status::Solve;
 use super::{Binding, Constraints, Mandate, Outlook, VolatilityTarget, steering};
 use crate::error::{Code, Error, Result, ensure, list};
@@ -52,8 +52,7 @@ pub struct Allocation {
     pub constraints: Option<Constraints>,
     /// The limits on risk and on active weights that bind.
     pub binding: Vec<Binding>,
-    /// The inverse of the risk aversion at which the weights are best, if the objective has one.
-    pub risk_tolerance: Option<f64>,
+    pub optimum: Option<Optimum>,
 }
 
 pub struct Allocator {
@@ -110,10 +109,12 @@ impl Goal {
 }
 
 /// The objective of coming as near as possible to some weights.
+#[derive(Clone)]
 struct Nearest {
     weights: Vector,
     /// At which those are best. It prices the distance against the cost of trading.
     risk_tolerance: Option<f64>,
+    pressure: Option<Vector>,
 }
 
 impl Objective for Nearest {
@@ -122,7 +123,8 @@ impl Objective for Nearest {
     }
 
     fn formulate(&self, _: &mut Optimiser, _: &Limits) -> Solve<Formulation> {
-        Ok(Formulation { risk_tolerance: self.risk_tolerance, ..Formulation::nearest_to(self.weights.clone()) })
+        let Self { weights, risk_tolerance, pressure } = self.clone();
+        Ok(Formulation { risk_tolerance, pressure, ..Formulation::nearest_to(weights) })
     }
 }
 
@@ -157,7 +159,6 @@ impl Allocator {
     /// their volatility, and so the scale, until it rests.
     fn unscaled(
         &mut self,
-        goal: &Goal,
         target: VolatilityTarget,
         constraints: &Constraints,
         outlook: &mut dyn Outlook,
@@ -166,7 +167,7 @@ impl Allocator {
         let mut round = 0;
         loop {
             let divided = constraints.before_scaling(scale);
-            let mut unscaled = self.solve(goal, &divided, outlook, None)?;
+            let mut unscaled = self.solve(&Goal::Objective, &divided, outlook, None)?;
             let next = target.scale(self.volatility(outlook, &unscaled.weights)?);
             round += 1;
             if (next / scale - 1.0).abs() < TOLERANCE
@@ -191,19 +192,25 @@ impl Allocator {
         outlook: &mut dyn Outlook,
         held: Option<&Held>,
     ) -> Result<Allocation> {
-        let (mut unscaled, mut scale) = self.unscaled(&Goal::Objective, target, &constraints, outlook)?;
+        let (mut unscaled, scale) = self.unscaled(target, &constraints, outlook)?;
+        let before = self.volatility(outlook, &unscaled.weights)?;
+        let warnings = std::mem::take(&mut unscaled.warnings);
         // To multiply the weights is to divide the risk aversion.
-        let risk_tolerance = unscaled.risk_tolerance.map(|tolerance| tolerance * scale);
+        let risk_tolerance =
+            unscaled.optimum.as_ref().and_then(|optimum| optimum.risk_tolerance).map(|own| own * scale);
         let pays_costs = held.is_some() && self.mandate.costs.is_some();
         let has_signals = self.mandate.objective.beliefs().is_some_and(Beliefs::have_signals);
         if let Some(tolerance) = risk_tolerance.filter(|_| pays_costs && has_signals) {
-            (unscaled, scale) = self.unscaled(&Goal::LastingSignals(tolerance), target, &constraints, outlook)?;
+            // The scale stays as it is, or it would bring back what cannot be earned.
+            unscaled =
+                self.solve(&Goal::LastingSignals(tolerance), &constraints.before_scaling(scale), outlook, None)?;
         }
-        let before = self.volatility(outlook, &unscaled.weights)?;
+        let pressure = unscaled.optimum.filter(|_| pays_costs).and_then(|optimum| optimum.pressure(&unscaled.weights));
+        let nearest =
+            Nearest { weights: unscaled.weights * scale, risk_tolerance, pressure: pressure.map(|own| own * scale) };
         constraints.budget = Some(constraints.budget().scaled_up_to(target.max_leverage));
-        let goal = Goal::Nearest(Nearest { weights: unscaled.weights * scale, risk_tolerance });
-        let mut scaled = self.solve(&goal, &constraints, outlook, held)?;
-        scaled.warnings.splice(..0, unscaled.warnings);
+        let mut scaled = self.solve(&Goal::Nearest(nearest), &constraints, outlook, held)?;
+        scaled.warnings.splice(..0, warnings);
         scaled.warnings.dedup();
         let after = self.volatility(outlook, &scaled.weights)?;
         if (after - scale * before).abs() > NEAR_TARGET * target.annual {
@@ -328,17 +335,15 @@ fn optimise(
         optimiser.fading = fading;
         allocation.warnings.extend(warning);
     }
-    if let (&Goal::LastingSignals(risk_tolerance), Some(costs)) = (goal, &mandate.costs) {
-        optimiser.expected -= costs.fleeting_returns(&optimiser, risk_tolerance, mandate.pace(outlook.assets()))?;
-    }
     objective.prepare(outlook, &mut optimiser, year)?;
     optimiser.last = last;
     if let Some(held) = held {
         lasting.held.copy_from(&held.weights);
     }
-    let rebalance =
-        Rebalance { mandate, objective, optimiser, lasting: lasting.clone(), names: outlook.assets(), held };
-    let Solution { weights, warning, risk_tolerance } = rebalance.solve()?;
+    let later_tolerance = if let Goal::LastingSignals(tolerance) = *goal { Some(tolerance) } else { None };
+    let names = outlook.assets();
+    let rebalance = Rebalance { mandate, objective, optimiser, lasting: lasting.clone(), names, held, later_tolerance };
+    let Solution { weights, warning, optimum } = rebalance.solve()?;
     allocation.warnings.extend(warning);
 
     let tracking = lasting.caps.iter().find(|cap| cap.name == "max_tracking_error");
@@ -353,7 +358,7 @@ fn optimise(
         let cause = "to sell a dropped asset or to meet the other constraints";
         allocation.warnings.push(format!("max_turnover was exceeded, {cause}: by {excess:.6}"));
     }
-    Ok(Allocation { weights, turnover, counted_turnover, risk_tolerance, ..allocation })
+    Ok(Allocation { weights, turnover, counted_turnover, optimum, ..allocation })
 }
 
 fn unconstrained(outlook: &mut dyn Outlook) -> Result<Vector> {

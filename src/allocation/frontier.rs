@@ -8,6 +8,7 @@ use utoipa::ToSchema;
 
 use super::objectives::{check_rate, tangency};
 use super::optimiser::{Formulation, Optimiser};
+use super::problem::TOLERANCE;
 use super::status::if_feasible;
 use super::{Mandate, Outlook};
 use crate::control::Control;
@@ -80,12 +81,21 @@ pub fn trace(
         let peak = if is_fully_invested { Some(tangency("", risk_free, &mut optimiser, &limits)?) } else { None };
         match peak.filter(|peak| peak.warning.is_none()) {
             Some(peak) => peak_weights = Some(optimiser.solve(&peak, &limits)?),
-            None => {
+            None if is_fully_invested => {
                 warnings.push("no portfolio has a highest positive Sharpe ratio, so the points hold no cash".into())
             }
+            None => warnings.push("the budget settles the cash, so there is no tangency portfolio".into()),
         }
     }
     let tangency = peak_weights;
+    let mut with_cash = limits.clone();
+    with_cash.sums[0].lower = 0.0;
+    if tangency.is_some() && !with_cash.admit(&Vector::zeros(market.weights.len()), TOLERANCE) {
+        warnings.push(
+            "the points with cash scale the tangency portfolio down, and so can break the constraints that it keeps"
+                .into(),
+        );
+    }
     let safest = optimiser.solve(&Formulation::default(), &limits)?;
     let touch = expected(&optimiser, tangency.as_ref().unwrap_or(&safest));
     let lowest = risk_free.filter(|_| tangency.is_some()).unwrap_or(touch);

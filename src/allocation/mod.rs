@@ -59,10 +59,6 @@ pub struct Mandate {
 }
 
 impl Mandate {
-    fn pace<'a>(&self, names: &'a [&'a str]) -> costs::Pace<'a> {
-        costs::Pace { names, periods_per_year: self.periods_per_year, rows_between_trades: self.rows_between_trades }
-    }
-
     /// The first setting that cannot do without a benchmark.
     fn needs_benchmark(&self) -> Option<&'static str> {
         let settings = [

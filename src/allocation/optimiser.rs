@@ -23,6 +23,8 @@ pub struct Formulation {
     pub tracks_benchmark: bool,
     /// Weights against which the variance is measured, as tracking error.
     pub centre: Option<Vector>,
+    /// The annual gradient that the bounds hold back at the centre. A weight that is short of its bound loses that too.
+    pub pressure: Option<Vector>,
     /// Whether no weight may go below zero, or below a short position that is held.
     pub opens_no_short: bool,
     pub warning: Option<String>,
@@ -102,6 +104,9 @@ impl Optimiser {
         }
         if let Some(centre) = &formulation.centre {
             tilt += apply(&self.hessian, centre);
+        }
+        if let Some(pressure) = &formulation.pressure {
+            tilt -= pressure / self.scale;
         }
         let mut limits = limits.clone();
         if let Some(least) = formulation.least_return {

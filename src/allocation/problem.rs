@@ -9,7 +9,7 @@ use std::rc::Rc;
 use super::caps::{self, Cap};
 use super::status::{Solve, Unsolved};
 use super::{active_set, conic};
-use crate::numeric::linalg::apply;
+use crate::numeric::linalg::{Cholesky, apply};
 use crate::numeric::{Matrix, Vector};
 
 /// How far served weights may be outside a limit.
@@ -145,6 +145,32 @@ impl Problem {
     pub fn value(&self, weights: &Vector) -> f64 {
         let trading = (weights - &self.limits.held).abs().dot(&self.costs);
         0.5 * weights.dot(&apply(&self.hessian, weights)) - self.tilt.dot(weights) + trading
+    }
+
+    /// Of the objective without its costs.
+    pub fn gradient(&self, weights: &Vector) -> Vector {
+        apply(&self.hessian, weights) - &self.tilt
+    }
+
+    /// The part of the gradient at a solution that each weight's own bounds hold back: their multipliers. `None` where
+    /// the weights between their bounds cannot tell how much the sums hold back.
+    pub fn held_by_bounds(&self, solution: &Vector) -> Option<Vector> {
+        let limits = &self.limits;
+        let is_at = |value: f64, lower: f64, upper: f64| value <= lower + TOLERANCE || value >= upper - TOLERANCE;
+        let binding = limits.sums.iter().filter(|sum| is_at(limits.value(sum, solution), sum.lower, sum.upper));
+        let normal = |sum: &Sum| if let Terms::Linear(normal) = &sum.terms { Some(normal.clone()) } else { None };
+        let normals = binding.map(normal).collect::<Option<Vec<_>>>().filter(|_| limits.caps.is_empty())?;
+        let inner: Vec<usize> =
+            (0..solution.len()).filter(|&i| !is_at(solution[i], limits.lower[i], limits.upper[i])).collect();
+        let mut held = self.gradient(solution);
+        if !normals.is_empty() {
+            let normals = Matrix::from_columns(&normals);
+            let on_inner = normals.select_rows(&inner);
+            let factor = Cholesky::new(on_inner.tr_mul(&on_inner)).ok()?;
+            held -= normals * factor.solve(on_inner.tr_mul(&held.select_rows(&inner)));
+        }
+        inner.into_iter().for_each(|i| held[i] = 0.0);
+        Some(held)
     }
 
     /// A `start` near the solution saves time.

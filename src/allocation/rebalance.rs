@@ -1,10 +1,10 @@
 //! One row's problem: the objective, the costs, and the limits on turnover and on the number of assets.
 
 use super::cardinality::Cardinality;
-use super::costs::Trade;
+use super::costs::{Pace, Trade};
 use super::objectives::Objective;
 use super::optimiser::{Formulation, MARGIN, Optimiser};
-use super::problem::{Limits, Problem, Sum, Terms};
+use super::problem::{Limits, Problem, Sum, TOLERANCE, Terms};
 use super::selection::support;
 use super::status::{Solve, Unsolved, if_feasible};
 use super::{Held, Mandate};
@@ -22,28 +22,49 @@ pub struct Rebalance<'a> {
     pub lasting: Limits,
     pub names: &'a [&'a str],
     pub held: Option<&'a Held>,
+    /// For a free trade that shows later ones where to head: the risk tolerance at which they will weigh their costs.
+    /// Signals then count only as far as those trades can earn them.
+    pub later_tolerance: Option<f64>,
 }
 
 pub struct Solution {
     pub weights: Vector,
     /// The objective's.
     pub warning: Option<String>,
+    /// `None` if only the limits chose the weights.
+    pub optimum: Option<Optimum>,
+}
+
+/// What some weights are the solution of.
+pub struct Optimum {
+    problem: Problem,
+    /// The annual variance that is 1 in the problem.
+    scale: f64,
     /// The objective's, if it weighs return against risk.
     pub risk_tolerance: Option<f64>,
+    /// The limits before any assets were chosen.
+    lasting: Limits,
+}
+
+impl Optimum {
+    /// The annual gradient that the mandate's bounds hold back, at the weights of a free trade.
+    pub fn pressure(&self, weights: &Vector) -> Option<Vector> {
+        let held = self.problem.held_by_bounds(weights)?;
+        let Limits { lower, upper, .. } = &self.lasting;
+        let is_held = |i: usize| {
+            if held[i] > 0.0 { weights[i] <= lower[i] + TOLERANCE } else { weights[i] >= upper[i] - TOLERANCE }
+        };
+        Some(Vector::from_fn(held.len(), |i, _| if is_held(i) { held[i] * self.scale } else { 0.0 }))
+    }
 }
 
 impl Solution {
-    /// Weights that only the limits chose.
     fn forced(weights: Vector) -> Self {
-        Self { weights, warning: None, risk_tolerance: None }
-    }
-
-    fn new(weights: Vector, Formulation { warning, risk_tolerance, .. }: Formulation) -> Self {
-        Self { weights, warning, risk_tolerance }
+        Self { weights, warning: None, optimum: None }
     }
 }
 
-impl Rebalance<'_> {
+impl<'a> Rebalance<'a> {
     /// Where the caps on risk cannot be met, the weights have the least of the first that cannot.
     pub fn solve(mut self) -> Solve<Solution> {
         let mut solution = self.around_halts();
@@ -108,7 +129,7 @@ impl Rebalance<'_> {
         let problem = self.pose(&formulation, limits, None)?;
         let weights = self.optimiser.solve_posed(&problem)?;
         if self.cardinality().admits(&weights, limits) {
-            return Ok(Solution::new(weights, formulation));
+            return Ok(self.solution(weights, formulation, problem));
         }
         let chosen = match self.cardinality().solve(&problem, seeds) {
             // So few assets cannot reach the target return: take those with the highest.
@@ -122,21 +143,35 @@ impl Rebalance<'_> {
         let limits = self.cardinality().fix(limits, &chosen);
         let formulation = self.objective.formulate(&mut self.optimiser, &limits)?;
         let problem = self.pose(&formulation, &limits, Some(&chosen))?;
-        Ok(Solution::new(self.optimiser.solve_posed(&problem)?, formulation))
+        let weights = self.optimiser.solve_posed(&problem)?;
+        Ok(self.solution(weights, formulation, problem))
+    }
+
+    fn solution(&self, weights: Vector, formulation: Formulation, problem: Problem) -> Solution {
+        let Formulation { warning, risk_tolerance, .. } = formulation;
+        let optimum = Optimum { problem, scale: self.optimiser.scale, risk_tolerance, lasting: self.lasting.clone() };
+        Solution { weights, warning, optimum: Some(optimum) }
+    }
+
+    fn pace(&self) -> Pace<'a> {
+        let Mandate { periods_per_year, rows_between_trades, .. } = *self.mandate;
+        let is_budget_fixed = self.lasting.least_budget() == self.lasting.budget();
+        Pace { names: self.names, periods_per_year, rows_between_trades, is_budget_fixed }
     }
 
     fn pose(&mut self, formulation: &Formulation, limits: &Limits, chosen: Option<&Vector>) -> Solve<Problem> {
-        let Some(costs) = self.mandate.costs.as_ref().filter(|_| self.held.is_some()) else {
-            return Ok(self.optimiser.pose(formulation, limits));
-        };
+        let Some(costs) = &self.mandate.costs else { return Ok(self.optimiser.pose(formulation, limits)) };
+        let pace = self.pace();
+        if self.held.is_none() {
+            let mut problem = self.optimiser.pose(formulation, limits);
+            if let Some(tolerance) = self.later_tolerance {
+                problem.tilt -=
+                    self.optimiser.tilt(formulation, &costs.fleeting_returns(&self.optimiser, tolerance, pace)?);
+            }
+            return Ok(problem);
+        }
         let lasting =
             chosen.map_or_else(|| self.lasting.clone(), |chosen| self.cardinality().fix(&self.lasting, chosen));
-        costs.pose(Trade {
-            optimiser: &mut self.optimiser,
-            formulation,
-            limits,
-            lasting: &lasting,
-            pace: self.mandate.pace(self.names),
-        })
+        costs.pose(Trade { optimiser: &mut self.optimiser, formulation, limits, lasting: &lasting, pace })
     }
 }

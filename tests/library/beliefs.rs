@@ -64,6 +64,12 @@ fn a_signal_decays_from_its_date() {
 /// The first of 300 trades that are chosen together, for a signal that decays as expected.
 #[test]
 fn the_trade_on_a_signal_is_the_first_of_the_best_path() {
+    // Under a fixed budget the gaps sum to zero, and so have two free entries.
+    check_the_first_trade(&json!(1), &DMatrix::from_row_slice(3, 2, &[1.0, 0.0, 0.0, 1.0, -1.0, -1.0]));
+    check_the_first_trade(&json!([-10, 10]), &DMatrix::identity(3, 3));
+}
+
+fn check_the_first_trade(budget: &Value, basis: &DMatrix<f64>) {
     const TRADES: usize = 300;
     let impact = [2e-3, 2e-2, 0.0];
     let signal = DVector::from_vec(vec![0.3, -0.2, 0.1]);
@@ -74,24 +80,26 @@ fn the_trade_on_a_signal_is_the_first_of_the_best_path() {
     let objective =
         json!({"type": "mean-variance", "risk_aversion": 4, "signals": [{"table": "alpha", "half_life": 3}]});
     let costs = json!({"type": "quadratic", "risk_multiple": 20, "impact": by_asset, "discount": 0.01});
-    let path = panel.path(&fixed(json!({"objective": objective, "costs": costs})));
+    let path = panel.path(&fixed(json!({"objective": objective, "costs": costs, "constraints": {"budget": budget}})));
 
-    // In the gaps from the weights without a signal, which sum to zero and so have two free entries.
-    let basis = DMatrix::from_row_slice(3, 2, &[1.0, 0.0, 0.0, 1.0, -1.0, -1.0]);
+    // In the gaps from the weights without a signal.
+    let free = basis.ncols();
     let s = covariance(&panel.head(WINDOW).returns);
-    let risk = basis.transpose() * &s * &basis * 4.0;
-    let cost = basis.transpose() * (s * 20.0 + DMatrix::from_diagonal(&impact.to_vec().into())) * &basis;
-    let mut system = DMatrix::zeros(2 * TRADES, 2 * TRADES);
-    let mut gains = DVector::zeros(2 * TRADES);
+    let risk = basis.transpose() * &s * basis * 4.0;
+    let cost = basis.transpose() * (s * 20.0 + DMatrix::from_diagonal(&impact.to_vec().into())) * basis;
+    let mut system = DMatrix::zeros(free * TRADES, free * TRADES);
+    let mut gains = DVector::zeros(free * TRADES);
     for t in 0..TRADES {
-        system.view_mut((2 * t, 2 * t), (2, 2)).copy_from(&(&cost * 1.99 + &risk * 0.99));
+        system.view_mut((free * t, free * t), (free, free)).copy_from(&(&cost * 1.99 + &risk * 0.99));
         if t > 0 {
-            system.view_mut((2 * t, 2 * t - 2), (2, 2)).copy_from(&-&cost);
-            system.view_mut((2 * t - 2, 2 * t), (2, 2)).copy_from(&(&cost * -0.99));
+            system.view_mut((free * t, free * (t - 1)), (free, free)).copy_from(&-&cost);
+            system.view_mut((free * (t - 1), free * t), (free, free)).copy_from(&(&cost * -0.99));
         }
-        gains.rows_mut(2 * t, 2).copy_from(&(basis.tr_mul(&signal) * 0.99 * 0.5_f64.powf(t as f64 / 3.0) / 252.0));
+        gains
+            .rows_mut(free * t, free)
+            .copy_from(&(basis.tr_mul(&signal) * 0.99 * 0.5_f64.powf(t as f64 / 3.0) / 252.0));
     }
-    let best = basis * system.lu().solve(&gains).unwrap().rows(0, 2);
+    let best = basis * system.lu().solve(&gains).unwrap().rows(0, free);
     assert!(best.amax() > 0.01);
     assert_near(&(path.row(1) - path.row(0)), &best, 1e-9, "the trade");
 }
@@ -116,6 +124,32 @@ fn a_volatility_target_prices_costs_and_decay_at_the_scaled_risk_aversion() {
         assert!(expected.amax() > 0.01, "{costs}");
         assert_near(&path(40.0, json!({"annual": 2, "max_leverage": 2})), &expected, 1e-8, &costs);
     }
+}
+
+#[test]
+fn a_volatility_target_does_not_bring_back_a_signal_that_cannot_pay() {
+    let signals: [(usize, &[f64]); 2] = [(0, &[0.0; 3]), (WINDOW + 1, &[0.3, -0.2, 0.1])];
+    let panel = Panel::simulated(WINDOW + 4, 3, 2).with_side("alpha", &signals);
+    let largest = |half_life: f64| {
+        let objective = json!({"type": "mean-variance", "signals": [{"table": "alpha", "half_life": half_life}]});
+        let target = json!({"annual": 0.05, "max_leverage": 10});
+        let costs = json!({"type": "proportional", "bps": 50});
+        panel.path(&fixed(json!({"objective": objective, "constraints": {"budget": 0}, "costs": costs, "volatility_target": target}))).amax()
+    };
+    // With a half-life of one row, a spread of 50% a year earns 40 basis points in all, and its two legs cost 100.
+    assert!(largest(1.0) < 1e-9 && largest(1000.0) > 0.05);
+}
+
+/// The variance is all that is left of the gain once an asset is at its bound, so that alone would not pay for the sale.
+#[test]
+fn a_volatility_target_sells_what_the_objective_would_short() {
+    let signals: [(usize, &[f64]); 2] = [(0, &[0.0; 3]), (WINDOW + 1, &[-5.0, 0.0, 0.0])];
+    let panel = Panel::simulated(WINDOW + 3, 3, 2).with_side("alpha", &signals);
+    let path = panel.path(&fixed(json!({
+        "objective": {"type": "mean-variance", "signals": [{"table": "alpha", "half_life": 1e6}]},
+        "constraints": {"long_only": true}, "costs": {"type": "proportional", "bps": 1000}, "volatility_target": {"annual": 0.05},
+    })));
+    assert!(path[(1, 0)] > 0.1 && path[(2, 0)] < 1e-9, "{path}");
 }
 
 #[test]

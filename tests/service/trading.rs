@@ -107,6 +107,10 @@ fn the_frontier_keeps_the_limits_that_rest_on_forecasts() {
     for point in banded["points"].as_array().unwrap() {
         assert!(numbers(&point["weights"]).iter().all(|weight| (weight - 0.05).abs() <= 0.01 + 1e-9), "{point}");
     }
+    let floored = portfolio(&json!({"constraints": {"min_weight": 0.01}}))
+        .get("/v1/portfolios/p/frontier?risk_free=0&wait=60")
+        .ok();
+    assert!(floored["warnings"][0].as_str().unwrap().starts_with("the points with cash"), "{floored}");
     let hopeless = points(json!({"max_volatility": 0.001}));
     assert!(hopeless["warnings"][0].as_str().unwrap().starts_with("max_volatility cannot be met"), "{hopeless}");
 }

@@ -33,12 +33,13 @@ pub struct Trade<'a> {
     pub pace: Pace<'a>,
 }
 
-/// What is traded, and how often.
+/// What is traded, how often, and whether cash may take the other side.
 #[derive(Clone, Copy)]
 pub struct Pace<'a> {
     pub names: &'a [&'a str],
     pub periods_per_year: f64,
     pub rows_between_trades: f64,
+    pub is_budget_fixed: bool,
 }
 
 /// Costs with checked settings.

@@ -4,8 +4,8 @@
 //! Σ bᵗ [ ½ Δ′ΛΔ + b · ½ (w − goal)′S(w − goal) ]
 //! ```
 //!
-//! over all later trades, for fixed S and Λ. Take the zero-sum directions with Λv = cSv. Along each,
-//! the best trade closes the share τ of the gap, and the gap that is left is worth ½ cτ gap²:
+//! over all later trades, for fixed S and Λ. Take the directions with Λv = cSv, which sum to zero if the budget is
+//! fixed. Along each, the best trade closes the share τ of the gap, and the gap that is left is worth ½ cτ gap²:
 //!
 //! ```text
 //! τ = 2b / (k + √(k² + 4cb²)),    k = b + c (1 − b)
@@ -24,7 +24,7 @@ use utoipa::ToSchema;
 use super::{Costs, Pace, Tariff, Trade};
 use crate::allocation::optimiser::Optimiser;
 use crate::allocation::per_asset::PerAsset;
-use crate::allocation::problem::{Limits, Problem, TOLERANCE, Terms};
+use crate::allocation::problem::{Limits, Problem};
 use crate::allocation::status::{Solve, Unsolved};
 use crate::error::{Result, check};
 use crate::market::Frequency;
@@ -108,20 +108,20 @@ struct Friction {
 
 impl CheckedQuadratic {
     fn friction(&self, optimiser: &Optimiser, risk_tolerance: f64, pace: Pace) -> Solve<Friction> {
-        let Pace { names, periods_per_year, rows_between_trades } = pace;
+        let Pace { names, periods_per_year, rows_between_trades, is_budget_fixed } = pace;
         let risk = optimiser.hessian.as_ref();
         let against_risk = risk_tolerance / rows_between_trades;
         let b = (1.0 - self.discount).powf(rows_between_trades).max(f64::EPSILON);
         let multiple = self.tariff.risk_multiple * against_risk;
         let mut cost = risk * multiple;
-        let Some(impact) = self.tariff.impact.as_ref().filter(|_| names.len() > 1) else {
+        let Some(impact) = self.tariff.impact.as_ref().filter(|_| names.len() > usize::from(is_budget_fixed)) else {
             return Ok(Friction { b, multiple, impact: None, cost, worth: risk * worth_of_gap(multiple, b) });
         };
         let row_variance = optimiser.scale / periods_per_year;
         let impact =
             Vector::from_fn(names.len(), |i, _| impact.of(names[i]).unwrap_or(0.0) * against_risk / row_variance);
         cost.set_diagonal(&(cost.diagonal() + &impact));
-        let worth = worth_of_gaps(risk, &cost, b).ok_or(Unsolved::Inaccurate)?;
+        let worth = worth_of_gaps(risk, &cost, b, is_budget_fixed).ok_or(Unsolved::Inaccurate)?;
         Ok(Friction { b, multiple, impact: Some(impact), cost, worth })
     }
 }
@@ -151,11 +151,15 @@ fn worth_of_gap(c: f64, b: f64) -> f64 {
     c * 2.0 * b / (k + (k * k + 4.0 * c * b * b).sqrt())
 }
 
-/// The matrix with cτ along each direction. A trade sums to zero, so its last entry follows from the rest.
-fn worth_of_gaps(risk: &Matrix, cost: &Matrix, b: f64) -> Option<Matrix> {
+/// The matrix with cτ along each direction.
+fn worth_of_gaps(risk: &Matrix, cost: &Matrix, b: f64, is_budget_fixed: bool) -> Option<Matrix> {
+    // A trade that must sum to zero has its last entry from the rest.
     let last = risk.nrows() - 1;
-    let on_trades =
-        |a: &Matrix| Matrix::from_fn(last, last, |i, j| a[(i, j)] - a[(i, last)] - a[(last, j)] + a[(last, last)]);
+    let of_trades = |a: &Matrix| match is_budget_fixed {
+        true => Matrix::from_fn(a.nrows(), last, |i, j| a[(i, j)] - a[(i, last)]),
+        false => a.clone(),
+    };
+    let on_trades = |a: &Matrix| of_trades(&of_trades(a).transpose());
     let factor = Cholesky::new(on_trades(risk)).ok()?;
     let mut whitened = on_trades(cost);
     solve_lower(factor.lower(), whitened.faer_mut());
@@ -165,8 +169,7 @@ fn worth_of_gaps(risk: &Matrix, cost: &Matrix, b: f64) -> Option<Matrix> {
     for (mut direction, c) in directions.column_iter_mut().zip(multiples) {
         direction *= worth_of_gap(c.max(0.0), b).sqrt();
     }
-    let risk_of_trades = Matrix::from_fn(last + 1, last, |i, j| risk[(i, j)] - risk[(i, last)]);
-    Some(gram(product(risk_of_trades.faer(), directions.faer()).faer(), 1.0))
+    Some(gram(product(of_trades(risk).faer(), directions.faer()).faer(), 1.0))
 }
 
 /// The holdings once idle cash, and what forced sales free, has gone to the assets that are short of
@@ -187,31 +190,9 @@ fn invest_cash(limits: &Limits, goal: &Vector) -> Vector {
 /// that it takes to get there: about `rows` of them, for each asset. The slope is a sum of the
 /// limits' normals, so that the goal stays the point of rest.
 fn pressure(free: &Problem, goal: &Vector, rows: &Vector) -> Vector {
-    let limits = &free.limits;
-    let gradient = apply(&free.hessian, goal) - &free.tilt;
-    let mut slope = &gradient * rows.mean();
-
-    if !limits.caps.is_empty() {
-        return slope;
-    }
-    // The assets between their bounds tell how much of the gradient the sums hold back.
-    let is_at = |value: f64, lower: f64, upper: f64| value <= lower + TOLERANCE || value >= upper - TOLERANCE;
-    let (bound, inner): (Vec<usize>, Vec<usize>) =
-        (0..goal.len()).partition(|&i| is_at(goal[i], limits.lower[i], limits.upper[i]));
-    let mut normals = Vec::new();
-    for sum in limits.sums.iter().filter(|sum| is_at(limits.value(sum, goal), sum.lower, sum.upper)) {
-        let Terms::Linear(normal) = &sum.terms else { return slope };
-        normals.push(normal.clone());
-    }
-    if normals.is_empty() {
-        return slope;
-    }
-    let normals = Matrix::from_columns(&normals);
-    let on_inner = normals.select_rows(&inner);
-    let Ok(factor) = Cholesky::new(on_inner.tr_mul(&on_inner)) else { return slope };
-    let held_by_bounds = &gradient - normals * factor.solve(on_inner.tr_mul(&gradient.select_rows(&inner)));
-    for i in bound {
-        slope[i] += (rows[i] - rows.mean()) * held_by_bounds[i];
+    let mut slope = free.gradient(goal) * rows.mean();
+    if let Some(held) = free.held_by_bounds(goal) {
+        slope += held.component_mul(&rows.add_scalar(-rows.mean()));
     }
     slope
 }
