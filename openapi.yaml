@@ -4640,6 +4640,12 @@ components:
           items:
             type: string
           description: The assets that are not trading on `as_of`. Orders leave them as they are.
+        last_moved:
+          type:
+          - string
+          - 'null'
+          format: date
+          description: The last row on which any asset moved, if that is before `as_of`. `max_age_days` counts from it.
         awaited:
           type: array
           items:

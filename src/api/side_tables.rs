@@ -54,7 +54,7 @@ async fn upload_side_table(
     let parsed = turn.blocking(move || side::Parsed::new(&body.bytes()?, dialect)).await?;
     let mut tx = service.pool.begin().await?;
     let dataset = side_tables::lock(&mut tx, &name).await?.ok_or_else(|| Problem::missing("dataset", &name))?;
-    let stored = side_tables::find(&mut tx, &dataset, &table, parsed.first_date()).await?;
+    let stored = side_tables::find(&mut tx, &dataset, &table, parsed.context()).await?;
     let status = if stored.is_none() && !write.dry_run { StatusCode::CREATED } else { StatusCode::OK };
     if stored.is_none() && dataset.tables.len() >= MAX_TABLES {
         return Err(Problem::too_large(format!(

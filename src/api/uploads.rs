@@ -74,10 +74,20 @@ pub async fn store(
     let (parsed, options) = turn.blocking(move || Ok((parse(&options)?, options))).await?;
     let mut tx = service.pool.begin().await?;
     let (locked, stored) = datasets::lock(&mut tx, name, &parsed, &options).await?;
-    let (merged, read) = turn.blocking(move || stored.ingest(parsed, &options, write.on_conflict)).await?;
+    let (mut merged, read) = turn.blocking(move || stored.ingest(parsed, &options, write.on_conflict)).await?;
+    merged.warnings.extend(from_the_future(&merged));
     let changed = datasets::write(&mut tx, &locked, &merged).await?;
     let receipt = conclude(service, tx, name, Written { merged, read, changed, dry_run: write.dry_run }).await?;
     Ok((if locked.latest.is_none() && !write.dry_run { StatusCode::CREATED } else { StatusCode::OK }, Json(receipt)))
+}
+
+/// A warning of a new row that lies more than its own period ahead. Every forecast would be as of that row.
+fn from_the_future(merged: &Merged) -> Option<String> {
+    let returns = &merged.dataset.returns;
+    let date = returns.dates[*merged.changed.last()?];
+    let days_ahead = (date - chrono::Utc::now().date_naive()).num_days();
+    (days_ahead > 1 && days_ahead as f64 > 366.0 / returns.frequency().periods_per_year())
+        .then(|| format!("{date} is in the future; if that is a slip, send the dataset again under a new name, as no row can be removed"))
 }
 
 /// An upload that has been written, and not yet committed.

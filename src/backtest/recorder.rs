@@ -166,6 +166,7 @@ pub struct Recorder<'a> {
     terms: &'a Terms,
     charges: &'a Charges,
     ledger: Ledger<'a>,
+    benchmark_column: Option<usize>,
     /// The turnover and the cost that rows without a move leave to the next period.
     carried_turnover: f64,
     carried_cost: f64,
@@ -194,6 +195,7 @@ impl<'a> Recorder<'a> {
             terms,
             charges,
             ledger: Ledger::new(history, strategy, terms),
+            benchmark_column: strategy.benchmark_column(history),
             carried_turnover: 0.0,
             carried_cost: 0.0,
             coverage,
@@ -229,6 +231,11 @@ impl<'a> Recorder<'a> {
         if let Some(stuck) = self.ledger.unfilled().filter(|_| self.terms.is_open[trade_row]) {
             let text = format!("a trade had to wait, as these were not trading: {stuck}");
             self.warnings.add(Warning::of_kind("unfilled", text), date);
+        }
+        let returns = self.history.table.row(trade_row + 1);
+        if self.terms.is_open[trade_row + 1] && self.benchmark_column.is_some_and(|column| returns[column].is_nan()) {
+            self.warnings
+                .add("the benchmark has no return on the next row, and counts as unchanged".to_string().into(), date);
         }
         if period.earned <= -1.0 {
             self.warnings.add("the next row lost the whole portfolio; check the data".to_string().into(), date);

@@ -98,7 +98,7 @@ impl Dataset {
         if let Some(coarser) = options.frequency {
             reading.warnings.extend(coarser.compound(&mut upload.table, &self.returns, options)?);
         }
-        reading.warnings.extend(suspects::against_stored(&upload.table, &self.returns));
+        reading.warnings.extend(suspects::against_stored(&upload.table, &self.returns, options.values));
         let was_complete = self.returns.complete_through;
         let is_complete = was_complete.max(upload.table.dates.last().copied().filter(|_| options.complete));
         let mut merged = self.merge(&mut upload, options, on_conflict)?;

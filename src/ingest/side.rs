@@ -19,8 +19,9 @@ impl Parsed {
         Ok(Self { table, reading, options: ReadOptions { dialect, ..ReadOptions::default() } })
     }
 
-    pub fn first_date(&self) -> Option<chrono::NaiveDate> {
-        self.table.dates.first().copied()
+    /// From which the stored rows bear on it: those that it meets, and the one before, if that is within a year.
+    pub fn context(&self) -> Option<chrono::NaiveDate> {
+        self.table.dates.first()?.checked_sub_days(chrono::Days::new(370))
     }
 
     /// `assets` are those of the dataset's returns.
@@ -39,8 +40,23 @@ impl Parsed {
         merged.warnings.extend(
             (!unknown.is_empty()).then(|| format!("these have no returns, and count only once they do: {unknown}")),
         );
+        merged.warnings.extend(left_out(&merged));
         Ok((merged, reading))
     }
+}
+
+/// A warning if a new last row lacks assets of the row before. It is easily taken for an amendment of that.
+fn left_out(merged: &Merged) -> Option<String> {
+    let table = &merged.dataset.returns;
+    let last = *merged.changed.last().filter(|&&row| row > 0 && row + 1 == table.dates.len())?;
+    let is_lost = |&column: &usize| table.row(last)[column].is_nan() && table.row(last - 1)[column].abs() > 0.0;
+    let names = list((0..table.assets.len()).filter(is_lost).map(|column| &table.assets[column]));
+    let date = table.dates[last];
+    (!names.is_empty()).then(|| {
+        format!(
+            "each row stands alone, so from {date} these have no value: {names}; if they keep theirs, send those too"
+        )
+    })
 }
 
 /// Reads a file of values by date and asset as they are, for [`Table::with_table`].

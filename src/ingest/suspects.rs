@@ -12,13 +12,15 @@ const SPLITS: [f64; 10] = [2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0, 10.0, 15.0, 20.0];
 const NEAR: f64 = 0.05;
 /// The zero returns in a row that make a run stale; also the values that show a series constant or a twin.
 const LONG: usize = 10;
+/// Two weeks, with the weekends around them.
+const LONGEST_HOLIDAY_DAYS: f64 = 17.0;
 
 pub fn warning(what: &str, names: impl IntoIterator<Item = String>, remedy: &str) -> Option<String> {
     Some(list(names)).filter(|names| !names.is_empty()).map(|names| format!("{what}: {names}; {remedy}"))
 }
 
 /// What does not fit the dataset that an upload extends.
-pub fn against_stored(sent: &Table, stored: &Table) -> Vec<String> {
+pub fn against_stored(sent: &Table, stored: &Table, values: Values) -> Vec<String> {
     let known: HashMap<String, &String> = stored.assets.iter().map(|name| (name.to_lowercase(), name)).collect();
     let respelt = |name: &String| {
         known.get(&name.to_lowercase()).filter(|_| !stored.assets.contains(name)).map(|old| format!("{name} ({old})"))
@@ -31,7 +33,25 @@ pub fn against_stored(sent: &Table, stored: &Table) -> Vec<String> {
     let differs = sent.dates.len() > 3 && stored.dates.len() > 3 && sent.frequency() != stored.frequency();
     let spacing =
         differs.then(|| "the rows are spaced unlike the stored ones; a dataset should have one frequency".into());
-    spelling.into_iter().chain(spacing).collect()
+    spelling.into_iter().chain(spacing.or_else(|| first_step(sent, stored, values))).collect()
+}
+
+/// A first new row that comes much later or sooner than the stored ones do. It would count as one like them.
+fn first_step(sent: &Table, stored: &Table, values: Values) -> Option<String> {
+    let last = stored.dates.len().checked_sub(1).filter(|last| *last > 3)?;
+    let date = sent.dates.iter().find(|date| **date > stored.dates[last])?;
+    let days = (*date - stored.dates[last]).num_days() as f64;
+    let usual = 365.0 / stored.frequency().periods_per_year();
+    let step = format!("{date} comes {days} days after the last stored row");
+    if values == Values::Prices && days > (2.5 * usual).max(LONGEST_HOLIDAY_DAYS) {
+        return Some(format!("{step}, so its return spans the gap and overstates the risk; send the prices between"));
+    }
+    // Funds may be dated on different days of one month.
+    let names: HashSet<&String> = sent.assets.iter().collect();
+    let repeats =
+        || stored.assets.iter().zip(stored.row(last)).any(|(name, value)| !value.is_nan() && names.contains(name));
+    (4.0 * days < usual && repeats())
+        .then(|| format!("{step}, and will count as a whole period like those; send frequency="))
 }
 
 struct Tally {

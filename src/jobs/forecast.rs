@@ -123,7 +123,8 @@ fn opening(
     for earlier in earlier.iter().filter(|earlier| earlier.same_holdings) {
         let followed = Opening::after(history, &earlier.forecast.part()?);
         if (first.row..from).contains(&followed.row) {
-            return Ok(followed);
+            // A forecast of the holdings' own row is at their prices.
+            return Ok(Opening { valued_on: first.valued_on.filter(|_| followed.row == first.row), ..followed });
         }
     }
     Ok(first)

@@ -16,6 +16,16 @@ use crate::strategy::{Fit, Forecast, KnownFit};
 /// The fits that a worker reads in the hope of using them again.
 pub(super) const RECENT_FITS: i64 = 8;
 
+/// Whether a forecast is further from today than `max_age_days`, or NULL. A feed that only repeats its prices has stopped,
+/// and a row that is mistyped into the future would be the last for years. East of UTC it can be tomorrow.
+macro_rules! is_outlived {
+    () => {
+        "(CASE WHEN max_age_days IS NOT NULL THEN
+              (now() AT TIME ZONE 'UTC')::date - coalesce((forecast->>'last_moved')::date, as_of) > max_age_days
+              OR as_of - 1 - (now() AT TIME ZONE 'UTC')::date > max_age_days END)"
+    };
+}
+
 /// A forecast as the service issued it.
 #[derive(FromRow, Serialize, ToSchema)]
 pub struct IssuedForecast {
@@ -57,11 +67,11 @@ pub struct Current {
 }
 
 pub async fn current(db: impl PgExecutor<'_>, portfolio: &str) -> Result<Option<Current>> {
-    let query = "SELECT p.done < p.due OR p.dataset_version < d.version AS pending, p.failure, p.awaited, f.*,
-                        CASE WHEN (now() AT TIME ZONE 'UTC')::date - as_of > max_age_days THEN max_age_days END AS outlived_days
+    let query = concat!("SELECT p.done < p.due OR p.dataset_version < d.version AS pending, p.failure, p.awaited, f.*,
+                        CASE WHEN ", is_outlived!(), " THEN max_age_days END AS outlived_days
                  FROM portfolios p JOIN datasets d ON d.id = p.dataset_id
                  LEFT JOIN LATERAL (SELECT * FROM forecasts WHERE portfolio_id = p.id ORDER BY id DESC LIMIT 1) f ON true
-                 WHERE p.name = $1";
+                 WHERE p.name = $1");
     let Some(row) = sqlx::query(query).bind(portfolio).fetch_optional(db).await? else { return Ok(None) };
     Ok(Some(Current {
         pending: row.try_get("pending")?,
@@ -139,6 +149,7 @@ pub struct Update {
 
 /// Stores the update and marks the work as done, unless the claim no longer stands.
 pub async fn issue(db: impl PgExecutor<'_>, portfolio: &ClaimedPortfolio, update: &Update) -> Result<()> {
+    // The subqueries hide the arrays' lengths. Postgres would otherwise plan anew each time, which doubles its work.
     let query = "WITH finished AS (
                      UPDATE portfolios SET done = $3, failure = $4::json, failures = failures + ($4 IS NOT NULL)::integer,
                          awaited = $5, claim = NULL, claimed_until = NULL, attempts = 0, is_slow = false
@@ -146,11 +157,12 @@ pub async fn issue(db: impl PgExecutor<'_>, portfolio: &ClaimedPortfolio, update
                  fitted AS (
                      INSERT INTO fits (portfolio_id, revision, dataset_version, as_of, digest, fit)
                      SELECT $1, revision, $6, as_of, digest, fit::json
-                     FROM finished, unnest($7::date[], $8::bigint[], $9::text[]) AS new (as_of, digest, fit)
+                     FROM finished, unnest((SELECT $7::date[]), (SELECT $8::bigint[]), (SELECT $9::text[]))
+                         AS new (as_of, digest, fit)
                      ORDER BY as_of ON CONFLICT DO NOTHING)
                  INSERT INTO forecasts (portfolio_id, revision, dataset_version, holdings_version, dataset, as_of, forecast)
                  SELECT $1, revision, $6, $10, (SELECT name FROM datasets WHERE id = dataset_id), as_of, forecast::json
-                 FROM finished, unnest($11::date[], $12::text[]) AS new (as_of, forecast) ORDER BY as_of";
+                 FROM finished, unnest((SELECT $11::date[]), (SELECT $12::text[])) AS new (as_of, forecast) ORDER BY as_of";
     let Update { forecasts, fits, awaited, failure } = update;
     sqlx::query(query)
         .bind(portfolio.claim.id)
@@ -220,11 +232,11 @@ pub struct Health {
 }
 
 pub async fn health(db: impl PgExecutor<'_>) -> Result<Vec<Health>> {
-    let query = "SELECT p.name, failures,
+    let query = concat!("SELECT p.name, failures,
                         done < due OR dataset_version < d.version OR failure IS NOT NULL OR awaited <> '{}'
-                            OR ((now() AT TIME ZONE 'UTC')::date - as_of > max_age_days) IS TRUE AS stale,
+                            OR ", is_outlived!(), " IS TRUE AS stale,
                         date_part('epoch', now() - issued_at) AS age, date_part('epoch', as_of) AS as_of
                  FROM portfolios p JOIN datasets d ON d.id = p.dataset_id LEFT JOIN LATERAL
-                     (SELECT issued_at, as_of FROM forecasts WHERE portfolio_id = p.id ORDER BY id DESC LIMIT 1) f ON true";
+                     (SELECT issued_at, as_of, forecast FROM forecasts WHERE portfolio_id = p.id ORDER BY id DESC LIMIT 1) f ON true");
     sqlx::query_as(query).fetch_all(db).await
 }

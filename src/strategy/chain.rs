@@ -97,7 +97,10 @@ impl<'a> Chain<'a> {
             return Ok(None);
         }
         self.update_mandate(stage, row)?;
-        let earned = drift(&mut self.weights, history.table.row(row));
+        let earned = match opening.valued_on.filter(|_| row == opening.row + 1) {
+            Some(date) => drift(&mut self.weights, &history.returns_after(date, row)),
+            None => drift(&mut self.weights, history.table.row(row)),
+        };
         if row == opening.row
             && let Some(held) = &opening.held
         {

@@ -61,6 +61,9 @@ pub struct Forecast {
     pub excluded: Vec<Exclusion>,
     /// The assets that are not trading on `as_of`. Orders leave them as they are.
     pub halted: Option<Vec<String>>,
+    /// The last row on which any asset moved, if that is before `as_of`. `max_age_days` counts from it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub last_moved: Option<NaiveDate>,
     /// The assets that the last rows lack, while those rows are taken to be still arriving.
     pub awaited: Vec<String>,
     /// Every repair, fallback and failure to converge.
@@ -177,6 +180,7 @@ impl Forecast {
         };
         let halted =
             (0..history.width()).filter(has_stopped).map(|column| history.table.assets[column].clone()).collect();
+        let last_open = history.open_rows(0..day.row + 1).last();
         let expected_return = day.expected_return()?;
         let relative = day.against_benchmark()?;
         let risk = day.risk()?;
@@ -211,6 +215,7 @@ impl Forecast {
             rebalanced: day.allocation.is_some(),
             excluded: day.universe.excluded(history, day.row),
             halted: Some(halted),
+            last_moved: last_open.filter(|&&row| row < day.row).map(|&row| history.date(row)),
             cash: Some(cash(day.weights)),
             awaited: Vec::new(),
             warnings,

@@ -28,6 +28,8 @@ pub struct History {
     pub frequency: Frequency,
     /// The date of the last weekend row, if that still waits for the row that it will be part of.
     pub carried: Option<NaiveDate>,
+    /// The rows, such as a weekend's, that became part of a later one.
+    joined: Arc<Table>,
     /// The rows on which some asset moves.
     open: Vec<usize>,
     runs: Vec<Runs>,
@@ -50,7 +52,11 @@ impl History {
         let mut table = returns.columns(&order).aligned(frequency);
         table.sides.values_mut().for_each(|side| *side = side.reindexed(&table.assets).into());
         let carried = returns.dates.last().filter(|&last| Some(last) != table.dates.last()).copied();
-        Self { carried, ..Self::indexed(Arc::new(table), frequency, None) }
+        let rows: Vec<usize> =
+            (0..returns.dates.len()).filter(|&row| table.dates.binary_search(&returns.dates[row]).is_err()).collect();
+        let dates = rows.iter().map(|&row| returns.dates[row]).collect();
+        let joined = Arc::new(Table::new(dates, table.assets.clone(), returns.gather(rows.into_iter(), &order)));
+        Self { carried, joined, ..Self::indexed(Arc::new(table), frequency, None) }
     }
 
     /// The history as a model sees it.
@@ -82,7 +88,7 @@ impl History {
         let cells = (0..self.len()).flat_map(|row| (0..self.width()).map(move |i| (row, i)));
         let view = || {
             let view = Self::indexed(table.clone(), self.frequency, Some(cells.map(volatility).collect()));
-            Box::new(Self { carried: self.carried, ..view })
+            Box::new(Self { carried: self.carried, joined: self.joined.clone(), ..view })
         };
         Ok(self.views[usize::from(needs == Needs::Both)].get_or_init(view))
     }
@@ -106,7 +112,17 @@ impl History {
             ordinary.push(latest.iter().all(|own| own.missing == 0 && !own.is_unlikely));
             runs.extend_from_slice(&latest);
         }
-        Self { frequency, carried: None, table, open, runs, ordinary, volatilities, views: Default::default() }
+        Self {
+            frequency,
+            carried: None,
+            joined: Arc::default(),
+            table,
+            open,
+            runs,
+            ordinary,
+            volatilities,
+            views: Default::default(),
+        }
     }
 
     pub fn is_realized(&self) -> bool {
@@ -147,6 +163,19 @@ impl History {
     /// How many rows are dated `date` or earlier.
     pub fn rows_through(&self, date: NaiveDate) -> usize {
         self.table.dates.partition_point(|&other| other <= date)
+    }
+
+    /// What is left of a row's returns after the close of a date, which may lie within it.
+    pub fn returns_after(&self, date: NaiveDate, row: usize) -> Vec<f64> {
+        let mut returns = self.table.row(row).to_vec();
+        let is_past = |&part: &usize| self.joined.dates[part] <= date.min(self.date(row));
+        let first = self.joined.dates.partition_point(|&part| part <= self.date(row - 1));
+        for part in (first..self.joined.dates.len()).take_while(is_past) {
+            for (rest, past) in returns.iter_mut().zip(self.joined.row(part)).filter(|(_, past)| **past > -1.0) {
+                *rest = (1.0 + *rest) / (1.0 + past) - 1.0;
+            }
+        }
+        returns
     }
 
     /// Measured on the rows up to this one.

@@ -34,6 +34,8 @@ pub struct Opening {
     pub held: Option<Vec<f64>>,
     /// Whether that row's trade has been made.
     pub traded: bool,
+    /// The date of the prices that the weights are at, which on a weekend is after the row's.
+    pub valued_on: Option<NaiveDate>,
 }
 
 impl Holdings {
@@ -96,13 +98,13 @@ impl Holdings {
             InvalidData,
             "holdings: {mispriced} still trades, and is priced at 0; give its price"
         );
-        Ok(Opening::of(history, row, &shares, self.traded))
+        Ok(Opening { valued_on: self.as_of, ..Opening::of(history, row, &shares, self.traded) })
     }
 }
 
 impl Opening {
     pub fn in_cash(row: usize) -> Self {
-        Self { row, held: None, traded: false }
+        Self { row, held: None, traded: false, valued_on: None }
     }
 
     /// Takes a forecast to have been followed.
@@ -114,6 +116,6 @@ impl Opening {
     fn of(history: &History, row: usize, shares: &Amounts, traded: bool) -> Self {
         let held: Vec<f64> =
             history.table.assets.iter().map(|asset| shares.get(asset).copied().unwrap_or(0.0)).collect();
-        Self { row, held: held.iter().any(|share| *share != 0.0).then_some(held), traded }
+        Self { row, held: held.iter().any(|share| *share != 0.0).then_some(held), traded, valued_on: None }
     }
 }

@@ -92,7 +92,8 @@ impl Stored<Forecast> {
 
     pub fn mark_too_old(&mut self, max_age_days: i32) {
         self.json["stale"] = json!(true);
-        let warning = format!("its last row is over {max_age_days} days old (max_age_days); check the data feed");
+        let warning =
+            format!("its last move is over {max_age_days} days from today (max_age_days); check the data feed");
         self.json["warnings"].as_array_mut().into_iter().for_each(|warnings| warnings.push(json!(warning)));
     }
 

@@ -221,6 +221,8 @@ fn the_right_dates_field_and_assets_are_chosen_among_several() {
     let split = r#"{"columns": [["A", "Open"], ["A", "Close"], ["B", "Open"], ["B", "Close"]],
         "index": ["2024-01-15", "2024-01-16"], "data": [[9, 100, 7, 50], [9, 101, 7, 49]]}"#;
     for (file, query) in [
+        ("date,A,year,month,weekday\n2024-01-16,0.01,2024,1,1", ""),
+        ("Instrument,Start Date,End Date,Total Return\nA,45306,45307,0.01", ""),
         ("From,To,A\n2024-01-15,2024-01-16,0.01", ""),
         ("Instrument,Start Date,End Date,Total Return\nA,2024-01-15,2024-01-16,0.01", ""),
         ("date,A\n2024-01-10/2024-01-16,0.01", ""),
@@ -256,13 +258,14 @@ fn an_archive_joins_the_years_of_an_asset_and_leaves_out_its_dividends() {
 fn what_may_be_the_better_reading_gets_a_warning() {
     let line = |day: u32| {
         let close = 87.0 + f64::from(day % 5);
-        format!("2024-01-{day:02},{close},{}\n", close / 0.87 * if day > 15 { 1.008 } else { 1.0 })
+        let index = close / 0.87 * if day > 15 { 1.008 } else { 1.0 };
+        format!("2024-01-{day:02},{close},{index},A\n2024-01-{day:02},{},{index},B\n", 2.0 * close)
     };
-    let with_index = format!("date,Close,TRI\n{}", (1..=30).map(line).collect::<String>());
+    let with_index = format!("date,Close,TRI,symbol\n{}", (1..=30).map(line).collect::<String>());
     // 20:00 in New York, from Monday to Friday.
     let evenings: String = (0..5).map(|day| format!("{},0.00{day}\n", 1_705_366_800 + 86_400 * day)).collect();
     for (file, query, warning) in [
-        (with_index.as_str(), "values=prices&asset=A", "columns=3"),
+        (with_index.as_str(), "values=prices", "columns=3"),
         (&format!("time,A\n{evenings}"), "", "timezone="),
         ("PERMNO,MthCalDt,MthRet,DelRet\n11308,2024-01-31,0.01,\n11308,2024-02-29,-0.3,-0.3", "", "DelRet"),
     ] {

@@ -95,6 +95,21 @@ fn a_forecast_goes_stale_when_its_feed_stops_and_says_so_in_csv() {
     let start = format!("as_of,stale,asset,weight,risk_share\n2022-12-28,true,'=A,{},", old["weights"]["=A"]);
     assert!(csv.starts_with(&start) && csv.lines().count() == 21, "{csv}");
     assert!(server.get("/v1/portfolios/p/forecast").text.ends_with("}\n") && server.get("/none").text.ends_with("}\n"));
+
+    // Neither the old prices under a new date, nor a date far ahead, makes it fresh.
+    let post = |date: &str, from: &str| {
+        let row = prices(from, from).replace("AAPL", "=A").replace(from, date);
+        server.post("/v1/datasets/d/returns?values=prices", row).ok();
+        server.forecast()
+    };
+    let today = chrono::Utc::now().date_naive().to_string();
+    let frozen = post(&today, "2022-12-28");
+    assert_eq!(
+        [&frozen["as_of"], &frozen["last_moved"], &frozen["stale"]],
+        [&json!(today), &json!("2022-12-28"), &json!(true)]
+    );
+    let ahead = post("2199-01-03", "2022-12-27");
+    assert_eq!([&ahead["as_of"], &ahead["stale"]], [&json!("2199-01-03"), &json!(true)]);
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use serde_json::json;
 
 use crate::command_line::{EXAMPLE, run};
-use crate::support::{Server, assert_near};
+use crate::support::{Server, assert_near, prices};
 
 const CAPS: &str = "/v1/datasets/d/tables/caps";
 
@@ -107,4 +107,41 @@ fn part_of_a_week_is_never_stored_as_the_whole() {
     let stored = server.get("/v1/datasets/d/returns").ok();
     assert_eq!(stored["dates"], json!(["2024-01-07", "2024-01-14", "2024-01-21"]));
     (0..3).for_each(|week| assert_near(&stored["values"][week][0], &json!(1.01_f64.powi(7) - 1.0), 1e-14));
+}
+
+#[test]
+fn a_feed_is_warned_of_rows_that_do_not_follow_the_stored_ones() {
+    let server = Server::new();
+    server.upload("2022", "2022-09-15");
+    server.post("/v1/datasets/m/returns?values=prices&frequency=monthly", prices("2020", "2022-08-31")).ok();
+    server.post(CAPS, "date,JNJ,KO\n2022-01-03,0.3,0.3\n").ok();
+    let warnings = |path: &str, body: &str| {
+        server.post(&format!("/v1/datasets/{path}dry_run=true"), body).ok()["warnings"].to_string()
+    };
+    assert_eq!(warnings("d/returns?values=prices&", &prices("2022-09-16", "2022-09-16")), "[]");
+    assert!(warnings("d/returns?values=prices&", &prices("2022-12-16", "2022-12-16")).contains("92 days after"));
+    assert!(warnings("m/returns?values=prices&", &prices("2022-09-01", "2022-09-01")).contains("send frequency="));
+    assert!(warnings("d/returns?", "date,KO\n2199-01-03,0.01").contains("in the future"));
+    assert!(warnings("d/tables/caps?", "date,KO\n2022-09-01,0.1").contains("no value: JNJ"));
+}
+
+#[test]
+fn holdings_of_a_weekend_do_not_earn_its_moves_again() {
+    let first = chrono::NaiveDate::from_ymd_opt(2023, 1, 2).unwrap();
+    let line = |(day, date): (usize, chrono::NaiveDate)| {
+        let stock = if day % 7 < 5 { (0.01 * (1.7 * day as f64).sin()).to_string() } else { String::new() };
+        let coin = if day == 145 { -0.29 } else { 0.03 * (day as f64).cos() };
+        format!("{date},{coin},{stock}\n")
+    };
+    let server = Server::new();
+    let through_sunday: String = first.iter_days().take(147).enumerate().map(line).collect();
+    server.post("/v1/datasets/d/returns", format!("date,COIN,STOCK\n{through_sunday}")).ok();
+    server
+        .put("/v1/portfolios/p?wait=60", json!({"dataset": "d", "strategy": {"constraints": {"max_turnover": 0.02}}}))
+        .ok();
+    server
+        .put("/v1/portfolios/p/holdings?wait=60", json!({"weights": {"COIN": 0.5, "STOCK": 0.5}, "traded": true}))
+        .ok();
+    server.post("/v1/datasets/d/returns", "date,COIN,STOCK\n2023-05-29,0.04,-0.02").ok();
+    assert_near(&server.forecast()["held"], &json!({"COIN": 0.52 / 1.01, "STOCK": 0.49 / 1.01}), 1e-12);
 }

@@ -75,6 +75,11 @@ pub fn is_date_name(cell: &str) -> bool {
     rank(cell, DATES).is_some()
 }
 
+/// Whether whole numbers under this name would say when a row is.
+pub fn is_of_the_calendar(cell: &str) -> bool {
+    is_date_name(cell) || rank(cell, "week weekday dayofweek dayofyear").is_some()
+}
+
 /// Such as `DlyCalDt` or `price_date`.
 pub fn hints_at_dates(cell: &str) -> bool {
     let key = key(cell);

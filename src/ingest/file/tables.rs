@@ -79,7 +79,7 @@ fn date_column(sheet: &Sheet) -> Option<usize> {
             own.named,
             is_plain,
             !(is_plain && own.names_a_start),
-            own.hinted && !own.names_a_part,
+            own.hinted && !own.names_a_part && !own.names_a_start,
             !own.names_assets,
             is_clock(&own.unix_times),
         )

@@ -67,7 +67,7 @@ impl Universe {
                 "it correlates at {correlation:.3} with {} in the fit of {date} (universe.max_correlation)",
                 history.table.assets[of]
             ),
-            Reason::Small => format!("on {date} it was not among the largest (universe.largest)"),
+            Reason::Small => format!("on {date} it had no size, or was not among the largest (universe.largest)"),
         }
     }
 

@@ -18,7 +18,8 @@ use crate::ingest::options::Shape;
 type Fields<'a> = IndexMap<&'a str, Vec<(&'a Column<'a>, &'a str)>>;
 
 /// Each asset's best field, unless the table is wide.
-pub fn read(table: &Table, is_long: bool, reading: &mut Reading) -> Result<Option<Vec<(usize, String)>>> {
+pub fn read(table: &Table, reading: &mut Reading) -> Result<Option<Vec<(usize, String)>>> {
+    let is_long = table.owner.is_some();
     let dialect = &table.options.dialect;
     if !is_long && (dialect.whole || dialect.layout == Some(Shape::Wide)) {
         return Ok(None);
@@ -96,21 +97,32 @@ pub fn read(table: &Table, is_long: bool, reading: &mut Reading) -> Result<Optio
 /// returns is, times one that only grows.
 fn adjusted_twin<'a>(table: &Table, chosen: &Column, others: &[(&'a Column<'a>, &str)]) -> Option<&'a Column<'a>> {
     const ROUNDING: f64 = 5e-4;
+    const MOST_FIELDS: usize = 200;
     let Block { sheet, rows, stamps, .. } = table.block;
     let is_newest_first = stamps.first().map(|stamp| stamp.key()) > stamps.last().map(|stamp| stamp.key());
     let is_twin = |column: &Column| {
-        let factor = |row| Some(sheet.value(row, column.index)? / sheet.value(row, chosen.index)?);
-        let mut factors: Vec<f64> = rows.iter().filter_map(factor).collect();
-        if is_newest_first {
-            factors.reverse();
+        let mut last = HashMap::new();
+        let mut factors = Vec::new();
+        let mut steps = Vec::new();
+        for row in rows {
+            let Some((own, price)) = sheet.value(row, column.index).zip(sheet.value(row, chosen.index)) else {
+                continue;
+            };
+            let factor = own / price;
+            let before = last.insert(table.owner.map(|owner| sheet.cell(row, owner)), factor);
+            factors.push(factor);
+            steps.extend(before.map(|before| if is_newest_first { before / factor } else { factor / before } - 1.0));
         }
-        let steps = || factors.windows(2).map(|pair| pair[1] / pair[0] - 1.0);
-        let changes = steps().filter(|step| step.abs() > ROUNDING).count();
+        let changes = steps.iter().filter(|step| step.abs() > ROUNDING).count();
         let is_adjusted = changes > 0 && factors.iter().all(|factor| (1e-3..1.001).contains(factor));
-        let is_index = steps().all(|step| step > -ROUNDING) && steps().sum::<f64>() > 4.0 * ROUNDING;
+        let is_index = steps.iter().all(|step| *step > -ROUNDING) && steps.iter().sum::<f64>() > 4.0 * ROUNDING;
         changes <= factors.len() / 10 && (is_adjusted || is_index)
     };
-    others.iter().find(|(column, field)| !is_field(field) && is_twin(column)).map(|(column, _)| *column)
+    others
+        .iter()
+        .take(MOST_FIELDS)
+        .find(|(column, field)| !is_field(field) && is_twin(column))
+        .map(|(column, _)| *column)
 }
 
 /// From a row of the header whose every name ends in a field's code.

@@ -163,7 +163,7 @@ fn skip_reason(column: &Column, block: &Block) -> Option<Skipped> {
             Some(Skipped::RowNumbers)
         }
         Holds::Numbers
-            if fields::is_date_name(label) && column.probes.iter().all(|cell| cell.parse::<u32>().is_ok()) =>
+            if fields::is_of_the_calendar(label) && column.probes.iter().all(|cell| cell.parse::<u32>().is_ok()) =>
         {
             Some(Skipped::DatePart)
         }

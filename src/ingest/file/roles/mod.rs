@@ -46,6 +46,8 @@ struct Table<'a> {
     options: &'a ReadOptions,
     /// Whether it has a header.
     is_named: bool,
+    /// The first column that names the asset, if it is long.
+    owner: Option<usize>,
     /// The columns that hold values.
     columns: Vec<Column<'a>>,
     /// Those of them that the user asked for, by their index.
@@ -78,7 +80,14 @@ impl Roles {
         let owner = identifier::find(block, &all, time, options, reading)?;
         let (wanted, assets) = wanted(&all, options, !owner.is_empty())?;
 
-        let mut table = Table { block, options, is_named: !header.is_empty(), columns: Vec::new(), wanted };
+        let mut table = Table {
+            block,
+            options,
+            is_named: !header.is_empty(),
+            owner: owner.first().copied(),
+            columns: Vec::new(),
+            wanted,
+        };
         let mut other_dates = Vec::new();
         let mut skipped = Vec::new();
         all.retain(|column| !owner.contains(&column.index) && Some(column.index) != time);
@@ -96,7 +105,7 @@ impl Roles {
             InvalidData,
             "the table has no column of numbers; add one, and check the separators"
         );
-        let mut read = match by_field::read(&table, !owner.is_empty(), reading)? {
+        let mut read = match by_field::read(&table, reading)? {
             Some(read) => read,
             None => {
                 other_dates.into_iter().try_for_each(|column| table.refuse_other_dates(column))?;
