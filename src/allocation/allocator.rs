@@ -117,6 +117,28 @@ struct Nearest {
     pressure: Option<Vector>,
 }
 
+impl Nearest {
+    /// The market's risk dwarfs the rest, so a slowed trade would come nearest by changing its exposure in any way that it can:
+    /// by selling into cash, or with assets that it must sell again. This keeps it between the holdings and the weights.
+    fn keep_on_the_way(&self, limits: &mut Limits, mandate: &Mandate) {
+        let is_slowed = mandate.costs.is_some() || mandate.constraints.max_turnover.is_some();
+        if !is_slowed || !limits.admit(&self.weights, 0.01 * TOLERANCE) {
+            return;
+        }
+        let narrow = |lower: &mut f64, upper: &mut f64, from: f64, to: f64| {
+            (*lower, *upper) = (from.min(to).max(*lower).min(*upper), from.max(to).max(*lower).min(*upper));
+        };
+        let budget = &mut limits.sums[0];
+        narrow(&mut budget.lower, &mut budget.upper, limits.held.sum(), self.weights.sum());
+        // Costs know what each asset's gap is worth, and may rightly hedge one that is dear to close.
+        if mandate.costs.is_none() {
+            for (i, &weight) in self.weights.iter().enumerate() {
+                narrow(&mut limits.lower[i], &mut limits.upper[i], limits.held[i], weight);
+            }
+        }
+    }
+}
+
 impl Objective for Nearest {
     fn purpose(&self) -> Purpose {
         Purpose::Tracking
@@ -339,6 +361,9 @@ fn optimise(
     optimiser.last = last;
     if let Some(held) = held {
         lasting.held.copy_from(&held.weights);
+        if let Goal::Nearest(nearest) = goal {
+            nearest.keep_on_the_way(&mut lasting, mandate);
+        }
     }
     let later_tolerance = if let Goal::LastingSignals(tolerance) = *goal { Some(tolerance) } else { None };
     let names = outlook.assets();
@@ -357,6 +382,12 @@ fn optimise(
     {
         let cause = "to sell a dropped asset or to meet the other constraints";
         allocation.warnings.push(format!("max_turnover was exceeded, {cause}: by {excess:.6}"));
+    }
+    let Constraints { max_turnover, min_holding, .. } = mandate.constraints;
+    if held.is_some() && max_turnover.zip(min_holding).is_some_and(|(most, least)| most < 2.0 * least) {
+        allocation
+            .warnings
+            .push("max_turnover is under twice min_holding, so no position can take the place of another".into());
     }
     Ok(Allocation { weights, turnover, counted_turnover, optimum, ..allocation })
 }

@@ -13,6 +13,8 @@ const FEW_ASSETS: usize = 15;
 /// With more, the solves that it may take once it has weights, and before that.
 const SOLVES_TO_IMPROVE: usize = 60;
 const SOLVES_TO_FIND: usize = 3000;
+/// A position of the least size may have drifted up to this multiple of it.
+const NEAR_LEAST: f64 = 1.25;
 
 #[derive(Clone, Copy)]
 pub struct Cardinality {
@@ -42,6 +44,24 @@ impl Cardinality {
             hold_at_least(&mut limits, i, self.min_holding.min(weight.abs()).copysign(*weight));
         }
         limits
+    }
+
+    /// The positions that a slow trade must open or close at one step, each with its new size: closings first, and then the
+    /// most wanted. Its own small steps would be rounded back for ever. Between the two thresholds a position stays as it is.
+    pub fn leaps(self, goal: &Vector, limits: &Limits) -> Vec<(usize, f64)> {
+        let Limits { held, lower, upper, .. } = limits;
+        let free = || (0..goal.len()).filter(|&i| lower[i] < upper[i]);
+        let closes = |&i: &usize| {
+            let is_least = held[i] != 0.0 && held[i].abs() < NEAR_LEAST * self.min_holding;
+            is_least && 2.0 * goal[i] * held[i].signum() < self.min_holding && lower[i] <= 0.0 && upper[i] >= 0.0
+        };
+        let mut leaps: Vec<_> = free().filter(closes).map(|i| (i, 0.0)).collect();
+        let mut opens: Vec<usize> =
+            free().filter(|&i| held[i] == 0.0 && goal[i].abs() >= self.min_holding - TOLERANCE).collect();
+        opens.sort_by(|&a, &b| goal[b].abs().total_cmp(&goal[a].abs()));
+        opens.truncate(self.max_assets.saturating_sub(positions(held).saturating_sub(leaps.len())));
+        leaps.extend(opens.into_iter().map(|i| (i, self.min_holding.copysign(goal[i]))));
+        leaps
     }
 
     /// The best weights that it finds. `seeds` are sets of assets to start from.
@@ -85,7 +105,7 @@ impl Cardinality {
 }
 
 /// Keeps a position at this size or more, on its side of zero. A size of 0 closes it.
-fn hold_at_least(limits: &mut Limits, asset: usize, size: f64) {
+pub fn hold_at_least(limits: &mut Limits, asset: usize, size: f64) {
     if size >= 0.0 {
         limits.lower[asset] = limits.lower[asset].max(size);
     }

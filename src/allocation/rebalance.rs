@@ -1,6 +1,6 @@
 //! One row's problem: the objective, the costs, and the limits on turnover and on the number of assets.
 
-use super::cardinality::Cardinality;
+use super::cardinality::{Cardinality, hold_at_least};
 use super::costs::{Pace, Trade};
 use super::objectives::Objective;
 use super::optimiser::{Formulation, MARGIN, Optimiser};
@@ -98,11 +98,11 @@ impl<'a> Rebalance<'a> {
         let Some(held) = self.held else { return self.within_cardinality(limits, &[]) };
         let mut seeds = vec![support(&held.weights)];
         let Some(max_turnover) = self.mandate.constraints.max_turnover else {
-            return self.within_cardinality(limits, &seeds);
+            return self.with_leaps(limits, &seeds);
         };
         let capped = |most: f64| limits.with(Sum::at_most(Terms::Turnover, most));
         let allowed = max_turnover + held.idle_cash(limits) - held.forced_sales;
-        if let Some(solution) = if_feasible(self.within_cardinality(&capped(allowed), &seeds))? {
+        if let Some(solution) = if_feasible(self.with_leaps(&capped(allowed), &seeds))? {
             return Ok(solution);
         }
         // Trade as little as meets the other limits.
@@ -113,6 +113,27 @@ impl<'a> Rebalance<'a> {
             Err(Unsolved::Infeasible | Unsolved::Inaccurate) => Ok(Solution::forced(nearest)),
             found => found,
         }
+    }
+
+    /// With as many of the [leaps](Cardinality::leaps) over `min_holding` as the limits allow.
+    fn with_leaps(&mut self, limits: &Limits, seeds: &[Vec<bool>]) -> Solve<Solution> {
+        let is_gradual = self.mandate.costs.as_ref().is_some_and(|costs| costs.is_gradual());
+        let mut leaps = Vec::new();
+        if is_gradual && self.cardinality().min_holding > 0.0 {
+            let formulation = self.objective.formulate(&mut self.optimiser, &self.lasting)?;
+            let goal =
+                self.pose_free(&formulation, &self.lasting, formulation.risk_tolerance)?.solve(Some(&limits.held))?;
+            leaps = self.cardinality().leaps(&goal, limits);
+        }
+        while !leaps.is_empty() {
+            let mut forced = limits.clone();
+            leaps.iter().for_each(|&(asset, size)| hold_at_least(&mut forced, asset, size));
+            if let Ok(solution) = self.within_cardinality(&forced, seeds) {
+                return Ok(solution);
+            }
+            leaps.truncate(leaps.len() / 2);
+        }
+        self.within_cardinality(limits, seeds)
     }
 
     /// The weights that take the least trading to reach.
@@ -155,21 +176,25 @@ impl<'a> Rebalance<'a> {
 
     fn pace(&self) -> Pace<'a> {
         let Mandate { periods_per_year, rows_between_trades, .. } = *self.mandate;
-        let is_budget_fixed = self.lasting.least_budget() == self.lasting.budget();
+        let is_budget_fixed = self.lasting.budget() - self.lasting.least_budget() <= TOLERANCE;
         Pace { names: self.names, periods_per_year, rows_between_trades, is_budget_fixed }
     }
 
-    fn pose(&mut self, formulation: &Formulation, limits: &Limits, chosen: Option<&Vector>) -> Solve<Problem> {
-        let Some(costs) = &self.mandate.costs else { return Ok(self.optimiser.pose(formulation, limits)) };
-        let pace = self.pace();
-        if self.held.is_none() {
-            let mut problem = self.optimiser.pose(formulation, limits);
-            if let Some(tolerance) = self.later_tolerance {
-                problem.tilt -=
-                    self.optimiser.tilt(formulation, &costs.fleeting_returns(&self.optimiser, tolerance, pace)?);
-            }
-            return Ok(problem);
+    /// Without costs, but with only as much of the signals as trades at a `later_tolerance` would earn.
+    fn pose_free(&self, formulation: &Formulation, limits: &Limits, later_tolerance: Option<f64>) -> Solve<Problem> {
+        let mut problem = self.optimiser.pose(formulation, limits);
+        if let Some((costs, tolerance)) = self.mandate.costs.as_ref().zip(later_tolerance) {
+            problem.tilt -=
+                self.optimiser.tilt(formulation, &costs.fleeting_returns(&self.optimiser, tolerance, self.pace())?);
         }
+        Ok(problem)
+    }
+
+    fn pose(&mut self, formulation: &Formulation, limits: &Limits, chosen: Option<&Vector>) -> Solve<Problem> {
+        let Some(costs) = self.mandate.costs.as_ref().filter(|_| self.held.is_some()) else {
+            return self.pose_free(formulation, limits, self.later_tolerance);
+        };
+        let pace = self.pace();
         let lasting =
             chosen.map_or_else(|| self.lasting.clone(), |chosen| self.cardinality().fix(&self.lasting, chosen));
         costs.pose(Trade { optimiser: &mut self.optimiser, formulation, limits, lasting: &lasting, pace })

@@ -126,6 +126,13 @@ impl OrderRequest {
         warnings.extend(
             (!worthless.is_empty()).then(|| format!("these are priced at 0, and are written off: {worthless}")),
         );
+        if self.rebalance && !forecast.rebalanced && forecast.strategy.is_path_dependent() {
+            warnings.push(
+                "under costs or max_turnover, the forecast between rebalancing rows is the holdings themselves; \
+                 to trade now, put the strategy with rebalance 1"
+                    .into(),
+            );
+        }
         if calls_for_trade {
             let halt = outcome.halt_warning(&halted);
             let remedy = if halt.is_some() {

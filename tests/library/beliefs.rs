@@ -153,6 +153,28 @@ fn a_volatility_target_sells_what_the_objective_would_short() {
 }
 
 #[test]
+fn slow_trades_open_and_close_positions_of_the_least_size() {
+    let signals: [(usize, &[f64]); 2] = [(0, &[1.0, 1.0, -5.0]), (WINDOW + 1, &[-5.0, 1.0, 1.5])];
+    let panel = Panel::simulated(WINDOW + 150, 3, 2).with_side("alpha", &signals);
+    let objective =
+        json!({"type": "mean-variance", "risk_aversion": 100, "signals": [{"table": "alpha", "half_life": 1e9}]});
+    let path = |costs: Value| {
+        panel.path(&fixed(
+            json!({"objective": objective, "constraints": {"long_only": true, "min_holding": 0.08}, "costs": costs}),
+        ))
+    };
+    let free = path(Value::Null);
+    let slow = path(json!({"type": "quadratic", "risk_multiple": 50_000}));
+    assert!(
+        free[(0, 0)] > 0.1 && free[(0, 2)] == 0.0 && free[(149, 0)] == 0.0 && free[(149, 2)] > 0.1,
+        "{}",
+        free.row(149)
+    );
+    assert!(slow[(2, 0)] > 0.08 && slow[(2, 2)] >= 0.08 - 1e-9, "{}", slow.row(2));
+    assert!(slow[(149, 0)] == 0.0 && slow[(149, 2)] > 0.1, "{}", slow.row(149));
+}
+
+#[test]
 fn knowing_the_decay_of_signals_pays_after_costs() {
     const ROWS: usize = 3000;
     let mut random = StdRng::seed_from_u64(1);

@@ -3,6 +3,7 @@
 use nalgebra::{DMatrix, DVector};
 use serde_json::json;
 
+use crate::allocation::{WINDOW, drifted, fixed};
 use crate::objectives::plain;
 use crate::support::{Panel, assert_near, covariance, matrix, weights};
 
@@ -100,4 +101,20 @@ fn the_deflated_sharpe_ratio_falls_with_the_strategies_tried() {
         panel.try_backtest(&json!({"strategies": strategies})).unwrap().summary().results[0].deflated_sharpe.unwrap()
     };
     assert!(chance(8) < chance(1) - 0.05, "{} and {}", chance(8), chance(1));
+}
+
+#[test]
+fn a_slow_trade_to_a_volatility_target_heads_straight_for_it() {
+    let mut panel = Panel::simulated(WINDOW + 12, 6, 3);
+    panel.returns[(WINDOW, 0)] = 1.0;
+    let limits = json!({"long_only": true, "max_turnover": 0.02});
+    let strategy = json!({"objective": {"type": "hrp"}, "constraints": limits, "volatility_target": {"annual": 2}});
+    let path = panel.path(&fixed(strategy));
+    let goal = path.row(0).transpose();
+    for row in 1..4 {
+        let held = drifted(&panel, &path, row);
+        let trade = path.row(row).transpose() - &held;
+        assert_near(&[trade.sum(), trade.lp_norm(1)], &[0.0, 0.02], 1e-8, "the cash and the turnover");
+        assert!(trade.component_mul(&(&goal - held)).min() > -1e-12, "{trade}");
+    }
 }

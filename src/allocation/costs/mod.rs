@@ -47,6 +47,11 @@ pub trait Costs: Send + Sync {
     /// What the strategy believes that a trade costs.
     fn tariff(&self) -> Tariff;
 
+    /// Whether each trade closes only a share of the gap to its goal.
+    fn is_gradual(&self) -> bool {
+        false
+    }
+
     /// The part of the expected returns that will be gone before trades at this risk tolerance can earn it.
     fn fleeting_returns(&self, optimiser: &Optimiser, risk_tolerance: f64, pace: Pace) -> Solve<Vector>;
 

@@ -67,6 +67,10 @@ impl Costs for CheckedQuadratic {
         self.tariff.clone()
     }
 
+    fn is_gradual(&self) -> bool {
+        true
+    }
+
     fn fleeting_returns(&self, optimiser: &Optimiser, risk_tolerance: f64, pace: Pace) -> Solve<Vector> {
         self.friction(optimiser, risk_tolerance, pace)?.fleeting_returns(optimiser, pace)
     }
