@@ -15,6 +15,8 @@ const SOLVES_TO_IMPROVE: usize = 60;
 const SOLVES_TO_FIND: usize = 3000;
 /// A position of the least size may have drifted up to this multiple of it.
 const NEAR_LEAST: f64 = 1.25;
+/// It is closed only if it would be under this share of that at any size, so that near ties do not trade back and forth.
+const UNWANTED: f64 = 0.25;
 
 #[derive(Clone, Copy)]
 pub struct Cardinality {
@@ -47,21 +49,33 @@ impl Cardinality {
     }
 
     /// The positions that a slow trade must open or close at one step, each with its new size: closings first, and then the
-    /// most wanted. Its own small steps would be rounded back for ever. Between the two thresholds a position stays as it is.
-    pub fn leaps(self, goal: &Vector, limits: &Limits) -> Vec<(usize, f64)> {
+    /// most wanted. Its own small steps would be rounded back for ever. `free` is the problem without costs.
+    pub fn leaps(self, free: &Problem, limits: &Limits) -> Solve<Vec<(usize, f64)>> {
+        let of_any_size = free.solve(Some(&limits.held))?;
+        let goal = self.solve(free, &[support(&limits.held)])?;
         let Limits { held, lower, upper, .. } = limits;
-        let free = || (0..goal.len()).filter(|&i| lower[i] < upper[i]);
+        let tradable = || (0..goal.len()).filter(|&i| lower[i] < upper[i]);
         let closes = |&i: &usize| {
             let is_least = held[i] != 0.0 && held[i].abs() < NEAR_LEAST * self.min_holding;
-            is_least && 2.0 * goal[i] * held[i].signum() < self.min_holding && lower[i] <= 0.0 && upper[i] >= 0.0
+            let side = held[i].signum();
+            is_least && goal[i] * side <= 0.0 && of_any_size[i] * side < UNWANTED * self.min_holding
         };
-        let mut leaps: Vec<_> = free().filter(closes).map(|i| (i, 0.0)).collect();
-        let mut opens: Vec<usize> =
-            free().filter(|&i| held[i] == 0.0 && goal[i].abs() >= self.min_holding - TOLERANCE).collect();
+        let mut leaps: Vec<_> = tradable().filter(closes).map(|i| (i, 0.0)).collect();
+        let mut opens: Vec<usize> = tradable().filter(|&i| held[i] == 0.0 && goal[i] != 0.0).collect();
         opens.sort_by(|&a, &b| goal[b].abs().total_cmp(&goal[a].abs()));
         opens.truncate(self.max_assets.saturating_sub(positions(held).saturating_sub(leaps.len())));
         leaps.extend(opens.into_iter().map(|i| (i, self.min_holding.copysign(goal[i]))));
-        leaps
+        Ok(leaps)
+    }
+
+    /// The limits under which those leaps are made. No other position opens, or one like the closed one would take its place.
+    pub fn after_leaps(leaps: &[(usize, f64)], limits: &Limits) -> Limits {
+        let mut kept = support(&limits.held);
+        leaps.iter().for_each(|&(asset, _)| kept[asset] = true);
+        let mut limits = limits.clone();
+        let shut = (0..kept.len()).filter(|&i| !kept[i]).map(|i| (i, 0.0));
+        shut.chain(leaps.iter().copied()).for_each(|(asset, size)| hold_at_least(&mut limits, asset, size));
+        limits
     }
 
     /// The best weights that it finds. `seeds` are sets of assets to start from.
@@ -105,7 +119,7 @@ impl Cardinality {
 }
 
 /// Keeps a position at this size or more, on its side of zero. A size of 0 closes it.
-pub fn hold_at_least(limits: &mut Limits, asset: usize, size: f64) {
+fn hold_at_least(limits: &mut Limits, asset: usize, size: f64) {
     if size >= 0.0 {
         limits.lower[asset] = limits.lower[asset].max(size);
     }

@@ -1,6 +1,6 @@
 //! One row's problem: the objective, the costs, and the limits on turnover and on the number of assets.
 
-use super::cardinality::{Cardinality, hold_at_least};
+use super::cardinality::Cardinality;
 use super::costs::{Pace, Trade};
 use super::objectives::Objective;
 use super::optimiser::{Formulation, MARGIN, Optimiser};
@@ -121,14 +121,11 @@ impl<'a> Rebalance<'a> {
         let mut leaps = Vec::new();
         if is_gradual && self.cardinality().min_holding > 0.0 {
             let formulation = self.objective.formulate(&mut self.optimiser, &self.lasting)?;
-            let goal =
-                self.pose_free(&formulation, &self.lasting, formulation.risk_tolerance)?.solve(Some(&limits.held))?;
-            leaps = self.cardinality().leaps(&goal, limits);
+            let free = self.pose_free(&formulation, &self.lasting, formulation.risk_tolerance)?;
+            leaps = if_feasible(self.cardinality().leaps(&free, limits))?.unwrap_or_default();
         }
         while !leaps.is_empty() {
-            let mut forced = limits.clone();
-            leaps.iter().for_each(|&(asset, size)| hold_at_least(&mut forced, asset, size));
-            if let Ok(solution) = self.within_cardinality(&forced, seeds) {
+            if let Ok(solution) = self.within_cardinality(&Cardinality::after_leaps(&leaps, limits), seeds) {
                 return Ok(solution);
             }
             leaps.truncate(leaps.len() / 2);

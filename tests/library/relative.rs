@@ -118,3 +118,13 @@ fn a_slow_trade_to_a_volatility_target_heads_straight_for_it() {
         assert!(trade.component_mul(&(&goal - held)).min() > -1e-12, "{trade}");
     }
 }
+
+#[test]
+fn a_long_objective_opens_no_short_position_on_its_way_to_a_volatility_target() {
+    let mut panel = Panel::simulated(WINDOW + 4, 6, 3);
+    panel.returns[(WINDOW, 0)] = 20.0;
+    let costs = json!({"type": "quadratic", "impact": {"A000": 10}});
+    let path = panel
+        .path(&fixed(json!({"objective": {"type": "hrp"}, "costs": costs, "volatility_target": {"annual": 0.05}})));
+    assert!(path[(1, 0)] > 2.0 * path[(0, 0)] && path.min() >= -1e-9, "{path}");
+}

@@ -3,22 +3,19 @@
 //! When not everything can be had, the target return gives way first, then the limit on turnover,
 //! then the caps on risk, and last the bounds that clash. Each says so in a warning.
 
-use super::beliefs::{Beliefs, Expected};
+mod to_target;
+
+use self::to_target::Nearest;
+use super::beliefs::Expected;
 use super::conflicts::Relaxed;
-use super::objectives::{Objective, Purpose};
-use super::optimiser::{Formulation, Optimiser};
+use super::objectives::Objective;
+use super::optimiser::Optimiser;
 use super::problem::{Limits, TOLERANCE};
 use super::rebalance::{Optimum, Rebalance, Solution};
-use super::status::Solve;
-use super::{Binding, Constraints, Mandate, Outlook, VolatilityTarget, steering};
+use super::{Binding, Constraints, Mandate, Outlook, steering};
 use crate::error::{Code, Error, Result, ensure, list};
 use crate::market::min_variance;
 use crate::numeric::Vector;
-
-/// Constraints that leave the volatility further than this share from its target get a warning.
-const NEAR_TARGET: f64 = 0.05;
-
-const MAX_ROUNDS: usize = 60;
 
 /// The weights before a trade.
 pub struct Held {
@@ -108,48 +105,6 @@ impl Goal {
     }
 }
 
-/// The objective of coming as near as possible to some weights.
-#[derive(Clone)]
-struct Nearest {
-    weights: Vector,
-    /// At which those are best. It prices the distance against the cost of trading.
-    risk_tolerance: Option<f64>,
-    pressure: Option<Vector>,
-}
-
-impl Nearest {
-    /// The market's risk dwarfs the rest, so a slowed trade would come nearest by changing its exposure in any way that it can:
-    /// by selling into cash, or with assets that it must sell again. This keeps it between the holdings and the weights.
-    fn keep_on_the_way(&self, limits: &mut Limits, mandate: &Mandate) {
-        let is_slowed = mandate.costs.is_some() || mandate.constraints.max_turnover.is_some();
-        if !is_slowed || !limits.admit(&self.weights, 0.01 * TOLERANCE) {
-            return;
-        }
-        let narrow = |lower: &mut f64, upper: &mut f64, from: f64, to: f64| {
-            (*lower, *upper) = (from.min(to).max(*lower).min(*upper), from.max(to).max(*lower).min(*upper));
-        };
-        let budget = &mut limits.sums[0];
-        narrow(&mut budget.lower, &mut budget.upper, limits.held.sum(), self.weights.sum());
-        // Costs know what each asset's gap is worth, and may rightly hedge one that is dear to close.
-        if mandate.costs.is_none() {
-            for (i, &weight) in self.weights.iter().enumerate() {
-                narrow(&mut limits.lower[i], &mut limits.upper[i], limits.held[i], weight);
-            }
-        }
-    }
-}
-
-impl Objective for Nearest {
-    fn purpose(&self) -> Purpose {
-        Purpose::Tracking
-    }
-
-    fn formulate(&self, _: &mut Optimiser, _: &Limits) -> Solve<Formulation> {
-        let Self { weights, risk_tolerance, pressure } = self.clone();
-        Ok(Formulation { risk_tolerance, pressure, ..Formulation::nearest_to(weights) })
-    }
-}
-
 impl Allocator {
     pub fn new(mandate: Mandate) -> Self {
         Self { mandate, standing: [None, None], last: None }
@@ -175,77 +130,6 @@ impl Allocator {
         Ok(Allocation { constraints: on_row, ..allocation })
     }
 
-    /// The weights that free trading would give, which `scale` brings to the target.
-    ///
-    /// The limits are on the scaled weights, so the unscaled ones get them divided by the scale. That changes
-    /// their volatility, and so the scale, until it rests.
-    fn unscaled(
-        &mut self,
-        target: VolatilityTarget,
-        constraints: &Constraints,
-        outlook: &mut dyn Outlook,
-    ) -> Result<(Allocation, f64)> {
-        let mut scale = 1.0;
-        let mut round = 0;
-        loop {
-            let divided = constraints.before_scaling(scale);
-            let mut unscaled = self.solve(&Goal::Objective, &divided, outlook, None)?;
-            let next = target.scale(self.volatility(outlook, &unscaled.weights)?);
-            round += 1;
-            if (next / scale - 1.0).abs() < TOLERANCE
-                || constraints.before_scaling(next) == divided
-                || round == MAX_ROUNDS
-            {
-                // Only a clash of the true limits is worth a warning.
-                let clash = self.standing[0].as_ref().and_then(|standing| standing.warning.as_ref());
-                unscaled.warnings.retain(|warning| Some(warning) != clash);
-                return Ok((unscaled, next));
-            }
-            // Half steps end any swinging.
-            scale = if round < MAX_ROUNDS / 4 { next } else { (scale * next).sqrt() };
-        }
-    }
-
-    /// Comes as near to the scaled weights as the constraints and costs let it.
-    fn solve_to_target(
-        &mut self,
-        target: VolatilityTarget,
-        mut constraints: Constraints,
-        outlook: &mut dyn Outlook,
-        held: Option<&Held>,
-    ) -> Result<Allocation> {
-        let (mut unscaled, scale) = self.unscaled(target, &constraints, outlook)?;
-        let before = self.volatility(outlook, &unscaled.weights)?;
-        let warnings = std::mem::take(&mut unscaled.warnings);
-        // To multiply the weights is to divide the risk aversion.
-        let risk_tolerance =
-            unscaled.optimum.as_ref().and_then(|optimum| optimum.risk_tolerance).map(|own| own * scale);
-        let pays_costs = held.is_some() && self.mandate.costs.is_some();
-        let has_signals = self.mandate.objective.beliefs().is_some_and(Beliefs::have_signals);
-        if let Some(tolerance) = risk_tolerance.filter(|_| pays_costs && has_signals) {
-            // The scale stays as it is, or it would bring back what cannot be earned.
-            unscaled =
-                self.solve(&Goal::LastingSignals(tolerance), &constraints.before_scaling(scale), outlook, None)?;
-        }
-        let pressure = unscaled.optimum.filter(|_| pays_costs).and_then(|optimum| optimum.pressure(&unscaled.weights));
-        let nearest =
-            Nearest { weights: unscaled.weights * scale, risk_tolerance, pressure: pressure.map(|own| own * scale) };
-        constraints.budget = Some(constraints.budget().scaled_up_to(target.max_leverage));
-        let mut scaled = self.solve(&Goal::Nearest(nearest), &constraints, outlook, held)?;
-        scaled.warnings.splice(..0, warnings);
-        scaled.warnings.dedup();
-        let after = self.volatility(outlook, &scaled.weights)?;
-        if (after - scale * before).abs() > NEAR_TARGET * target.annual {
-            scaled
-                .warnings
-                .push(format!("constraints or costs keep the volatility from its target, at {:.1}%", 100.0 * after));
-        }
-        if scale == target.max_leverage {
-            scaled.binding.push(Binding { constraint: "max_leverage".into(), names: Vec::new() });
-        }
-        Ok(scaled)
-    }
-
     fn volatility(&self, outlook: &mut dyn Outlook, weights: &Vector) -> Result<f64> {
         Ok((outlook.variance(weights)? * self.mandate.periods_per_year).sqrt())
     }
@@ -257,8 +141,7 @@ impl Allocator {
         outlook: &mut dyn Outlook,
         held: Option<&Held>,
     ) -> Result<Allocation> {
-        let is_long_anyway =
-            !matches!(goal, Goal::Nearest(_)) && self.mandate.objective.is_long() && !constraints.long_only;
+        let is_long_anyway = self.mandate.objective.is_long() && !constraints.long_only;
         match self.solve_within(goal, constraints, outlook, held) {
             // Limits that only short positions could meet must give way, as under `long_only`.
             Err(_) if is_long_anyway => {
