@@ -98,7 +98,8 @@ impl<'a> Search<'a> {
 
     /// Ties each slack sum that is near a bound or beyond it, and tells whether there was one.
     fn tie_reached(&mut self, near: f64) -> bool {
-        let (limits, mut tied) = (&self.problem.limits, false);
+        let limits = &self.problem.limits;
+        let mut tied = false;
         for (sum, tie) in limits.sums.iter().zip(&mut self.ties).filter(|(_, tie)| tie.is_none()) {
             let value = limits.value(sum, &self.weights);
             let reached = [(sum.upper, value - sum.upper), (sum.lower, sum.lower - value)];

@@ -41,7 +41,8 @@ impl Signal {
         match self {
             Self::Mean => column_mean(returns) * year,
             Self::Momentum => {
-                let (first, skipped) = (rows.saturating_sub((year as usize).max(1)), (year / 12.0) as usize);
+                let first = rows.saturating_sub((year as usize).max(1));
+                let skipped = (year / 12.0) as usize;
                 let span = returns.columns_range(first..rows - skipped.min(rows / 2));
                 span.map(f64::ln_1p).column_mean().map(|growth| growth.exp_m1() * year)
             }

@@ -31,7 +31,7 @@ pub struct Solution {
     pub weights: Vector,
     /// The objective's.
     pub warning: Option<String>,
-    /// `None` if only the limits chose the weights.
+    /// Only a volatility target needs it. `None` too if only the limits chose the weights.
     pub optimum: Option<Optimum>,
 }
 
@@ -167,8 +167,9 @@ impl<'a> Rebalance<'a> {
 
     fn solution(&self, weights: Vector, formulation: Formulation, problem: Problem) -> Solution {
         let Formulation { warning, risk_tolerance, .. } = formulation;
-        let optimum = Optimum { problem, scale: self.optimiser.scale, risk_tolerance, lasting: self.lasting.clone() };
-        Solution { weights, warning, optimum: Some(optimum) }
+        let optimum =
+            || Optimum { problem, scale: self.optimiser.scale, risk_tolerance, lasting: self.lasting.clone() };
+        Solution { weights, warning, optimum: self.mandate.volatility_target.is_some().then(optimum) }
     }
 
     fn pace(&self) -> Pace<'a> {

@@ -166,7 +166,8 @@ impl Order for BacktestRequest {
 
     async fn check(self, tx: &mut PgConnection, service: &Service) -> Result<(Option<DatasetInfo>, BacktestSettings)> {
         let Self { dataset, settings } = self;
-        let (count, most) = (settings.strategies.len(), service.settings.max_strategies);
+        let count = settings.strategies.len();
+        let most = service.settings.max_strategies;
         if count > most {
             return Err(Problem::too_large(format!(
                 "there are {count} strategies, over {most} (max_strategies); split the backtest"

@@ -132,7 +132,8 @@ impl Body {
         service: &Service,
         note: fn(&[u8]) -> N,
     ) -> Result<(T, N)> {
-        let (nesting, values) = (service.settings.max_nesting, service.settings.max_json_values);
+        let nesting = service.settings.max_nesting;
+        let values = service.settings.max_json_values;
         let is_large = self.0.is_rolled();
         let parse = move || {
             let bytes = self.bytes()?;

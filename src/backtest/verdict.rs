@@ -7,7 +7,8 @@ use super::{Backtest, Holding, Measures, UniverseRecord, universe};
 use crate::error::list;
 
 pub fn of(comparison: &Comparison, results: &IndexMap<String, Measures>, backtest: &Backtest) -> Vec<String> {
-    let (best, year) = (&comparison.best, backtest.periods_per_year());
+    let best = &comparison.best;
+    let year = backtest.periods_per_year();
     let (what, figure): (_, fn(&Measures, f64) -> f64) = match comparison.method.loss {
         Some(Loss::NegativeNetReturn) => ("highest mean return after costs", |m, _| m.net_mean_return.unwrap_or(0.0)),
         Some(Loss::RealizedVariance) => {

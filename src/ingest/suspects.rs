@@ -5,6 +5,7 @@ use std::collections::{HashMap, HashSet};
 use super::lanes::{Follower, LANES, Lanes, count, follow, greater};
 use super::{Values, pairs, patterns};
 use crate::error::list;
+use crate::market::calendar::LONGEST_HOLIDAY_DAYS;
 use crate::market::{Frequency, Table};
 
 /// The usual ratios of a split, and how close a move must come to one.
@@ -12,8 +13,6 @@ const SPLITS: [f64; 10] = [2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0, 10.0, 15.0, 20.0];
 const NEAR: f64 = 0.05;
 /// The zero returns in a row that make a run stale; also the values that show a series constant or a twin.
 const LONG: usize = 10;
-/// Two weeks, with the weekends around them.
-const LONGEST_HOLIDAY_DAYS: f64 = 17.0;
 
 pub fn warning(what: &str, names: impl IntoIterator<Item = String>, remedy: &str) -> Option<String> {
     Some(list(names)).filter(|names| !names.is_empty()).map(|names| format!("{what}: {names}; {remedy}"))

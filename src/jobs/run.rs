@@ -24,7 +24,8 @@ async fn attempt(crew: &Crew, run: &ClaimedRun, control: Arc<Control>) -> Result
     if let (Some(id), Some(version)) = (run.dataset_id, run.dataset_version) {
         dataset = Some(crew.load(id, version).await?);
     }
-    let (kind, settings) = (run.kind, run.settings.clone());
+    let kind = run.kind;
+    let settings = run.settings.clone();
     let work =
         move |control: &Control| compute(kind, &settings, dataset.as_ref().map(|dataset| &dataset.table), control);
     let outcome = crew.threads.compute(control, work).await?;

@@ -17,6 +17,8 @@ const RECENT: usize = 25;
 const FEW_VALUES: usize = 10;
 /// An asset rests on a day of the week if it has not moved on it for this many weeks.
 const WEEKS_AT_REST: i64 = 8;
+/// Two weeks, with the weekends around them.
+pub const LONGEST_HOLIDAY_DAYS: f64 = 17.0;
 /// The rows from which the periods of a year are measured.
 pub const ROWS_FOR_A_YEAR: usize = 126;
 /// The periods that a year has by custom. A measure within `NEAR` of one is that one. Months differ in length, and days do not.
@@ -187,7 +189,7 @@ pub fn periods_per_year(dates: &[NaiveDate], frequency: Frequency) -> f64 {
     let mut steps: Vec<f64> = dates.windows(2).map(|pair| (pair[1] - pair[0]).num_days() as f64).collect();
     let Some(usual) = quantile(&mut steps, 0.5) else { return frequency.periods_per_year() };
     // A hole in the data says nothing of the calendar.
-    steps.retain(|step| *step <= (1.9 * usual).max(17.0));
+    steps.retain(|step| *step <= (1.9 * usual).max(LONGEST_HOLIDAY_DAYS));
     let measured = 365.25 * steps.len() as f64 / steps.iter().sum::<f64>();
     let weekdays: HashSet<Weekday> = dates.iter().map(NaiveDate::weekday).collect();
     let is_exchange = measured >= FEWEST_EXCHANGE_DAYS && (weekdays.len() <= 5 || measured <= MOST_EXCHANGE_DAYS);

@@ -43,7 +43,8 @@ impl Task<'_> {
                     });
                 }
             }
-            let (aim, now) = (self.bounds.best(&a, &b, weights), self.utility.certainty_equivalent(&ends));
+            let aim = self.bounds.best(&a, &b, weights);
+            let now = self.utility.certainty_equivalent(&ends);
             let trials = [1.0, 0.5, 0.2, 0.05]
                 .into_iter()
                 .map(|share| std::array::from_fn(|i| weights[i] + share * (aim[i] - weights[i])));

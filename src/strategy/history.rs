@@ -61,7 +61,8 @@ impl History {
 
     /// The history as a model sees it.
     pub fn seen_by(&self, model: &CheckedModel) -> Result<&Self> {
-        let (table, tag) = (&self.table, model.tag);
+        let table = &self.table;
+        let tag = model.tag;
         let only_realized = !table.realized.is_empty() && self.open.is_empty();
         let needs = match model.needs() {
             Needs::Either if only_realized => Needs::Realized,

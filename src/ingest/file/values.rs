@@ -155,7 +155,8 @@ fn parse_row(sheet: &Sheet, row: &Record, roles: &Roles, numbers: &Numbers, valu
     for cell in sheet.cells(row) {
         if let Some(slot) = roles.slot(count) {
             let Some(value) = numbers.parse(cell) else {
-                let (place, name) = (sheet.place(row), &roles.columns[slot].1);
+                let place = sheet.place(row);
+                let name = &roles.columns[slot].1;
                 bail!(
                     InvalidData,
                     "{place}, column {name}: {} is not a number; correct it or, if it marks a missing value, send it as missing=",

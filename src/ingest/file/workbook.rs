@@ -141,9 +141,11 @@ fn write(sheet: &mut Builder, cell: &DataRef) {
 
 fn xlsx(bytes: &[u8], mut limits: Limits) -> Result<Vec<Sheet<'static>>> {
     let broken = |error| damaged("workbook", error);
-    let (mut book, mut sheets) = (Xlsx::new(Cursor::new(bytes)).map_err(broken)?, Vec::new());
+    let mut book = Xlsx::new(Cursor::new(bytes)).map_err(broken)?;
+    let mut sheets = Vec::new();
     for name in names(book.sheets_metadata()) {
-        let (mut cells, mut sheet) = (book.worksheet_cells_reader(&name).map_err(broken)?, Builder::new(limits));
+        let mut cells = book.worksheet_cells_reader(&name).map_err(broken)?;
+        let mut sheet = Builder::new(limits);
         let (mut row, mut column) = (0, 0);
         while let Some(cell) = cells.next_cell().map_err(broken)? {
             let at = cell.get_position();

@@ -258,10 +258,12 @@ impl Density {
         self.loss(theta);
         let (gradient, _) = self.derivatives(theta);
         let outer = self.outer_products(theta);
-        let (free, mut hessian) = (Theta::from(self.free().map(f64::from)), Matrix6::identity());
+        let free = Theta::from(self.free().map(f64::from));
+        let mut hessian = Matrix6::identity();
         for i in (0..6).filter(|&i| free[i] > 0.0) {
             // The gradient in 1/ν loses digits to its digammas, so it takes a longer step.
-            let (mut moved, step) = (*theta, if i == 5 { 1e3 * DIFFERENCE } else { DIFFERENCE });
+            let mut moved = *theta;
+            let step = if i == 5 { 1e3 * DIFFERENCE } else { DIFFERENCE };
             moved[i] += step;
             self.loss(&moved);
             hessian.set_column(i, &((self.derivatives(&moved).0 - gradient).component_mul(&free) / step));

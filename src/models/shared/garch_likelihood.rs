@@ -46,7 +46,8 @@ pub fn fit(
     let y: Vec<f64> = returns.iter().map(|r| (r - centre) / scale).collect();
     let mut sizes: Vec<f64> = returns.iter().filter(|r| **r != 0.0).map(|r| r.abs() / scale).collect();
     let typical = (quantile(&mut sizes, 0.5).unwrap_or(1.0) / 0.6745).powi(2).min(1.0);
-    let (student, floor) = (distribution == Distribution::StudentT, FLOOR_SHARE * typical);
+    let student = distribution == Distribution::StudentT;
+    let floor = FLOOR_SHARE * typical;
     let mut likelihood = Likelihood { density: Density::new(kind, student, y, floor), known: None };
 
     let mut starts = STARTS.map(|(alpha, persistence)| {
@@ -74,7 +75,8 @@ pub fn fit(
     ensure!(best.value.is_finite(), FitFailed, "its likelihood is not finite; check its returns");
 
     // From the standardised series back to the given one, and from 1/ν to ν.
-    let (theta, log_variance) = (likelihood.theta(&best.x).0, 2.0 * scale.ln());
+    let theta = likelihood.theta(&best.x).0;
+    let log_variance = 2.0 * scale.ln();
     let mut back = Matrix6::from_diagonal(&Theta::new(scale, scale * scale, 1.0, 1.0, 1.0, 0.0));
     let mut omega = theta[1] * scale * scale;
     if kind == Kind::Egarch {

@@ -137,7 +137,8 @@ fn track_record(record: &Backtest, issued: &[LiveForecast]) -> Markup {
 }
 
 fn fit(forecast: &Forecast) -> Markup {
-    let (fit, parameters) = (&forecast.fit, numbers(&forecast.fit.parameters, ""));
+    let fit = &forecast.fit;
+    let parameters = numbers(&forecast.fit.parameters, "");
     let excluded = forecast.excluded.iter().map(|out| vec![text(&out.asset), text(&out.reason)]);
     html! {
         h2 { "Last fit" }

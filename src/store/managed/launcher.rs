@@ -50,7 +50,8 @@ impl Launcher {
     /// The unprivileged user may not be able to reach the cluster by its path, as under `/root`.
     /// On Linux it inherits the open directory instead, so no parent's permissions need change.
     pub fn command(&self, program: &str, cluster: &Path) -> io::Result<(Command, File)> {
-        let (mut command, handle) = (Command::new(self.binaries.join(program)), File::open(cluster)?);
+        let mut command = Command::new(self.binaries.join(program));
+        let handle = File::open(cluster)?;
         let mut path = fs::canonicalize(cluster)?;
         if let Some((user, group)) = self.user {
             command.uid(user).gid(group);
