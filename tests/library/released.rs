@@ -182,10 +182,43 @@ implement!(ReadOptions => Clone | DeserializeOwned);
 implement!(Table => Clone | Serialize);
 implement!(Error => std::error::Error);
 
+// 0.2.0
+fields!(Breaches { count: usize, rate: f64, kupiec: f64, christoffersen: f64, conditional_coverage: f64 });
+fields!(Measures {
+    periods_per_year: Option<f64>,
+    volatility_ratio: Option<f64>,
+    breaches: Option<Breaches>,
+    deflated_sharpe: Option<f64>,
+    annual_cost: Option<f64>,
+    net_deflated_sharpe: Option<f64>,
+    active_return: Option<f64>,
+    tracking_error: Option<f64>,
+    information_ratio: Option<f64>,
+    net_information_ratio: Option<f64>,
+    beta: Option<f64>,
+});
+fields!(Outcome { ruin_probability: Option<f64> });
+fields!(Fit { standard_errors: Option<IndexMap<String, Option<f64>>> });
+fields!(Forecast {
+    cash: Option<f64>,
+    value_at_risk: Option<f64>,
+    expected_shortfall: Option<f64>,
+    periods_per_year: Option<f64>,
+    tracking_error: Option<f64>,
+    beta: Option<f64>,
+    halted: Option<Vec<String>>,
+    last_moved: Option<NaiveDate>,
+});
+
+const _: fn(&[u8]) -> Result<Table> = read_table;
+const _: fn(Table, &str, Table) -> Table = Table::with_table;
+
+implement!(Breaches => Clone | Debug | PartialEq | Serialize | DeserializeOwned | Send | Sync);
+
 #[test]
 fn every_released_model_is_still_in_the_catalogue() {
     let released = "auto equal sample ledoit-wolf nonlinear-shrinkage rls-ef rls-ref gas wishart dcc bekk \
-        ewma blend tvp atvgl dcw realized-dcc realized-random-walk volatility-timing garch-markov";
+        ewma blend tvp atvgl dcw realized-dcc realized-random-walk volatility-timing garch-markov adaptive";
     for tag in released.split_whitespace() {
         assert!(MODELS.contains(&tag), "{tag}");
     }

@@ -26,6 +26,8 @@ const CORRECTED_RISK: &[&str] =
 
 /// Today's service on a release's database.
 struct Upgraded {
+    /// Whether it is 0.1.0, some of whose results have since been corrected.
+    is_first: bool,
     server: Server,
     /// Runs the Postgres, and so is dropped last.
     owner: Server,
@@ -45,7 +47,12 @@ impl Upgraded {
         let answers = serde_json::from_str(&release.read("answers.json.gz")).unwrap();
         let backup = owner.directory.path().join("backup.zip");
         succeeds(run("backup", &backup, owner.directory.path(), &url));
-        Self { server: Server::with(&[], &[("DATABASE_URL", &url)]), owner, answers }
+        Self {
+            server: Server::with(&[], &[("DATABASE_URL", &url)]),
+            owner,
+            answers,
+            is_first: release.0.ends_with("0.1.0"),
+        }
     }
 
     /// The same from the backup that was made before the upgrade.
@@ -110,6 +117,12 @@ fn assert_kept(today: &Value, released: &Value, tolerance: f64, place: &str) {
     }
 }
 
+/// Some answers are computed again from what is stored, and the rest are served as they were.
+fn tolerance(path: &str) -> f64 {
+    let is_computed = ["/covariance", "/network", "/performance"].iter().any(|view| path.contains(view));
+    if is_computed { 1e-9 } else { 0.0 }
+}
+
 /// The first release left d / (d − n − 1) out of the covariance of `wishart`.
 fn without_predictive_factor(upgraded: &Upgraded, mut answer: Value) -> Value {
     let dof = upgraded.get("/v1/portfolios/wishart/forecast").ok()["fit"]["parameters"]["dof"].as_f64().unwrap();
@@ -124,14 +137,12 @@ fn everything_that_a_release_stored_reads_back() {
     for release in Release::all() {
         let upgraded = Upgraded::from(&release, "");
         for (path, today, released) in upgraded.replay("stored") {
-            // These two are computed again from the stored parameters.
-            let is_replayed = path.ends_with("/covariance") || path.ends_with("/network");
-            let today = if path == "/v1/portfolios/wishart/covariance" {
+            let today = if upgraded.is_first && path == "/v1/portfolios/wishart/covariance" {
                 without_predictive_factor(&upgraded, today)
             } else {
                 today
             };
-            assert_kept(&today, released, if is_replayed { 1e-9 } else { 0.0 }, path);
+            assert_kept(&today, released, tolerance(path), path);
             if path.contains("/forecast") || path.ends_with("/fits") {
                 assert_eq!(&today, released, "{path} has gained a field");
             }
@@ -162,7 +173,9 @@ fn the_next_days_give_the_weights_that_the_release_gave() {
             }
             let mut released = released.clone();
             // The first release counted the rows that atvgl looks back on as part of its window.
-            if let Some(reason) = released.pointer_mut("/excluded/0/reason").filter(|_| path.contains("atvgl")) {
+            if let Some(reason) =
+                released.pointer_mut("/excluded/0/reason").filter(|_| upgraded.is_first && path.contains("atvgl"))
+            {
                 let (covered, rest) = reason.as_str().unwrap().split_once(" of the ").unwrap();
                 *reason =
                     format!("{covered} of the 250{}", rest.trim_start_matches(|c: char| c.is_ascii_digit())).into();
@@ -172,8 +185,8 @@ fn the_next_days_give_the_weights_that_the_release_gave() {
             }
             // A search ends a little elsewhere on a processor with other vector instructions.
             assert_kept(&today["weights"], &released["weights"], 1e-6, &format!("{path} weights"));
-            assert_eq!(today["strategy"]["risk_model"], "own");
-            if !CORRECTED_RISK.contains(&today["strategy"]["model"]["type"].as_str().unwrap()) {
+            assert!(!upgraded.is_first || today["strategy"]["risk_model"] == "own");
+            if !upgraded.is_first || !CORRECTED_RISK.contains(&today["strategy"]["model"]["type"].as_str().unwrap()) {
                 assert_kept(&today["volatility"], &released["volatility"], 1e-6, &format!("{path} volatility"));
             }
         }
@@ -212,7 +225,9 @@ fn a_new_strategy_gets_the_released_defaults() {
             }
             let request = json!({"dataset": portfolio["dataset"], "strategy": {"model": model, "window": 250}});
             let mut today = upgraded.send("PUT", "/v1/portfolios/new", &request).ok()["strategy"].take();
-            for &(_, field) in CHANGED_DEFAULTS.iter().filter(|(model, _)| [tag, "*"].contains(model)) {
+            for &(_, field) in
+                CHANGED_DEFAULTS.iter().filter(|(model, _)| upgraded.is_first && [tag, "*"].contains(model))
+            {
                 for strategy in [&mut today, &mut released] {
                     *field.split('/').fold(strategy, |inside, name| &mut inside[name]) = Value::Null;
                 }
@@ -226,7 +241,7 @@ fn a_new_strategy_gets_the_released_defaults() {
 fn a_backup_from_before_the_upgrade_restores_whole() {
     for release in Release::all() {
         for (path, today, released) in Upgraded::from(&release, "").restored().replay("stored") {
-            assert_kept(&today, released, 0.0, path);
+            assert_kept(&today, released, tolerance(path), path);
         }
     }
 }
