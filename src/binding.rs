@@ -6,7 +6,7 @@ use serde_json::json;
 use crate::error::{Code, Error, Result, ensure};
 use crate::json::{self, Stored};
 use crate::strategy::{History, Holdings, Replay, forecast_from};
-use crate::{Backtest, Control, Forecast, PlanSettings, ReadOptions, Table, Values, ingest, report};
+use crate::{Backtest, Control, Forecast, Notice, PlanSettings, ReadOptions, Table, Values, ingest, report};
 
 /// Numbers as they are, row after row, with dates as YYYY-MM-DD.
 pub fn table(dates: &[String], assets: Vec<String>, values: Vec<f64>) -> Result<Table> {
@@ -25,8 +25,8 @@ pub fn table(dates: &[String], assets: Vec<String>, values: Vec<f64>) -> Result<
     Ok(Table::new(dates, assets, values))
 }
 
-/// Those numbers as decimal simple returns, with the checks and warnings that a file would get.
-pub fn returns(table: Table, query: &str) -> Result<(Table, Vec<String>)> {
+/// Those numbers as decimal simple returns, with the checks and notices that a file would get.
+pub fn returns(table: Table, query: &str) -> Result<(Table, Vec<Notice>)> {
     let options: ReadOptions = query.parse()?;
     let is_plain = !matches!(options.values, Values::Intraday | Values::RealizedCovariances);
     ensure!(is_plain, InvalidRequest, "a table holds returns or prices; give intraday data and covariances as a file");

@@ -40,6 +40,7 @@ mod jobs;
 mod json;
 mod market;
 mod models;
+mod notice;
 mod numeric;
 mod planning;
 mod report;
@@ -48,7 +49,7 @@ mod resolve;
 mod store;
 mod strategy;
 
-pub use allocation::Binding;
+pub use allocation::{Binding, Limit, LimitState};
 pub use backtest::{Backtest, BacktestSettings, Breaches, Measures, Summary, backtest};
 #[cfg(feature = "server")]
 #[doc(hidden)]
@@ -56,9 +57,10 @@ pub use cli::main;
 pub use control::Control;
 pub use error::{Code, Error, Result};
 pub use ingest::side::read_table;
-pub use ingest::{ReadOptions, Unit, Values, read_returns};
+pub use ingest::{ReadOptions, Unit, Values, read_returns, read_with_notices};
 pub use market::{Frequency, Table};
 pub use models::Wealth;
+pub use notice::{Notice, NoticeCode, Severity};
 pub use planning::{FrontierPoint, Outcome, Plan, PlanSettings, Stage, plan};
 pub use strategy::{Exclusion, Fit, Forecast, Strategy, forecast};
 

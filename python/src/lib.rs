@@ -63,9 +63,9 @@ impl Table {
         (dates.iter().map(ToString::to_string).collect(), self.0.assets().into(), cells)
     }
 
-    fn as_returns(&self, py: Python, query: &str) -> PyResult<(Self, Vec<String>)> {
-        let (table, warnings) = py.detach(|| binding::returns(self.0.clone(), query)).map_err(raise)?;
-        Ok((Self(table), warnings))
+    fn as_returns(&self, py: Python, query: &str) -> PyResult<(Self, String)> {
+        let (table, notices) = py.detach(|| binding::returns(self.0.clone(), query)).map_err(raise)?;
+        Ok((Self(table), json!(notices).to_string()))
     }
 
     fn with_table(&self, name: &str, side: &Self) -> Self {
@@ -74,9 +74,9 @@ impl Table {
 }
 
 #[pyfunction]
-fn read(py: Python, file: &[u8], query: &str) -> PyResult<(Table, Vec<String>)> {
-    let (table, warnings) = py.detach(|| weightcast::read_returns(file, &query.parse()?)).map_err(raise)?;
-    Ok((Table(table), warnings))
+fn read(py: Python, file: &[u8], query: &str) -> PyResult<(Table, String)> {
+    let (table, notices) = py.detach(|| weightcast::read_with_notices(file, &query.parse()?)).map_err(raise)?;
+    Ok((Table(table), json!(notices).to_string()))
 }
 
 #[pyfunction]

@@ -17,7 +17,8 @@ use super::expected::{ExpectedReturns, Implied, Signal};
 use super::objectives::check_rate;
 use super::outlook::Outlook;
 use super::per_asset::check_names;
-use crate::error::{Code, Error, Result, check, ensure, list};
+use crate::error::{Code, Error, Result, check, ensure};
+use crate::notice::{Finding, Notice, about};
 use crate::numeric::linalg::Cholesky;
 use crate::numeric::{Matrix, Vector};
 
@@ -74,7 +75,7 @@ impl Fading {
 pub struct Expected {
     pub values: Vector,
     pub fading: Vec<Fading>,
-    pub warning: Option<String>,
+    pub warning: Option<Notice>,
 }
 
 #[derive(Clone)]
@@ -199,12 +200,11 @@ impl Beliefs {
     }
 
     /// Gives a warning if some view is of an asset that cannot be held.
-    fn add_views(&self, expected: &mut Vector, outlook: &mut dyn Outlook) -> Result<Option<String>> {
+    fn add_views(&self, expected: &mut Vector, outlook: &mut dyn Outlook) -> Result<Option<Notice>> {
         let names = outlook.assets();
         let is_absent = |asset: &&String| !names.contains(&asset.as_str());
-        let absent = list(self.views.iter().flat_map(|view| view.assets.keys()).filter(is_absent));
-        let warning =
-            (!absent.is_empty()).then(|| format!("the views on these are left out, as they cannot be held: {absent}"));
+        let absent = self.views.iter().flat_map(|view| view.assets.keys()).filter(is_absent);
+        let warning = about(absent, |assets| Finding::ViewsLeftOut { assets });
         let views: Vec<&View> =
             self.views.iter().filter(|view| !view.assets.keys().any(|asset| is_absent(&asset))).collect();
         if views.is_empty() {

@@ -13,6 +13,7 @@ use super::status::if_feasible;
 use super::{Mandate, Outlook};
 use crate::control::Control;
 use crate::error::{Code, Error, Result};
+use crate::notice::{Finding, Notice, messages};
 use crate::numeric::Vector;
 
 /// Portfolios with the least variance for their expected return.
@@ -25,6 +26,8 @@ pub struct Frontier {
     pub tangency: Option<Point>,
     /// Where the forecast's own weights lie.
     pub forecast: Point,
+    pub notices: Vec<Notice>,
+    /// Their messages.
     pub warnings: Vec<String>,
 }
 
@@ -59,11 +62,11 @@ pub fn trace(
     let mut limits = constraints.relaxed(market.outlook.assets()).ok_or_else(unmet)?.limits;
     constraints.add_caps(&mut limits, market.outlook, mandate.periods_per_year)?;
     let mut optimiser = Optimiser::new(market.outlook.covariance()?, mandate.periods_per_year, market.expected);
-    let mut warnings = Vec::new();
+    let mut findings = Vec::new();
     while if_feasible(optimiser.solve(&Formulation::default(), &limits))?.is_none()
         && let Some(cap) = limits.caps.pop()
     {
-        warnings.push(format!("{} cannot be met, so the points are not held to it", cap.name));
+        findings.push(Finding::FrontierUncapped { cap: cap.name });
     }
     let is_fully_invested = limits.least_budget() == 1.0 && limits.budget() == 1.0;
     let rate = risk_free.unwrap_or(0.0);
@@ -81,20 +84,18 @@ pub fn trace(
         let peak = if is_fully_invested { Some(tangency("", risk_free, &mut optimiser, &limits)?) } else { None };
         match peak.filter(|peak| peak.warning.is_none()) {
             Some(peak) => peak_weights = Some(optimiser.solve(&peak, &limits)?),
-            None if is_fully_invested => {
-                warnings.push("no portfolio has a highest positive Sharpe ratio, so the points hold no cash".into())
-            }
-            None => warnings.push("the budget settles the cash, so there is no tangency portfolio".into()),
+            None if is_fully_invested => findings.push(Finding::NoTangency {
+                reason: "no portfolio has a highest positive Sharpe ratio, so the points hold no cash",
+            }),
+            None => findings
+                .push(Finding::NoTangency { reason: "the budget settles the cash, so there is no tangency portfolio" }),
         }
     }
     let tangency = peak_weights;
     let mut with_cash = limits.clone();
     with_cash.sums[0].lower = 0.0;
     if tangency.is_some() && !with_cash.admit(&Vector::zeros(market.weights.len()), TOLERANCE) {
-        warnings.push(
-            "the points with cash scale the tangency portfolio down, and so can break the constraints that it keeps"
-                .into(),
-        );
+        findings.push(Finding::CashBreaksLimits);
     }
     let safest = optimiser.solve(&Formulation::default(), &limits)?;
     let touch = expected(&optimiser, tangency.as_ref().unwrap_or(&safest));
@@ -113,5 +114,6 @@ pub fn trace(
     }
     let own = Vector::from_iterator(market.weights.len(), market.weights.values().copied());
     let tangency = tangency.map(|weights| point(&optimiser, weights));
-    Ok(Frontier { points, tangency, forecast: point(&optimiser, own), warnings })
+    let notices: Vec<Notice> = findings.into_iter().map(Notice::from).collect();
+    Ok(Frontier { points, tangency, forecast: point(&optimiser, own), warnings: messages(&notices), notices })
 }

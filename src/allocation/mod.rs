@@ -31,7 +31,7 @@ use std::sync::Arc;
 
 pub use self::allocator::{Allocation, Allocator, Held};
 pub use self::benchmark::Benchmark;
-pub use self::constraints::{Binding, Constraints};
+pub use self::constraints::{Binding, Constraints, Limit, LimitId, LimitState, Position, Reading, Report};
 use self::costs::Costs;
 pub(crate) use self::costs::{CostSettings, Tariff};
 pub use self::expected::{ExpectedReturns, Signal};

@@ -5,6 +5,7 @@ use std::rc::Rc;
 use super::beliefs::Fading;
 use super::problem::{Limits, Problem, Sum, Terms};
 use super::status::Solve;
+use crate::notice::Notice;
 use crate::numeric::linalg::apply;
 use crate::numeric::{Matrix, Vector, vectorized};
 
@@ -27,7 +28,7 @@ pub struct Formulation {
     pub pressure: Option<Vector>,
     /// Whether no weight may go below zero, or below a short position that is held.
     pub opens_no_short: bool,
-    pub warning: Option<String>,
+    pub warning: Option<Notice>,
 }
 
 impl Formulation {
@@ -43,7 +44,7 @@ impl Formulation {
         Self { centre: Some(weights), ..Self::default() }
     }
 
-    pub fn warn(self, warning: impl Into<String>) -> Self {
+    pub fn warn(self, warning: impl Into<Notice>) -> Self {
         Self { warning: Some(warning.into()), ..self }
     }
 }

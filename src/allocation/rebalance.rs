@@ -8,6 +8,7 @@ use super::problem::{Limits, Problem, Sum, TOLERANCE, Terms};
 use super::selection::support;
 use super::status::{Solve, Unsolved, if_feasible};
 use super::{Held, Mandate};
+use crate::notice::Notice;
 use crate::numeric::{Matrix, Vector};
 
 /// A risk tolerance at which little but the expected return counts.
@@ -30,7 +31,7 @@ pub struct Rebalance<'a> {
 pub struct Solution {
     pub weights: Vector,
     /// The objective's.
-    pub warning: Option<String>,
+    pub warning: Option<Notice>,
     /// Only a volatility target needs it. `None` too if only the limits chose the weights.
     pub optimum: Option<Optimum>,
 }

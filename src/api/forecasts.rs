@@ -50,7 +50,7 @@ pub async fn current(service: &Service, name: &str) -> Result<IssuedForecast> {
     };
     issued.forecast.mark(pending, failure.as_ref(), &awaited)?;
     if let Some(days) = outlived_days {
-        issued.forecast.mark_too_old(days);
+        issued.forecast.mark_too_old(days)?;
     }
     issued.failure = failure;
     Ok(issued)

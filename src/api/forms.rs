@@ -110,7 +110,7 @@ async fn upload_form(
     let parse = move |options: &ReadOptions| Parsed::of(&form.file.bytes()?, options);
     let receipt = uploads::store(&service, &name, (options, write), parse).await?.1.0;
     let uploaded =
-        Uploaded { read: receipt.read, rows_added: receipt.rows_added, warnings: receipt.warnings, curl: line };
+        Uploaded { read: receipt.read, rows_added: receipt.rows_added, notices: receipt.notices, curl: line };
     Ok(show_dataset(&service, receipt.dataset, Some(uploaded), curl).await?)
 }
 

@@ -15,6 +15,7 @@ use super::tables::{Format, TableResponse, TableSchema};
 use super::writers::Subject;
 use super::{Fault, Problem, Result, Routes, Service, State, blocking, datasets, pages, runs};
 use crate::ingest::{Dialect, Reading, read_levels};
+use crate::notice::{Notice, messages};
 use crate::planning::{Choice, Plan, PlanSettings, Situation, StoredPolicy};
 use crate::store::datasets::DatasetInfo;
 use crate::store::runs::{Kind, Run};
@@ -170,6 +171,8 @@ struct StatesReceipt {
     variables: Vec<String>,
     rows: usize,
     read: Reading,
+    notices: Vec<Notice>,
+    /// Their messages.
     warnings: Vec<String>,
 }
 
@@ -194,7 +197,8 @@ async fn put_states(
     let receipt = StatesReceipt {
         variables: states.assets,
         rows: states.dates.len(),
-        warnings: std::mem::take(&mut read.warnings),
+        warnings: messages(&read.notices),
+        notices: std::mem::take(&mut read.notices),
         read,
     };
     stored.then_some(Json(receipt)).ok_or_else(|| Problem::missing("dataset", name))

@@ -12,6 +12,7 @@ use super::tables::TableSchema;
 use super::writers::Subject;
 use super::{Problem, Result, Routes, Service, State};
 use crate::ingest::{Covariances, Dialect, Merged, OnConflict, Parsed, ReadOptions, Reading, Session, Unit, Values};
+use crate::notice::{Finding, Notice, messages};
 use crate::store::claims::Lane;
 use crate::store::datasets::{self, DatasetInfo};
 
@@ -56,7 +57,9 @@ pub struct Receipt {
     dry_run: bool,
     pub read: Reading,
     /// What looks wrong. It is stored as it was sent.
-    pub warnings: Vec<String>,
+    pub notices: Vec<Notice>,
+    /// Their messages.
+    warnings: Vec<String>,
 }
 
 pub type Answer = Result<(StatusCode, Json<Receipt>)>;
@@ -75,19 +78,19 @@ pub async fn store(
     let mut tx = service.pool.begin().await?;
     let (locked, stored) = datasets::lock(&mut tx, name, &parsed, &options).await?;
     let (mut merged, read) = turn.blocking(move || stored.ingest(parsed, &options, write.on_conflict)).await?;
-    merged.warnings.extend(from_the_future(&merged));
+    merged.notices.extend(from_the_future(&merged));
     let changed = datasets::write(&mut tx, &locked, &merged).await?;
     let receipt = conclude(service, tx, name, Written { merged, read, changed, dry_run: write.dry_run }).await?;
     Ok((if locked.latest.is_none() && !write.dry_run { StatusCode::CREATED } else { StatusCode::OK }, Json(receipt)))
 }
 
 /// A warning of a new row that lies more than its own period ahead. Every forecast would be as of that row.
-fn from_the_future(merged: &Merged) -> Option<String> {
+fn from_the_future(merged: &Merged) -> Option<Notice> {
     let returns = &merged.dataset.returns;
     let date = returns.dates[*merged.changed.last()?];
     let days_ahead = (date - chrono::Utc::now().date_naive()).num_days();
     (days_ahead > 1 && days_ahead as f64 > 366.0 / returns.frequency().periods_per_year())
-        .then(|| format!("{date} is in the future; if that is a slip, send the dataset again under a new name, as no row can be removed"))
+        .then(|| Finding::FutureDate { date }.into())
 }
 
 /// An upload that has been written, and not yet committed.
@@ -119,7 +122,8 @@ pub async fn conclude(service: &Service, mut tx: PgTransaction<'_>, name: &str, 
         values_replaced: merged.replaced,
         dry_run,
         read,
-        warnings: merged.warnings,
+        warnings: messages(&merged.notices),
+        notices: merged.notices,
     })
 }
 

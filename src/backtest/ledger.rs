@@ -5,7 +5,7 @@
 
 use super::terms::{Charges, Holding, Terms};
 use super::universe::Delisting;
-use crate::error::list;
+
 use crate::strategy::book::{NO_TRADE, cash, drift, earnings, fill, revalue};
 use crate::strategy::{History, Resolved, Rules};
 
@@ -77,8 +77,8 @@ impl<'a> Ledger<'a> {
     }
 
     /// The assets whose trades are waiting, if there are any.
-    pub fn unfilled(&self) -> Option<String> {
-        (!self.unfilled.is_empty()).then(|| list(self.history.names(&self.unfilled)))
+    pub fn unfilled(&self) -> Vec<&str> {
+        self.history.names(&self.unfilled)
     }
 
     fn is_gone(&self, column: usize, row: usize) -> bool {

@@ -11,9 +11,10 @@ use super::{Backtest, BacktestSettings, Layout};
 use crate::control::Control;
 use crate::error::Result;
 use crate::market::Table;
+use crate::notice::Finding;
 use crate::numeric::dot;
 use crate::strategy::book::NO_TRADE;
-use crate::strategy::{History, Warning, window_means};
+use crate::strategy::{History, window_means};
 
 /// What scoring needs of an issued forecast.
 #[derive(Deserialize)]
@@ -83,8 +84,6 @@ pub fn track_record(
             mandate.iter().find_map(|mandate| benchmark_return(history, strategy, mandate, terms, row).ok()?);
         let held = || (0..assets.len()).filter(|&column| forecast.weights.contains_key(&assets[column])).collect();
         let own_year = forecast.periods_per_year.unwrap_or(history.frequency.periods_per_year());
-        let lapse =
-            || Warning::of_kind("lapse", "no forecast was issued, so the positions were left as they were".into());
         let entry = Entry {
             row,
             trades: is_fresh && forecast.moves_from(before),
@@ -94,7 +93,7 @@ pub fn track_record(
             expected: dot(&weights, &means.1),
             benchmark,
             score: coverage.realized.then(|| Score::of(history.table.matrix(row + 1), &weights, held())),
-            warnings: Vec::from_iter((!is_fresh).then(lapse)),
+            notices: Vec::from_iter((!is_fresh).then(|| Finding::ForecastMissed.into())),
             weights,
             ..Entry::default()
         };
@@ -110,11 +109,9 @@ pub fn track_record(
     if track.values_at_risk.iter().any(|loss| loss.is_nan()) {
         track.values_at_risk.clear();
     }
-    track.warnings.extend(charges.warning.iter().chain(&terms.warnings).cloned());
+    track.notices.extend(charges.warning.iter().chain(&terms.notices).cloned());
     if charges.risk_multiple > 0.0 {
-        track
-            .warnings
-            .push("net figures leave out the cost of risk_multiple, as past covariances are not stored".into());
+        track.notices.push(Finding::CostsIncomplete.into());
     }
     Ok(Some(layout.finish(vec![track])))
 }

@@ -9,6 +9,7 @@ use utoipa::ToSchema;
 
 use super::comparison::Loss;
 use super::{Backtest, Breaches, Holding, Track, UniverseRecord};
+use crate::notice::{Notice, messages};
 use crate::numeric::{mean, tail, variance};
 use crate::strategy::TAIL;
 
@@ -100,6 +101,9 @@ pub struct Measures {
     pub(crate) universe: Option<UniverseRecord>,
     /// Exclusions, waiting trades, repairs, fallbacks and fits that did not converge.
     pub warnings: Vec<String>,
+    /// The same with their codes and severities. A document of 0.2.0 or earlier has none.
+    #[serde(default)]
+    pub notices: Vec<Notice>,
 }
 
 impl Measures {
@@ -114,7 +118,8 @@ impl Measures {
             start += year.len();
         }
         Self {
-            warnings: track.warnings.clone(),
+            warnings: messages(&track.notices),
+            notices: track.notices.clone(),
             weights_r_squared: track.weights_r_squared,
             universe: track.universe.clone(),
             ..all
@@ -196,6 +201,7 @@ impl Measures {
             by_year: BTreeMap::new(),
             universe: None,
             warnings: Vec::new(),
+            notices: Vec::new(),
         }
     }
 }

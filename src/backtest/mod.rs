@@ -4,6 +4,7 @@ mod bootstrap;
 mod breaches;
 mod comparison;
 mod deflated;
+mod digest;
 mod ledger;
 mod live;
 mod measures;

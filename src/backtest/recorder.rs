@@ -5,6 +5,7 @@ use std::ops::Range;
 use chrono::NaiveDate;
 use indexmap::IndexMap;
 
+use super::digest::Digest;
 use super::ledger::{Instruction, Ledger, Period};
 use super::outline::{DATES, Outline};
 use super::realized::{Coverage, Score, r_squared};
@@ -15,13 +16,11 @@ use crate::allocation::Mandate;
 use crate::control::Control;
 use crate::error::Result;
 use crate::market::Table;
+use crate::notice::{Finding, Notice, about};
 use crate::numeric::linalg::apply;
 use crate::numeric::{Matrix, Vector, evenly};
 use crate::strategy::book::earnings;
-use crate::strategy::{Day, History, Resolved, Walk, Warning};
-
-/// The most kinds of warning that a track keeps.
-const MAX_WARNINGS: usize = 20;
+use crate::strategy::{Day, History, Resolved, Walk};
 
 pub fn record(walk: &Walk, terms: &Terms, charges: &Charges, coverage: Coverage, control: &Control) -> Result<Track> {
     let mut recorder = Recorder::new(walk.history, walk.strategy, walk.wanted(), terms, charges, coverage);
@@ -43,7 +42,7 @@ pub fn record(walk: &Walk, terms: &Terms, charges: &Charges, coverage: Coverage,
         }
     }
     let mut track = recorder.finish();
-    track.warnings.extend(charges.warning.iter().chain(&terms.warnings).cloned());
+    track.notices.extend(charges.warning.iter().chain(&terms.notices).cloned());
     Ok(track)
 }
 
@@ -87,7 +86,7 @@ pub struct Entry {
     pub fit: Option<(NaiveDate, IndexMap<String, f64>)>,
     /// On the rows where it changes.
     pub out: Option<Vec<Out>>,
-    pub warnings: Vec<Warning>,
+    pub notices: Vec<Notice>,
 }
 
 impl Entry {
@@ -96,8 +95,8 @@ impl Entry {
         let Day { history, universe, row, weights, .. } = *day;
         let is_new_fit = is_first || row == universe.rows.start;
         let fit = is_new_fit.then_some(&day.fit.fit);
-        let mut warnings = day.warnings();
-        warnings.retain(|warning| is_new_fit || !warning.is_of_fit);
+        let mut notices = if is_new_fit { day.fit_notices() } else { Vec::new() };
+        notices.extend(day.row_notices()?);
         let out = || {
             let exclusions = universe.reasons(row).zip(universe.excluded(history, row));
             exclusions.map(|((column, reason), exclusion)| Out { column, reason, exclusion }).collect()
@@ -118,44 +117,10 @@ impl Entry {
             score: coverage.realized.then(score),
             fit: fit.map(|fit| (fit.as_of, numbers(&fit.parameters, ""))),
             out: (is_new_fit || universe.drops_on(row)).then(out),
-            warnings,
+            notices,
             predicted: (risk.parts.variance() * terms.periods_per_year).sqrt(),
             value_at_risk: risk.tail.value_at_risk,
         })
-    }
-}
-
-/// Each kind of warning, with when it first came and how often.
-#[derive(Default)]
-struct Warnings(IndexMap<String, Occurrences>);
-
-struct Occurrences {
-    text: String,
-    first: NaiveDate,
-    count: usize,
-    /// Whether later ones had other figures or names.
-    varies: bool,
-}
-
-impl Warnings {
-    fn add(&mut self, Warning { kind, text, .. }: Warning, date: NaiveDate) {
-        let new = || Occurrences { text: text.clone(), first: date, count: 0, varies: false };
-        let seen = self.0.entry(kind).or_insert_with(new);
-        seen.count += 1;
-        seen.varies |= seen.text != text;
-    }
-
-    fn lines(&self) -> Vec<String> {
-        let line = |Occurrences { text, first, count, varies }: &Occurrences| match count {
-            1 => format!("{text} (on {first})"),
-            _ if *varies => format!("{text} (on {first}, the first of {count} such warnings)"),
-            _ => format!("{text} (in {count} forecasts, first on {first})"),
-        };
-        let mut lines: Vec<String> = self.0.values().take(MAX_WARNINGS).map(line).collect();
-        if self.0.len() > MAX_WARNINGS {
-            lines.push(format!("and {} other warnings", self.0.len() - MAX_WARNINGS));
-        }
-        lines
     }
 }
 
@@ -173,7 +138,7 @@ pub struct Recorder<'a> {
     coverage: Coverage,
     track: Track,
     census: Census,
-    warnings: Warnings,
+    notices: Digest,
     scores: Vec<Score>,
     /// The periods that the outline shows, and their positions so far.
     shown: Vec<usize>,
@@ -201,7 +166,7 @@ impl<'a> Recorder<'a> {
             coverage,
             track: Track::default(),
             census: Census::of(history.width() - usize::from(strategy.benchmark_column(history).is_some())),
-            warnings: Warnings::default(),
+            notices: Digest::default(),
             scores: Vec::new(),
             shown: evenly(rows.len(), DATES),
             positions: Table::new(Vec::new(), history.table.assets.clone(), Vec::new()),
@@ -224,21 +189,21 @@ impl<'a> Recorder<'a> {
         self.track.weights.extend(&entry.weights);
         self.track.fits.extend(entry.fit.take());
         self.census.add(date, entry.out.take(), &period.positions);
-        for warning in entry.warnings.drain(..) {
-            self.warnings.add(warning, date);
+        for notice in entry.notices.drain(..) {
+            self.notices.add(notice, date);
         }
         let trade_row = entry.row + self.terms.lag;
-        if let Some(stuck) = self.ledger.unfilled().filter(|_| self.terms.is_open[trade_row]) {
-            let text = format!("a trade had to wait, as these were not trading: {stuck}");
-            self.warnings.add(Warning::of_kind("unfilled", text), date);
+        if self.terms.is_open[trade_row]
+            && let Some(delayed) = about(self.ledger.unfilled(), |assets| Finding::TradeDelayed { assets })
+        {
+            self.notices.add(delayed, date);
         }
         let returns = self.history.table.row(trade_row + 1);
         if self.terms.is_open[trade_row + 1] && self.benchmark_column.is_some_and(|column| returns[column].is_nan()) {
-            self.warnings
-                .add("the benchmark has no return on the next row, and counts as unchanged".to_string().into(), date);
+            self.notices.add(Finding::BenchmarkGap.into(), date);
         }
         if period.earned <= -1.0 {
-            self.warnings.add("the next row lost the whole portfolio; check the data".to_string().into(), date);
+            self.notices.add(Finding::TotalLoss.into(), date);
         }
         if self.terms.is_open[trade_row + 1] {
             self.score(entry, &period);
@@ -270,7 +235,7 @@ impl<'a> Recorder<'a> {
             realized: self.scores.iter().map(|score| score.variance).collect(),
             weights_r_squared: r_squared(&self.scores, width),
             outline: Outline::of(&self.positions),
-            warnings: [universe.warnings(), self.warnings.lines()].concat(),
+            notices: [universe.notices(), self.notices.finish()].concat(),
             universe: Some(universe),
             ..self.track
         }

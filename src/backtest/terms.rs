@@ -11,6 +11,7 @@ use crate::allocation::{Mandate, PerAsset, Tariff, check_names};
 use crate::error::{Result, bail, check, ensure, list};
 use crate::market::Table;
 use crate::market::calendar::{ROWS_FOR_A_YEAR, compound, periods_per_year};
+use crate::notice::{Finding, Mention, Notice, about};
 use crate::strategy::History;
 
 /// A night's growth outside this looks like a split.
@@ -46,7 +47,7 @@ pub struct Terms {
     pub holding: Holding,
     /// From close to close, where the history's own returns leave out the nights.
     pub close_to_close: Option<Table>,
-    pub warnings: Vec<String>,
+    pub notices: Vec<Notice>,
     cost_bps: f64,
     costs: Option<Tariff>,
 }
@@ -114,13 +115,13 @@ impl BacktestSettings {
             InvalidStrategy,
             "holding is day, which needs intraday data for the whole span; upload that, or leave holding out"
         );
-        let mut warnings = Vec::new();
+        let mut notices = Vec::new();
         let mut close_to_close = None;
         if holding == Holding::Overnight && is_intraday {
-            close_to_close = coverage.returns.then(|| with_nights(&history.table, scored, &mut warnings));
-            warnings.push(match coverage.returns {
-                true => "the forecasts of risk rest on the days alone, and leave out the nights".into(),
-                false => "without returns the weights do not drift, so the turnover and its cost are too low".into(),
+            close_to_close = coverage.returns.then(|| with_nights(&history.table, scored, &mut notices));
+            notices.push(match coverage.returns {
+                true => Finding::NightsNotForecast.into(),
+                false => Finding::NoDrift.into(),
             });
         }
         Ok(Terms {
@@ -132,7 +133,7 @@ impl BacktestSettings {
             delisting_return,
             holding,
             close_to_close,
-            warnings,
+            notices,
             cost_bps,
             costs: self.costs.clone(),
         })
@@ -176,7 +177,7 @@ fn rates_of_column(
 }
 
 /// The returns from close to close, where both closes are known, and otherwise as they are stored.
-fn with_nights(table: &Table, scored: Range<usize>, warnings: &mut Vec<String>) -> Table {
+fn with_nights(table: &Table, scored: Range<usize>, notices: &mut Vec<Notice>) -> Table {
     let width = table.assets.len();
     let mut whole = Table::new(table.dates.clone(), table.assets.clone(), table.values.clone());
     let mut last_closes = vec![f64::NAN; width];
@@ -196,19 +197,11 @@ fn with_nights(table: &Table, scored: Range<usize>, warnings: &mut Vec<String>) 
         }
         whole.values[cell] = growth - 1.0;
         if !ORDINARY_NIGHT.contains(&(growth / (1.0 + stored))) {
-            splits.push(format!("{} on {}", table.assets[column], table.dates[row]));
+            splits.push(Mention::with(&table.assets[column], format_args!("on {}", table.dates[row])));
         }
     }
-    if lacks_closes {
-        let remedy = "if they came from intraday prices, they leave out the nights until you send those again";
-        warnings.push(format!("returns without a stored closing price are taken to run from close to close; {remedy}"));
-    }
-    if !splits.is_empty() {
-        warnings.push(format!(
-            "these nights look like splits, and count as returns: {}; send adjusted prices",
-            list(splits)
-        ));
-    }
+    notices.extend(lacks_closes.then(|| Finding::ClosesMissing.into()));
+    notices.extend(about(splits, |assets| Finding::OvernightSplit { assets }));
     whole
 }
 
@@ -218,7 +211,7 @@ pub struct Charges {
     pub rates: Vec<f64>,
     pub impact: Vec<f64>,
     pub risk_multiple: f64,
-    pub warning: Option<String>,
+    pub warning: Option<Notice>,
     /// Where its figures come from side tables, so that each row has its own charges.
     pub dated: Option<Tariff>,
 }
@@ -232,8 +225,7 @@ impl Terms {
         if let (None, &Some(PerAsset::All(assumed))) = (&self.costs, &tariff.bps) {
             tariff.bps = None;
             let paid = self.cost_bps;
-            warning = (assumed != paid)
-                .then(|| format!("it trades as if costs were {assumed} bps, and pays cost_bps, which is {paid}"));
+            warning = (assumed != paid).then(|| Finding::CostsDiffer { assumed, paid }.into());
         }
         let by_asset =
             |figures: &Option<PerAsset>, asset: &String| figures.as_ref().and_then(|figures| figures.of(asset));

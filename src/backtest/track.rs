@@ -7,6 +7,7 @@ use serde_json::Value;
 
 use super::Outline;
 use super::universe::UniverseRecord;
+use crate::notice::Notice;
 
 /// But for the forecasts, entry t of each series belongs to the weights that earn the t-th scored return.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -43,7 +44,9 @@ pub struct Track {
     /// Each fit's date and its numeric parameters, less those that belong to one asset.
     pub fits: Vec<(NaiveDate, IndexMap<String, f64>)>,
     pub universe: Option<UniverseRecord>,
-    pub warnings: Vec<String>,
+    /// Releases before 0.3.0 stored their messages.
+    #[serde(alias = "warnings")]
+    pub notices: Vec<Notice>,
 }
 
 impl Track {

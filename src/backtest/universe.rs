@@ -7,7 +7,7 @@ use chrono::NaiveDate;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::error::list;
+use crate::notice::{Finding, Mention, Notice, about};
 use crate::numeric::{evenly, mean};
 use crate::strategy::{Exclusion, Reason};
 
@@ -125,33 +125,19 @@ impl Census {
 }
 
 impl UniverseRecord {
-    pub fn warnings(&self) -> Vec<String> {
+    pub fn notices(&self) -> Vec<Notice> {
         let out: BTreeSet<&String> = self.excluded.iter().map(|absence| &absence.asset).collect();
-        let mut warnings = Vec::new();
-        if !out.is_empty() {
-            warnings.push(format!(
-                "{} of {} assets were excluded for some or all of the span: {}; universe.excluded says when and why",
-                out.len(),
-                self.assets,
-                list(out)
-            ));
-        }
+        let count = out.len();
+        let excluded = about(out, |assets| Finding::AssetsExcluded { count, total: self.assets, assets });
         let describe = |gone: &Delisting| {
-            format!(
-                "{} ({:.1}% of the account, changed by {:.0}% on {})",
-                gone.asset,
-                100.0 * gone.weight,
-                100.0 * gone.last_return,
-                gone.date
+            let [share, change] = [gone.weight, gone.last_return].map(|share| 100.0 * share);
+            Mention::with(
+                &gone.asset,
+                format_args!("({share:.1}% of the account, changed by {change:.0}% on {})", gone.date),
             )
         };
-        if !self.delisted.is_empty() {
-            warnings.push(format!(
-                "these never traded again, and went at their last price: {}",
-                list(self.delisted.iter().map(describe))
-            ));
-        }
-        warnings
+        let delisted = about(self.delisted.iter().map(describe), |assets| Finding::Delisted { assets });
+        excluded.into_iter().chain(delisted).collect()
     }
 }
 

@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use super::{Result, print};
 use crate::error::list;
-use crate::ingest::{Covariances, Dataset, Dialect, OnConflict, ReadOptions, read_returns, side};
+use crate::ingest::{Covariances, Dataset, Dialect, OnConflict, ReadOptions, read_with_notices, side};
 use crate::market::{FileFormat, Table};
 
 /// The flags are the service's query parameters, and are parsed as those.
@@ -95,16 +95,16 @@ const UNCLEAR: &str = "For a file that could be read in two ways";
 impl Input {
     pub fn read(&self) -> Result<Table> {
         let options: ReadOptions = serde_urlencoded::to_string(self)?.parse()?;
-        let (returns, warnings) = match &self.files[..] {
-            [only] => read_returns(&read_file(only)?, &options).map_err(|error| error.at(only.display()))?,
-            files => read_returns(&archive(files)?, &options)?,
+        let (returns, notices) = match &self.files[..] {
+            [only] => read_with_notices(&read_file(only)?, &options).map_err(|error| error.at(only.display()))?,
+            files => read_with_notices(&archive(files)?, &options)?,
         };
         if returns.dates().is_empty() {
             return Err(
                 format!("{}: no asset has two prices, so there are no returns; add more rows", self.subject()).into()
             );
         }
-        warnings.iter().for_each(|warning| eprintln!("warning: {warning}"));
+        notices.iter().for_each(|notice| eprintln!("{notice}"));
         Ok(returns)
     }
 
@@ -176,7 +176,7 @@ impl Sides {
             let parsed = side::Parsed::new(&read_file(file.as_ref())?, Dialect::default());
             let merged = parsed.and_then(|parsed| parsed.merge(stored, returns.assets(), OnConflict::Reject));
             let (merged, _) = merged.map_err(|error| error.at(file))?;
-            merged.warnings.iter().for_each(|warning| eprintln!("warning: {file}: {warning}"));
+            merged.notices.into_iter().for_each(|notice| eprintln!("{}", notice.at(file)));
             returns = returns.with_table(name, merged.dataset.returns);
         }
         Ok(returns)

@@ -14,6 +14,7 @@ use super::input::{Input, Sides, read_file, write_file, write_table};
 use super::{Result, print};
 use crate::allocation::Benchmark;
 use crate::backtest::{Backtest, BacktestSettings, RiskFree, named_model};
+use crate::notice::{Finding, Notice};
 use crate::strategy::{Holdings, OrderRequest, forecast_from};
 use crate::{Control, Strategy, json, report};
 
@@ -83,8 +84,7 @@ pub fn forecast(args: ForecastArgs) -> Result<()> {
     let holdings: Option<Holdings> = args.holdings.as_deref().map(json_or_file).transpose()?;
     let request = order_request(args.orders.as_deref(), holdings.as_ref())?;
     if holdings.is_some() && request.is_none() && !strategy.is_path_dependent() {
-        let remedy = "give positions with prices to get orders";
-        eprintln!("warning: without costs or max_turnover the holdings do not bear on the weights; {remedy}");
+        eprintln!("{}", Notice::from(Finding::HoldingsUnused));
     }
     let returns = args.sides.add_to(args.input.read()?)?;
     holdings.iter().try_for_each(|holdings| holdings.check(returns.assets()).map_err(|error| error.at("holdings")))?;
@@ -294,8 +294,10 @@ pub fn plan(args: PlanArgs) -> Result<()> {
     let settings: crate::PlanSettings = json_or_file(&args.plan)?;
     let (mut returns, mut states) = Default::default();
     if let Some(file) = settings.dataset() {
-        returns =
-            crate::read_returns(&read_file(file.as_ref())?, &args.read.parse()?).map_err(|error| error.at(file))?.0;
+        let read = crate::read_with_notices(&read_file(file.as_ref())?, &args.read.parse()?);
+        let notices;
+        (returns, notices) = read.map_err(|error| error.at(file))?;
+        notices.iter().for_each(|notice| eprintln!("{notice}"));
     }
     if let Some(file) = &args.states {
         states = crate::ingest::read_levels(&read_file(file)?, Default::default())

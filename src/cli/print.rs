@@ -76,7 +76,7 @@ pub fn forecast(forecast: &Forecast) -> String {
     text.extend(forecast.turnover.map(|traded| format!("turnover: {}\n", percent(traded))));
     text.extend(forecast.binding.iter().map(|b| format!("binding: {} {}\n", b.constraint, list(&b.names))));
     text.extend(forecast.excluded.iter().map(|out| format!("excluded: {}: {}\n", out.asset, out.reason)));
-    text.extend(forecast.warnings.iter().map(|warning| format!("warning: {warning}\n")));
+    text.extend(forecast.notices.iter().map(|notice| format!("{notice}\n")));
     text
 }
 
@@ -101,7 +101,7 @@ pub fn trades(trades: &Trades, forecast: &Forecast) -> String {
         });
         text += &format!("\n{}", table(["asset", "quantity", "price", "value"], rows));
     }
-    text.extend(trades.warnings[forecast.warnings.len()..].iter().map(|warning| format!("warning: {warning}\n")));
+    text.extend(trades.notices[forecast.notices.len()..].iter().map(|notice| format!("{notice}\n")));
     text
 }
 
@@ -152,7 +152,7 @@ pub fn backtest(backtest: &Backtest, summary: &Summary) -> String {
     }
     text += &format!("\n{}\n", summary.comparison.verdict.join("\n"));
     for (name, measures) in &summary.results {
-        text.extend(measures.warnings.iter().map(|warning| format!("warning: {name}: {warning}\n")));
+        text.extend(measures.notices.iter().map(|notice| format!("{}\n", notice.clone().at(name))));
     }
     text
 }
@@ -160,7 +160,7 @@ pub fn backtest(backtest: &Backtest, summary: &Summary) -> String {
 pub fn choice(choice: &crate::planning::Choice) -> String {
     let rows = choice.allocation.clone().into_iter().chain([("cash".into(), choice.cash)]);
     let mut text = table(["asset", "weight"], rows.map(|(asset, weight)| [asset, percent(weight)]));
-    text.extend(choice.warnings.iter().map(|warning| format!("warning: {warning}\n")));
+    text.extend(choice.notices.iter().map(|notice| format!("{notice}\n")));
     text
 }
 
@@ -181,6 +181,6 @@ pub fn plan(plan: &crate::Plan) -> String {
         "\n{}",
         table(["final wealth", "mean", "deviation", "shortfall", "VaR", "cVaR", "certainty equivalent"], rows)
     );
-    text.extend(plan.warnings.iter().map(|warning| format!("warning: {warning}\n")));
+    text.extend(plan.notices.iter().map(|notice| format!("{notice}\n")));
     text
 }

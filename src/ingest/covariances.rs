@@ -13,6 +13,7 @@ use crate::error::{Result, bail, ensure, list, quote};
 use crate::json;
 use crate::market::Table;
 use crate::market::realized::{entries, is_semidefinite, is_singular, measured, packed_len, position, unpack};
+use crate::notice::Finding;
 use crate::numeric::quantile;
 
 /// Entries this close, relative to their assets' volatilities, are the same.
@@ -222,8 +223,8 @@ impl Merged {
             singular.extend(is_singular(&matrix).then_some(date));
         }
         if !singular.is_empty() {
-            let rule = "as with fewer observations than assets; models shrink their correlations by a tenth";
-            self.warnings.push(format!("the matrices of {} are singular, {rule}", list(singular)));
+            self.notices
+                .push(Finding::SingularMatrices { which: format!("the matrices of {}", list(singular)) }.into());
         }
         table.realized = realized;
         self.changed.sort_unstable();

@@ -17,17 +17,18 @@ use utoipa::{IntoParams, ToSchema};
 use super::file::{self, Reading, Scan};
 use super::options::parsed;
 use super::{ReadOptions, Values};
-use crate::error::{Code, Error, Result, bail, check, ensure, list};
+use crate::error::{Code, Error, Result, bail, check, ensure};
 use crate::market::Table;
 use crate::market::realized::{entries, packed_len, position};
 use crate::market::ticks::{self, Tick};
+use crate::notice::{Finding, Mention, about};
 use crate::numeric::Matrix;
 use crate::numeric::linalg::with_diagonal;
 
 const PIECE_BYTES: u64 = 4 << 20;
 /// An asset with fewer prices in a day, or with none in half of it, is missing on that day.
 const MIN_TICKS: usize = 4;
-/// A day whose assets trade together for less than this share of it gets a warning.
+/// A day whose assets trade together for less than this share of it gets a notice.
 const MOST_OF_A_DAY: f64 = 0.9;
 
 /// How to turn intraday prices into daily matrices.
@@ -275,10 +276,11 @@ pub fn read(source: impl Read, options: &ReadOptions) -> Result<(Table, Reading)
     let (mut thin, mut outliers) = (Vec::new(), 0);
     let mut partial = Vec::new();
     for (date, day) in spill.days.into_keys().zip(days) {
-        thin.extend(day.thin.iter().map(|&i| format!("{} on {date}", table.assets[i])));
+        thin.extend(day.thin.iter().map(|&i| Mention::with(&table.assets[i], format_args!("on {date}"))));
         outliers += day.outliers;
         if day.together < MOST_OF_A_DAY {
-            partial.push(format!("{:.0}% of {date} ({})", 100.0 * (1.0 - day.together), table.assets[day.shortest]));
+            let lacking = 100.0 * (1.0 - day.together);
+            partial.push(Mention::with(&table.assets[day.shortest], format_args!("({lacking:.0}% of {date})")));
         }
         if day.returns.iter().any(|value| !value.is_nan()) {
             table.dates.push(date);
@@ -294,15 +296,8 @@ pub fn read(source: impl Read, options: &ReadOptions) -> Result<(Table, Reading)
         );
     }
     reading.skipped.extend((spill.outside > 0).then(|| format!("{} prices outside the session", spill.outside)));
-    reading
-        .warnings
-        .extend((outliers > 0).then(|| format!("{outliers} prices were dropped as outliers; clean=false keeps them")));
-    reading
-        .warnings
-        .extend((!thin.is_empty()).then(|| format!("these have too few prices, and count as missing: {}", list(thin))));
-    if !partial.is_empty() {
-        let cause = "an asset opened late or closed early, so the correlations lack part of the day";
-        reading.warnings.push(format!("{cause}: {}; each variance has its asset's whole day", list(partial)));
-    }
+    reading.notices.extend((outliers > 0).then(|| Finding::OutliersDropped { count: outliers }.into()));
+    reading.notices.extend(about(thin, |assets| Finding::ThinTrading { assets }));
+    reading.notices.extend(about(partial, |assets| Finding::PartialSession { assets }));
     Ok((table, reading))
 }

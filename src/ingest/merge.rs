@@ -10,8 +10,9 @@ use utoipa::ToSchema;
 use super::endings::Ending;
 use super::prices::{Anchor, Series};
 use super::{Limits, ReadOptions, Upload, Values};
-use crate::error::{Result, bail, ensure, list};
+use crate::error::{Result, bail, ensure};
 use crate::market::Table;
+use crate::notice::{Finding, Mention, Notice, about};
 
 /// Returns this close are the same one, written or converted another way.
 const SAME_RETURN: f64 = 1e-12;
@@ -49,7 +50,7 @@ pub struct Merged {
     pub replaced: usize,
     /// Whether a later row than before was said to be complete.
     pub completes: bool,
-    pub warnings: Vec<String>,
+    pub notices: Vec<Notice>,
 }
 
 /// A return that differs from the stored one.
@@ -113,11 +114,11 @@ impl Grid {
         }
     }
 
-    /// Moves the anchors on to the new prices, and gives warnings.
-    fn add_prices(&mut self, sent: &Table, anchors: &mut BTreeMap<String, Anchor>) -> Result<Vec<String>> {
+    /// Moves the anchors on to the new prices, and says what looks wrong.
+    fn add_prices(&mut self, sent: &Table, anchors: &mut BTreeMap<String, Anchor>) -> Result<Vec<Notice>> {
         let width = self.table.assets.len();
         let dates = self.table.dates.clone();
-        let unmatched = list(without_overlap(sent, anchors));
+        let unmatched = without_overlap(sent, anchors);
         let mut jumps = Vec::new();
         let mut unlinked = Vec::new();
         let mut ended = Vec::new();
@@ -134,7 +135,7 @@ impl Grid {
                 returns = extended.returns;
                 conflicts = extended.conflicts;
                 if let Some((row, jump)) = extended.jump {
-                    jumps.push(format!("{name} ({:+.0}% on {})", 100.0 * jump, dates[row]));
+                    jumps.push(Mention::of_return(name, jump, dates[row]));
                 }
                 if extended.unlinked {
                     unlinked.push(name);
@@ -144,41 +145,20 @@ impl Grid {
             let first_price = anchors.get(name).map(|anchor| anchor.dates()[0]);
             let new_end =
                 ending.restore(&mut returns, &mut conflicts, &dates, first_price).map_err(|error| error.at(name))?;
-            ended.extend(new_end.map(|date| format!("{name} on {date}")));
+            ended.extend(new_end.map(|date| Mention::with(name, format_args!("on {date}"))));
             for (row, &value) in returns.iter().enumerate() {
                 self.table.values[row * width + column] = value;
             }
             self.conflicts.extend(conflicts.into_iter().map(|conflict| (column, conflict)));
         }
 
-        let mut warnings = Vec::new();
-        if !jumps.is_empty() {
-            warnings.push(format!(
-                "this looks like a split against the stored prices: {}; if it is one, send these rows again \
-                 with an overlapping earlier row and on_conflict=replace",
-                list(jumps)
-            ));
-        }
-        if !unlinked.is_empty() {
-            let names = list(unlinked);
-            warnings.push(format!(
-                "the first price of {names} gives no return, as none is stored; send an overlapping row"
-            ));
-        }
-        if !unmatched.is_empty() {
-            warnings.push(format!(
-                "the rows that overlap the stored ones have no price for {unmatched}, so a dividend would count as a \
-                 loss; if there was one, send these rows again with an earlier price and on_conflict=replace"
-            ));
-        }
-        if !ended.is_empty() {
-            let remedy = "if that is a missing quote, send the right price for that date with on_conflict=replace";
-            warnings.push(format!(
-                "a last price of 0 is a loss of everything, and ends the asset: {}; {remedy}",
-                list(ended)
-            ));
-        }
-        Ok(warnings)
+        let notices = [
+            about(jumps, |assets| Finding::PriceJump { assets }),
+            about(unlinked, |assets| Finding::PriceUnlinked { assets }),
+            about(unmatched, |assets| Finding::NoOverlap { assets }),
+            about(ended, |assets| Finding::ZeroPrice { assets }),
+        ];
+        Ok(notices.into_iter().flatten().collect())
     }
 
     fn refuse_conflicts(&self) -> Result<()> {
@@ -224,9 +204,9 @@ impl Dataset {
         }
         let limits = options.dialect.limits;
         let mut grid = Grid::new(&self, sent, limits)?;
-        let mut warnings = Vec::new();
+        let mut notices = Vec::new();
         if are_prices {
-            warnings = grid.add_prices(sent, &mut self.anchors)?;
+            notices = grid.add_prices(sent, &mut self.anchors)?;
         } else {
             grid.add_returns(sent);
         }
@@ -238,7 +218,7 @@ impl Dataset {
         let width = grid.table.assets.len();
         let mut merged = compare(&self.returns, grid.table, |row| keep[row]);
         merged.dataset.anchors = self.anchors;
-        merged.warnings = warnings;
+        merged.notices = notices;
         if !self.returns.realized.is_empty() || !sent.realized.is_empty() {
             limits.check_realized(self.earlier_rows + merged.dataset.returns.dates.len(), width)?;
             merged.add_matrices(&self.returns, sent, on_conflict)?;

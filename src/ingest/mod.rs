@@ -27,6 +27,7 @@ pub use self::options::{ReadOptions, Unit, Values};
 use self::upload::Upload;
 use crate::error::{Result, ensure, list};
 use crate::market::Table;
+use crate::notice::{Finding, Notice, messages};
 
 /// The most stored rows before an upload that its checks and warnings look at.
 pub(crate) const ROWS_OF_CONTEXT: usize = 120;
@@ -93,28 +94,28 @@ impl Dataset {
                 "every value of {} is missing; if the numbers are in other columns, send columns=",
                 list(&upload.table.assets)
             );
-            reading.warnings.extend(plausibility::convert(&mut upload, options, &self.returns)?);
+            reading.notices.extend(plausibility::convert(&mut upload, options, &self.returns)?);
         }
         if let Some(coarser) = options.frequency {
-            reading.warnings.extend(coarser.compound(&mut upload.table, &self.returns, options)?);
+            reading.notices.extend(coarser.compound(&mut upload.table, &self.returns, options)?);
         }
-        reading.warnings.extend(suspects::against_stored(&upload.table, &self.returns, options.values));
+        reading.notices.extend(suspects::against_stored(&upload.table, &self.returns, options.values));
         let was_complete = self.returns.complete_through;
         let is_complete = was_complete.max(upload.table.dates.last().copied().filter(|_| options.complete));
         let mut merged = self.merge(&mut upload, options, on_conflict)?;
         merged.dataset.returns.complete_through = is_complete;
         merged.completes = is_complete != was_complete;
-        merged.warnings.append(&mut reading.warnings);
+        merged.notices.append(&mut reading.notices);
         let has_no_returns = options.values == Values::Prices && merged.dataset.returns.dates.is_empty();
-        merged.warnings.extend(has_no_returns.then(|| "no asset has two prices yet, so there are no returns".into()));
+        merged.notices.extend(has_no_returns.then(|| Finding::NoReturnsYet.into()));
         if options.values != Values::RealizedCovariances {
-            merged.warnings.extend(suspects::in_returns(&merged.dataset.returns, &upload.table, options.values));
+            merged.notices.extend(suspects::in_returns(&merged.dataset.returns, &upload.table, options.values));
         }
         Ok((merged, reading))
     }
 }
 
-/// Reads a file into decimal simple returns, with warnings about what it holds.
+/// Reads a file into decimal simple returns, with the messages of its [notices](read_with_notices).
 ///
 /// # Errors
 /// - [`InvalidData`](crate::Code::InvalidData) if the file cannot be read, or could be read in two ways.
@@ -130,12 +131,32 @@ impl Dataset {
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub fn read_returns(file: &[u8], options: &ReadOptions) -> Result<(Table, Vec<String>)> {
-    let (merged, _) = Dataset::default().ingest(Parsed::of(file, options)?, options, OnConflict::Reject)?;
-    Ok((merged.dataset.returns, merged.warnings))
+    read_with_notices(file, options).map(|(returns, notices)| (returns, messages(&notices)))
+}
+
+/// Reads a file into decimal simple returns, with notices about what it holds.
+///
+/// # Errors
+/// Those of [`read_returns`].
+///
+/// # Example
+/// ```
+/// let file = b"date,KO\n2024-01-02,64\n2024-01-03,32\n";
+/// let (_, notices) = weightcast::read_with_notices(file, &"values=prices".parse()?)?;
+/// assert_eq!(notices[0].code, weightcast::NoticeCode::SuspectedSplit);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub fn read_with_notices(file: &[u8], options: &ReadOptions) -> Result<(Table, Vec<Notice>)> {
+    read_dataset(file, options).map(|merged| (merged.dataset.returns, merged.notices))
+}
+
+/// A file as a dataset of its own.
+pub(crate) fn read_dataset(file: &[u8], options: &ReadOptions) -> Result<Merged> {
+    Ok(Dataset::default().ingest(Parsed::of(file, options)?, options, OnConflict::Reject)?.0)
 }
 
 /// What looks wrong in stored returns.
-pub(crate) fn warnings_of(returns: &Table) -> Vec<String> {
+pub(crate) fn notices_of(returns: &Table) -> Vec<Notice> {
     if returns.values.iter().all(|value| value.is_nan()) {
         Vec::new()
     } else {
@@ -144,11 +165,11 @@ pub(crate) fn warnings_of(returns: &Table) -> Vec<String> {
 }
 
 /// Checks and converts numbers that came in no file, as if they had.
-pub(crate) fn convert(table: Table, options: &ReadOptions) -> Result<(Table, Vec<String>)> {
+pub(crate) fn convert(table: Table, options: &ReadOptions) -> Result<(Table, Vec<Notice>)> {
     file::check_names(&table.assets)?;
     let (merged, _) =
         Dataset::default().ingest(Parsed(Upload::of(table), Reading::default()), options, OnConflict::Reject)?;
-    Ok((merged.dataset.returns, merged.warnings))
+    Ok((merged.dataset.returns, merged.notices))
 }
 
 /// Reads a file's numbers as they are, such as the levels of state variables.

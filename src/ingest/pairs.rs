@@ -1,9 +1,9 @@
-//! Warnings about how series move together: near twins, and markets that close at different times.
+//! Notices about how series move together: near twins, and markets that close at different times.
 
 use std::ops::Range;
 
-use super::suspects::warning;
 use crate::market::{Frequency, Table};
+use crate::notice::{Finding, Mention, Notice, about};
 use crate::numeric::linalg::{Faer, product, transposed};
 use crate::numeric::{Matrix, dot, mean};
 
@@ -46,7 +46,7 @@ fn standardised(returns: &Table, rows: Range<usize>) -> Matrix {
 }
 
 /// The sent columns that move almost as another does. Exact twins have a warning of their own.
-fn near_twins(returns: &Table, rows: Range<usize>, sent: &[usize]) -> Vec<String> {
+fn near_twins(returns: &Table, rows: Range<usize>, sent: &[usize]) -> Vec<Mention> {
     let series = standardised(returns, rows.clone());
     let differ = |a: usize, b: usize| rows.clone().any(|row| (returns.row(row)[a] - returns.row(row)[b]).abs() > 1e-9);
     let was_sent = |column: usize| sent.binary_search(&column).is_ok();
@@ -59,8 +59,9 @@ fn near_twins(returns: &Table, rows: Range<usize>, sent: &[usize]) -> Vec<String
             let is_twin = |&other: &usize| {
                 own[other].abs() > TWIN_CORRELATION && (other < column || !was_sent(other)) && differ(column, other)
             };
-            let name =
-                |other: usize| format!("{} and {} ({:.3})", returns.assets[other], returns.assets[column], own[other]);
+            let name = |other: usize| {
+                Mention::with(&returns.assets[other], format_args!("({:.3})", own[other])).and(&returns.assets[column])
+            };
             twins.extend((0..others).find(is_twin).map(name));
         }
     }
@@ -68,7 +69,7 @@ fn near_twins(returns: &Table, rows: Range<usize>, sent: &[usize]) -> Vec<String
 }
 
 /// The assets that follow the others' mean of the day before or, where most of them do, those that lead it.
-fn out_of_step(returns: &Table, rows: Range<usize>) -> Vec<String> {
+fn out_of_step(returns: &Table, rows: Range<usize>) -> Vec<Mention> {
     let series = standardised(returns, rows.clone());
     let total = series.column_sum();
     let limit = LAG_CORRELATION.max(LAG_ERRORS / (rows.len() as f64).sqrt());
@@ -80,13 +81,13 @@ fn out_of_step(returns: &Table, rows: Range<usize>) -> Vec<String> {
         let [follows, leads] = [lagged(&others, own), lagged(own, &others)].map(|product| product / length);
         let how = if follows > leads { "follows" } else { "leads" };
         (follows.max(leads) > limit && (follows - leads).abs() > limit)
-            .then(|| format!("{name} ({how}, {:.2})", follows.max(leads)))
+            .then(|| Mention::with(name, format_args!("({how}, {:.2})", follows.max(leads))))
     };
     series.as_slice().chunks_exact(rows.len()).zip(&returns.assets).filter_map(describe).collect()
 }
 
 /// For an upload of these rows and columns, which ascend.
-pub fn warnings(returns: &Table, rows: Range<usize>, columns: &[usize]) -> Vec<String> {
+pub fn notices(returns: &Table, rows: Range<usize>, columns: &[usize]) -> Vec<Notice> {
     if rows.len() < ENOUGH || returns.assets.len() < 2 {
         return Vec::new();
     }
@@ -95,17 +96,9 @@ pub fn warnings(returns: &Table, rows: Range<usize>, columns: &[usize]) -> Vec<S
         || near_twins(returns, last(TWIN_ROWS), columns),
         || if returns.frequency() == Frequency::Daily { out_of_step(returns, last(LAG_ROWS)) } else { Vec::new() },
     );
-    let warnings = [
-        warning(
-            "these series are near twins",
-            twins,
-            "they can get large offsetting positions, which universe.max_correlation prevents",
-        ),
-        warning(
-            "these series move a day apart from the others, as when markets close at different times",
-            lagging,
-            "daily rows hide their correlation, so read the data with frequency=weekly",
-        ),
+    let notices = [
+        about(twins, |assets| Finding::NearTwins { assets }),
+        about(lagging, |assets| Finding::ClosesDiffer { assets }),
     ];
-    warnings.into_iter().flatten().collect()
+    notices.into_iter().flatten().collect()
 }

@@ -1,11 +1,12 @@
-//! Warnings about series that are not what they seem: levels, prices filled forward, and bad ticks.
+//! Notices about series that are not what they seem: levels, prices filled forward, and bad ticks.
 
 use std::ops::Range;
 
 use super::Values;
 use super::lanes::{Follower, LANES, Lanes, count, follow, greater};
-use super::suspects::warning;
+
 use crate::market::Table;
+use crate::notice::{Finding, Mention, Notice, about};
 use crate::numeric::quantile;
 
 /// The fewest values that show a habit. So many stored rows before an upload also tell an asset's usual move.
@@ -105,7 +106,7 @@ impl Habits {
 }
 
 /// For these rows and columns of the returns, which came from a file of such `values`.
-pub fn warnings(returns: &Table, rows: Range<usize>, columns: &[usize], values: Values) -> Vec<String> {
+pub fn notices(returns: &Table, rows: Range<usize>, columns: &[usize], values: Values) -> Vec<Notice> {
     let with_context = rows.start.saturating_sub(2 * ENOUGH)..rows.end;
     let habits = follow::<Totals>(returns, with_context.clone(), columns);
     let holidays = with_context.filter(|&row| !returns.is_open(row) && returns.row(row).contains(&0.0)).count();
@@ -121,22 +122,14 @@ pub fn warnings(returns: &Table, rows: Range<usize>, columns: &[usize], values: 
     };
     let spikes = columns.iter().zip(&habits).flat_map(|(&column, habits)| {
         let own = habits.spikes.iter().filter(move |&&row| row + 1 >= rows.start && is_alone(row, column));
-        own.map(move |&row| {
-            format!("{} ({:+.0}% on {})", returns.assets[column], 100.0 * returns.row(row)[column], returns.dates[row])
-        })
+        own.map(move |&row| Mention::of_return(&returns.assets[column], returns.row(row)[column], returns.dates[row]))
     });
-    let warnings = [
-        warning(
-            "these series are never negative and change little, like prices or rates",
-            named(&|habits| values != Values::Prices && habits.is_like_levels()),
-            "unless they are the returns of cash, send them with values=prices",
-        ),
-        warning(
-            "these series stand still on most rows, like prices that were filled forward",
-            named(&|habits| habits.is_filled_forward(holidays)),
-            "they will look safer than they are, so read the data with frequency=weekly or monthly",
-        ),
-        warning("these spikes are taken back on the next row, like bad prices", spikes, "correct them if they are"),
+    let levels = named(&|habits| values != Values::Prices && habits.is_like_levels());
+    let filled = named(&|habits| habits.is_filled_forward(holidays));
+    let notices = [
+        about(levels, |assets| Finding::LooksLikeLevels { assets }),
+        about(filled, |assets| Finding::FilledForward { assets }),
+        about(spikes, |assets| Finding::Spike { assets }),
     ];
-    warnings.into_iter().flatten().collect()
+    notices.into_iter().flatten().collect()
 }

@@ -10,6 +10,7 @@ use super::{ReadOptions, Values};
 use crate::error::{Result, ensure};
 use crate::market::calendar::is_weekend;
 use crate::market::{Frequency, Table};
+use crate::notice::{Finding, Notice};
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "kebab-case")]
@@ -20,7 +21,7 @@ pub enum Coarser {
 
 impl Coarser {
     /// Leaves one row for each period, dated by its last, and tells what it left out. `sent` has decimal simple returns, or prices.
-    pub fn compound(self, sent: &mut Table, stored: &Table, options: &ReadOptions) -> Result<Vec<String>> {
+    pub fn compound(self, sent: &mut Table, stored: &Table, options: &ReadOptions) -> Result<Vec<Notice>> {
         let (frequency, noun) = match self {
             Self::Weekly => (Frequency::Weekly, "week"),
             Self::Monthly => (Frequency::Monthly, "month"),
@@ -50,7 +51,7 @@ impl Coarser {
         }
 
         // Part of a period would be stored as the whole, and then again when the rest is sent.
-        let mut warnings = Vec::new();
+        let mut notices = Vec::new();
         if own != frequency && !options.complete {
             let mut latest = sent.dates.iter().rev().take(14).chain(stored.dates.iter().rev().take(14));
             let has_weekends = latest.any(|date| is_weekend(*date));
@@ -76,7 +77,7 @@ impl Coarser {
                 let is_stored = stored.dates.binary_search_by_key(&period(&first), period).is_ok();
                 ensure!(is_stored && groups.len() > 1, InvalidData, "{fault}; {remedy}");
                 groups.remove(0);
-                warnings.push(format!("{fault}, which stays as it is stored"));
+                notices.push(Finding::PeriodAlreadyStored { first, period: noun }.into());
             }
             if let Some(&last) = sent.dates.last()
                 && lacks_row(last, NaiveDate::succ_opt)
@@ -84,7 +85,7 @@ impl Coarser {
                 groups.pop();
                 let remedy = "send its rows again when it is over, or with complete=true";
                 ensure!(!groups.is_empty(), InvalidData, "the {noun} of {last} is not over; {remedy}");
-                warnings.push(format!("the {noun} of {last} is not over, and was left out; {remedy}"));
+                notices.push(Finding::PeriodNotOver { last, period: noun }.into());
             }
         }
         let mut coarse = sent.compounded(&groups);
@@ -98,6 +99,6 @@ impl Coarser {
             }
         }
         *sent = coarse;
-        Ok(warnings)
+        Ok(notices)
     }
 }

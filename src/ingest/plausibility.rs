@@ -10,6 +10,7 @@ use rayon::prelude::*;
 use super::{ReadOptions, Unit, Upload, Values};
 use crate::error::{Result, bail, ensure};
 use crate::market::{Frequency, Table};
+use crate::notice::{Finding, Notice};
 use crate::numeric::{mean, quantile};
 
 /// The most cells that the statistics look at.
@@ -25,9 +26,10 @@ const WILDEST_DAY: f64 = 25.0;
 /// The stored rows that tell an asset's usual move, and the fewest moves among them.
 const USUAL_ROWS: usize = super::ROWS_OF_CONTEXT;
 const USUAL_MOVES: usize = 5;
+const IF_DECIMALS: &str = "if the values are decimals, send them again with unit=decimal and on_conflict=replace";
 
 /// Gives a warning where the declared unit is in doubt.
-pub fn convert(upload: &mut Upload, options: &ReadOptions, stored: &Table) -> Result<Option<String>> {
+pub fn convert(upload: &mut Upload, options: &ReadOptions, stored: &Table) -> Result<Option<Notice>> {
     if options.values == Values::Prices {
         ensure!(
             options.unit == Unit::Decimal,
@@ -170,13 +172,14 @@ fn times_usual(sent: &Table, stored: &Table) -> Option<f64> {
     if 2 * ratios.len() < moves { None } else { quantile(&mut ratios, 0.5) }
 }
 
-fn judge_new_rows(upload: &Upload, unit: Unit, times_usual: f64) -> Result<Option<String>> {
+fn judge_new_rows(upload: &Upload, unit: Unit, times_usual: f64) -> Result<Option<Notice>> {
     let mut sizes: Vec<f64> = sample(upload).into_iter().map(f64::abs).collect();
     let is_evidence = sizes.len() >= 4;
     if times_usual <= WILDEST_DAY {
         let is_tiny = unit == Unit::Percent && is_evidence && times_usual < 1.0 / WILDEST_DAY;
-        let remedy = "if the values are decimals, send them again with unit=decimal and on_conflict=replace";
-        return Ok(is_tiny.then(|| format!("the median move is {times_usual:.3} of the stored ones; {remedy}")));
+
+        let sign = format!("the median move is {times_usual:.3} of the stored ones");
+        return Ok(is_tiny.then(|| Finding::UnitInDoubt { sign, remedy: IF_DECIMALS }.into()));
     }
     let median = quantile(&mut sizes, 0.5).unwrap_or(0.0);
     let found =
@@ -187,10 +190,10 @@ fn judge_new_rows(upload: &Upload, unit: Unit, times_usual: f64) -> Result<Optio
         let remedy = "if the values are in percent, send unit=percent";
         ensure!(unit == Unit::Percent || !is_evidence, ImplausibleData, "{found}; {remedy}");
     }
-    Ok(Some(format!("{found}; check the values and their unit")))
+    Ok(Some(Finding::UnitInDoubt { sign: found, remedy: "check the values and their unit" }.into()))
 }
 
-fn judge_unit(upload: &Upload, unit: Unit, frequency: Frequency) -> Result<Option<String>> {
+fn judge_unit(upload: &Upload, unit: Unit, frequency: Frequency) -> Result<Option<Notice>> {
     let values = sample(upload);
     let mut sizes: Vec<f64> = values.iter().map(|value| value.abs()).collect();
     let (Some(median), Some(large)) = (quantile(&mut sizes, 0.5), quantile(&mut sizes, 0.9)) else { return Ok(None) };
@@ -204,11 +207,11 @@ fn judge_unit(upload: &Upload, unit: Unit, frequency: Frequency) -> Result<Optio
             100.0 * median
         ),
         // Short bonds in percent look just like stocks in decimals, so this cannot be refused.
-        Unit::Percent if typical && large < 6e-4 * days && negative_share(&values) > 0.25 => Ok(Some(format!(
-            "nine moves in ten are under {:.3}% a row, as only the calmest funds' are; if the values are decimals, \
-             send them again with unit=decimal and on_conflict=replace",
-            100.0 * large
-        ))),
+        Unit::Percent if typical && large < 6e-4 * days && negative_share(&values) > 0.25 => {
+            let sign =
+                format!("nine moves in ten are under {:.3}% a row, as only the calmest funds' are", 100.0 * large);
+            Ok(Some(Finding::UnitInDoubt { sign, remedy: IF_DECIMALS }.into()))
+        }
         _ => Ok(None),
     }
 }

@@ -5,6 +5,7 @@ use std::collections::HashSet;
 use super::{Dataset, Dialect, Merged, OnConflict, ReadOptions, Reading, Upload, read_levels};
 use crate::error::{Result, ensure, list};
 use crate::market::Table;
+use crate::notice::{Finding, Notice, about};
 
 /// A file that has been read, and not yet set against the stored table.
 pub struct Parsed {
@@ -28,35 +29,29 @@ impl Parsed {
     pub fn merge(self, stored: Dataset, assets: &[String], on_conflict: OnConflict) -> Result<(Merged, Reading)> {
         let Self { table, mut reading, options } = self;
         let known: HashSet<&String> = assets.iter().collect();
-        let unknown = list(table.assets.iter().filter(|name| !known.contains(name)));
+        let unknown: Vec<String> = table.assets.iter().filter(|name| !known.contains(name)).cloned().collect();
         ensure!(
             table.assets.iter().any(|name| known.contains(name)),
             InvalidData,
-            "the dataset has no asset {unknown}; name the columns as its assets, which are {}",
+            "the dataset has no asset {}; name the columns as its assets, which are {}",
+            list(&unknown),
             list(assets)
         );
         let mut merged = stored.merge(&mut Upload::of(table), &options, on_conflict)?;
-        merged.warnings.append(&mut reading.warnings);
-        merged.warnings.extend(
-            (!unknown.is_empty()).then(|| format!("these have no returns, and count only once they do: {unknown}")),
-        );
-        merged.warnings.extend(left_out(&merged));
+        merged.notices.append(&mut reading.notices);
+        merged.notices.extend(about(unknown, |assets| Finding::AssetsWithoutReturns { assets }));
+        merged.notices.extend(left_out(&merged));
         Ok((merged, reading))
     }
 }
 
 /// A warning if a new last row lacks assets of the row before. It is easily taken for an amendment of that.
-fn left_out(merged: &Merged) -> Option<String> {
+fn left_out(merged: &Merged) -> Option<Notice> {
     let table = &merged.dataset.returns;
     let last = *merged.changed.last().filter(|&&row| row > 0 && row + 1 == table.dates.len())?;
     let is_lost = |&column: &usize| table.row(last)[column].is_nan() && table.row(last - 1)[column].abs() > 0.0;
-    let names = list((0..table.assets.len()).filter(is_lost).map(|column| &table.assets[column]));
-    let date = table.dates[last];
-    (!names.is_empty()).then(|| {
-        format!(
-            "each row stands alone, so from {date} these have no value: {names}; if they keep theirs, send those too"
-        )
-    })
+    let lost = (0..table.assets.len()).filter(is_lost).map(|column| &table.assets[column]);
+    about(lost, |assets| Finding::ValuesDropped { date: table.dates[last], assets })
 }
 
 /// Reads a file of values by date and asset as they are, for [`Table::with_table`].

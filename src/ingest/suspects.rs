@@ -1,4 +1,4 @@
-//! Warnings about data that may be wrong. Nothing is changed.
+//! Notices about data that may be wrong. Nothing is changed.
 
 use std::collections::{HashMap, HashSet};
 
@@ -6,51 +6,40 @@ use super::lanes::{Follower, LANES, Lanes, count, follow, greater};
 use super::{Values, pairs, patterns};
 use crate::error::list;
 use crate::market::calendar::LONGEST_HOLIDAY_DAYS;
+use crate::market::splits::nearest_split;
 use crate::market::{Frequency, Table};
+use crate::notice::{Finding, Mention, Notice, about};
 
-/// The usual ratios of a split, and how close a move must come to one.
-const SPLITS: [f64; 10] = [2.0, 3.0, 4.0, 5.0, 6.0, 7.0, 8.0, 10.0, 15.0, 20.0];
-const NEAR: f64 = 0.05;
 /// The zero returns in a row that make a run stale; also the values that show a series constant or a twin.
 const LONG: usize = 10;
 
-pub fn warning(what: &str, names: impl IntoIterator<Item = String>, remedy: &str) -> Option<String> {
-    Some(list(names)).filter(|names| !names.is_empty()).map(|names| format!("{what}: {names}; {remedy}"))
-}
-
 /// What does not fit the dataset that an upload extends.
-pub fn against_stored(sent: &Table, stored: &Table, values: Values) -> Vec<String> {
+pub fn against_stored(sent: &Table, stored: &Table, values: Values) -> Vec<Notice> {
     let known: HashMap<String, &String> = stored.assets.iter().map(|name| (name.to_lowercase(), name)).collect();
     let respelt = |name: &String| {
-        known.get(&name.to_lowercase()).filter(|_| !stored.assets.contains(name)).map(|old| format!("{name} ({old})"))
+        let old = known.get(&name.to_lowercase()).filter(|_| !stored.assets.contains(name))?;
+        Some(Mention::with(name, format_args!("({old})")))
     };
-    let spelling = warning(
-        "new assets differ from stored ones only in case",
-        sent.assets.iter().filter_map(respelt),
-        "check the names",
-    );
+    let spelling = about(sent.assets.iter().filter_map(respelt), |assets| Finding::NameRespelt { assets });
     let differs = sent.dates.len() > 3 && stored.dates.len() > 3 && sent.frequency() != stored.frequency();
-    let spacing =
-        differs.then(|| "the rows are spaced unlike the stored ones; a dataset should have one frequency".into());
+    let spacing = differs.then(|| Finding::FrequencyDiffers.into());
     spelling.into_iter().chain(spacing.or_else(|| first_step(sent, stored, values))).collect()
 }
 
 /// A first new row that comes much later or sooner than the stored ones do. It would count as one like them.
-fn first_step(sent: &Table, stored: &Table, values: Values) -> Option<String> {
+fn first_step(sent: &Table, stored: &Table, values: Values) -> Option<Notice> {
     let last = stored.dates.len().checked_sub(1).filter(|last| *last > 3)?;
-    let date = sent.dates.iter().find(|date| **date > stored.dates[last])?;
-    let days = (*date - stored.dates[last]).num_days() as f64;
+    let date = *sent.dates.iter().find(|date| **date > stored.dates[last])?;
+    let days = (date - stored.dates[last]).num_days() as f64;
     let usual = 365.0 / stored.frequency().periods_per_year();
-    let step = format!("{date} comes {days} days after the last stored row");
     if values == Values::Prices && days > (2.5 * usual).max(LONGEST_HOLIDAY_DAYS) {
-        return Some(format!("{step}, so its return spans the gap and overstates the risk; send the prices between"));
+        return Some(Finding::RowsSkipped { date, days }.into());
     }
     // Funds may be dated on different days of one month.
     let names: HashSet<&String> = sent.assets.iter().collect();
     let repeats =
         || stored.assets.iter().zip(stored.row(last)).any(|(name, value)| !value.is_nan() && names.contains(name));
-    (4.0 * days < usual && repeats())
-        .then(|| format!("{step}, and will count as a whole period like those; send frequency="))
+    (4.0 * days < usual && repeats()).then(|| Finding::RowTooSoon { date, days }.into())
 }
 
 struct Tally {
@@ -115,7 +104,7 @@ impl Follower for Tallies {
 }
 
 /// What looks wrong in the returns of the assets and the span that were sent.
-pub fn in_returns(returns: &Table, sent: &Table, values: Values) -> Vec<String> {
+pub fn in_returns(returns: &Table, sent: &Table, values: Values) -> Vec<Notice> {
     let rows = returns.span(sent.dates.first().copied(), sent.dates.last().copied());
     let names: HashSet<&String> = sent.assets.iter().collect();
     let columns: Vec<usize> = (0..returns.assets.len()).filter(|&i| names.contains(&returns.assets[i])).collect();
@@ -126,10 +115,8 @@ pub fn in_returns(returns: &Table, sent: &Table, values: Values) -> Vec<String> 
         .flat_map(|(tally, &column)| tally.wild.iter().map(move |&row| (row, column)))
         .collect();
     wild.sort_unstable();
-    let (splits, mut jumps): (Vec<_>, Vec<_>) = wild.into_iter().partition(|&(row, column)| {
-        let growth = 1.0 + returns.row(row)[column];
-        SPLITS.iter().any(|split| (growth.max(growth.recip()) / split - 1.0).abs() < NEAR)
-    });
+    let (splits, mut jumps): (Vec<_>, Vec<_>) =
+        wild.into_iter().partition(|&(row, column)| nearest_split(1.0 + returns.row(row)[column]).is_some());
     if returns.frequency() != Frequency::Daily {
         jumps.clear();
     }
@@ -139,39 +126,29 @@ pub fn in_returns(returns: &Table, sent: &Table, values: Values) -> Vec<String> 
     });
 
     let cell = |(row, column): (usize, usize)| {
-        format!("{} ({:+.0}% on {})", returns.assets[column], 100.0 * returns.row(row)[column], returns.dates[row])
+        Mention::of_return(&returns.assets[column], returns.row(row)[column], returns.dates[row])
     };
     let named = || columns.iter().map(|&column| &returns.assets[column]).zip(&tallies);
     let stale = named().filter(|(_, tally)| tally.varies && tally.longest.0 >= LONG);
-    let stale = stale
-        .map(|(name, Tally { longest: (run, end), .. })| format!("{name} ({run} rows to {})", returns.dates[*end]));
-    let only = |is: fn(&Tally) -> bool| named().filter(move |(_, tally)| is(tally)).map(|(name, _)| name.clone());
+    let stale = stale.map(|(name, Tally { longest: (run, end), .. })| {
+        Mention::with(name, format_args!("({run} rows to {})", returns.dates[*end]))
+    });
+    let only = |is: fn(&Tally) -> bool| named().filter(move |(_, tally)| is(tally)).map(|(name, _)| name);
     let mut seen = HashMap::new();
     let twins = named().filter(|(_, tally)| tally.varies && tally.values >= LONG);
-    let twins = twins.filter_map(|(name, tally)| Some(format!("{} and {name}", seen.insert(tally.hash, name)?)));
-    let warnings = [
-        warning("these moves look like unadjusted splits", splits.into_iter().map(cell), "send adjusted prices"),
-        warning("these moves are very large", jumps.into_iter().map(cell), "check them"),
-        warning("these series go stale", stale, "a run of zeros that is unlike the asset counts as a halt"),
-        warning(
-            "these series are constant",
-            only(|tally| !tally.varies && tally.values >= LONG),
-            "their risk cannot be measured",
-        ),
-        warning("these series are twins", twins, "keep one of each"),
-        warning(
-            "these assets have no values",
-            only(|tally| tally.values == 0).filter(|_| rows.len() >= LONG),
-            "they cannot be held",
-        ),
-        warning(
-            "no asset moves on",
-            still.map(|row| returns.dates[row].to_string()),
-            "models skip such rows as holidays",
-        ),
+    let twins = twins.filter_map(|(name, tally)| Some(Mention::from(seen.insert(tally.hash, name)?).and(name)));
+    let holidays = list(still.map(|row| returns.dates[row]));
+    let notices = [
+        about(splits.into_iter().map(cell), |assets| Finding::SuspectedSplit { assets }),
+        about(jumps.into_iter().map(cell), |assets| Finding::LargeMove { assets }),
+        about(stale, |assets| Finding::StaleSeries { assets }),
+        about(only(|tally| !tally.varies && tally.values >= LONG), |assets| Finding::ConstantSeries { assets }),
+        about(twins, |assets| Finding::Twins { assets }),
+        about(only(|tally| tally.values == 0).filter(|_| rows.len() >= LONG), |assets| Finding::EmptySeries { assets }),
+        (!holidays.is_empty()).then(|| Finding::Holiday { dates: holidays }.into()),
     ];
-    let mut warnings: Vec<String> = warnings.into_iter().flatten().collect();
-    warnings.extend(patterns::warnings(returns, rows.clone(), &columns, values));
-    warnings.extend(pairs::warnings(returns, rows, &columns));
-    warnings
+    let mut notices: Vec<Notice> = notices.into_iter().flatten().collect();
+    notices.extend(patterns::notices(returns, rows.clone(), &columns, values));
+    notices.extend(pairs::notices(returns, rows, &columns));
+    notices
 }

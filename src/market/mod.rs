@@ -5,6 +5,7 @@ mod export;
 mod frequency;
 pub mod realized;
 mod risk;
+pub(crate) mod splits;
 mod table;
 pub mod ticks;
 

@@ -19,6 +19,7 @@ use crate::control::Control;
 use crate::error::{Code, Error, Result, check, ensure};
 use crate::market::Frequency;
 use crate::models::shared::{Estimate, Estimator, Filter, Fitted, Needs, Risk, Sample};
+use crate::notice::{Finding, Notice, messages};
 use crate::numeric::{Matrix, Vector};
 use crate::resolve::Resolve;
 
@@ -96,14 +97,14 @@ impl CheckedMember {
         let Self { weight, smoothing, .. } = *self;
         let least = self.model.min_rows(assets);
         ensure!(rows >= least, InsufficientHistory, "it needs {least} rows, and the window has {rows}");
-        let Fitted { filter, parameters, standard_errors, converged, warnings } =
+        let Fitted { filter, parameters, standard_errors, converged, notices } =
             self.model.fit(sample, known, control)?;
         let fallback = filter.borrows_covariance() || !self.covariance;
         let mut part = Part { label: label.into(), filter, fallback, weight, smoothing, weights: None };
         part.weights = self.weights_before(sample, control)?;
         part.step()?;
         part.weights()?;
-        Ok((part, Estimate { parameters, standard_errors, converged, warnings }))
+        Ok((part, Estimate { parameters, standard_errors, converged, notices }))
     }
 
     fn smoothed_rows(&self) -> usize {
@@ -213,22 +214,22 @@ impl Estimator for CheckedBlend {
                 Ok((part, own)) => {
                     mixture.parts.push(part);
                     estimate.converged &= own.converged;
-                    estimate.warnings.extend(own.warnings.iter().map(|warning| format!("{label}: {warning}")));
+                    estimate.notices.extend(own.notices.into_iter().map(|notice| notice.at(&label)));
                     let errors =
                         own.standard_errors.into_iter().map(|(name, error)| (format!("{label}.{name}"), error));
                     estimate.standard_errors.extend(errors);
                     estimate.parameters.insert(label, own.parameters);
                 }
-                Err(error) => estimate.warnings.push(left_out(&label, &error)),
+                Err(error) => estimate.notices.push(left_out(&label, &error)),
             }
         }
-        ensure!(!mixture.parts.is_empty(), FitFailed, "{}", estimate.warnings.join("; "));
+        ensure!(!mixture.parts.is_empty(), FitFailed, "{}", messages(&estimate.notices).join("; "));
         Ok(Fitted::new(mixture, estimate))
     }
 }
 
-fn left_out(label: &str, error: &Error) -> String {
-    format!("the blend goes on without {label}: {error}")
+fn left_out(label: &str, error: &Error) -> Notice {
+    Finding::MemberFailed { member: label.into(), cause: error.to_string() }.into()
 }
 
 struct Part {
@@ -268,7 +269,7 @@ impl Part {
 struct Mixture {
     parts: Vec<Part>,
     covariance: Option<Matrix>,
-    warnings: Vec<String>,
+    notices: Vec<Notice>,
 }
 
 impl Mixture {
@@ -282,8 +283,12 @@ impl Mixture {
 
     /// Does something to each part, and leaves out those for which it fails.
     fn each(&mut self, mut act: impl FnMut(&mut Part) -> Result<()>) -> Result<()> {
-        self.parts.retain_mut(|part| act(part).map_err(|e| self.warnings.push(left_out(&part.label, &e))).is_ok());
-        if self.parts.is_empty() { Err(Error::new(Code::FitFailed, self.warnings.join("; "))) } else { Ok(()) }
+        self.parts.retain_mut(|part| act(part).map_err(|e| self.notices.push(left_out(&part.label, &e))).is_ok());
+        if self.parts.is_empty() {
+            Err(Error::new(Code::FitFailed, messages(&self.notices).join("; ")))
+        } else {
+            Ok(())
+        }
     }
 }
 
@@ -338,7 +343,7 @@ impl Filter for Mixture {
         self.parts.iter().all(|part| part.fallback)
     }
 
-    fn warnings(&self) -> Vec<String> {
-        self.parts.iter().flat_map(|part| part.filter.warnings()).chain(self.warnings.iter().cloned()).collect()
+    fn notices(&self) -> Vec<Notice> {
+        self.parts.iter().flat_map(|part| part.filter.notices()).chain(self.notices.iter().cloned()).collect()
     }
 }

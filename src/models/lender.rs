@@ -7,6 +7,7 @@ use super::shared::{Details, Filter, Fitted, Risk, Sample};
 use crate::control::Control;
 use crate::error::Result;
 use crate::market::realized::position;
+use crate::notice::Notice;
 use crate::numeric::{Matrix, Vector};
 use crate::resolve::Resolve;
 
@@ -100,7 +101,7 @@ impl Filter for Borrower {
         self.model.details()
     }
 
-    fn warnings(&self) -> Vec<String> {
-        self.model.warnings()
+    fn notices(&self) -> Vec<Notice> {
+        self.model.notices()
     }
 }

@@ -11,6 +11,7 @@ use super::evaluation::Investor;
 use super::layout::{Layout, held_weights};
 use super::rule::Rule;
 use crate::error::{Result, bail, check, ensure, list, quote};
+use crate::notice::{Finding, Notice, messages};
 use crate::numeric::Matrix;
 
 /// A wealth within this factor of those that were met counts as one of them.
@@ -29,7 +30,7 @@ pub struct StoredPolicy {
     /// At each trade, the least and the most wealth of the paths that it was scored on.
     pub(super) reached: Vec<[f64; 2]>,
     /// Why it is not to be taken for the best.
-    pub(super) faults: Vec<String>,
+    pub(super) faults: Vec<Notice>,
 }
 
 /// Where an investor stands at one of a plan's trades.
@@ -55,6 +56,8 @@ pub struct Choice {
     pub allocation: IndexMap<String, f64>,
     pub cash: f64,
     /// The plan's faults, and where the situation lies beyond what the policy was fitted on.
+    pub notices: Vec<Notice>,
+    /// Their messages.
     pub warnings: Vec<String>,
 }
 
@@ -88,9 +91,8 @@ impl StoredPolicy {
         let [least, most] = self.reached[period / self.rebalance];
         let is_known = grid.contains(&wealth) && (NEAR * least..=most / NEAR).contains(&wealth);
         beyond.extend((needs_wealth && !is_known).then_some("wealth"));
-        let warning = (!beyond.is_empty()).then(|| {
-            format!("the policy was not fitted so far out in {}, and takes the nearest that it was; make a new plan from there", list(beyond))
-        });
+        let warning = (!beyond.is_empty()).then(|| Finding::BeyondPolicy { variables: list(beyond) }.into());
+        let notices: Vec<Notice> = self.faults.iter().cloned().chain(warning).collect();
 
         let bounds = investor.first_bounds();
         let weights = match self.first.filter(|_| period == 0) {
@@ -101,7 +103,8 @@ impl StoredPolicy {
         Ok(Choice {
             allocation: self.layout.named(&weights),
             cash: 1.0 - weights.iter().sum::<f64>(),
-            warnings: self.faults.iter().cloned().chain(warning).collect(),
+            warnings: messages(&notices),
+            notices,
         })
     }
 

@@ -35,6 +35,7 @@ use self::utility::Utility;
 use crate::control::Control;
 use crate::error::{Result, ensure};
 use crate::market::Table;
+use crate::notice::{Notice, messages};
 use crate::numeric::quantile;
 
 /// Fresh paths are made and followed this many at a time. The first few batches give the wealth fan.
@@ -62,6 +63,9 @@ pub struct Plan {
     pub converged: bool,
     /// What went wrong, and what to do about it.
     pub warnings: Vec<String>,
+    /// The same with their codes and severities. A document of 0.2.0 or earlier has none.
+    #[serde(default)]
+    pub notices: Vec<Notice>,
     /// The dynamic one. It is stored apart from the rest.
     #[serde(skip)]
     pub(crate) policy: Option<Arc<StoredPolicy>>,
@@ -199,13 +203,15 @@ pub fn plan(settings: &PlanSettings, control: &Control) -> Result<Plan> {
     let glide_path: Vec<Stage> = wealths.iter_mut().zip(&*weights).enumerate().map(stage).collect();
 
     let faults = findings::faults(&policies, &strategies, &settings);
+    let notices = [faults.clone(), findings::caveats(&strategies, &settings)].concat();
     let Policy { rules, first, .. } = policies.swap_remove(0);
     Ok(Plan {
         allocation: glide_path[0].weights.clone(),
         converged: faults.is_empty(),
         static_weights: layout.named(&constant),
         fresh_paths: given.is_none(),
-        warnings: [faults.clone(), findings::caveats(&strategies, &settings)].concat(),
+        warnings: messages(&notices),
+        notices,
         policy: Some(
             StoredPolicy { layout, rules, rebalance, max_change: investor.max_change, first, reached, faults }.into(),
         ),

@@ -5,10 +5,11 @@ use maud::{Markup, html};
 use super::chart::grid;
 use super::comparison::{p_value, simulated_markets, tests};
 use super::parts::{
-    colour, fixed, keyed, number, or_dash, page, percent, ratio, settings, table, text, verdict, warnings,
+    colour, fixed, keyed, notices, number, or_dash, page, percent, ratio, settings, table, text, verdict,
 };
 use super::{backtest_charts as charts, universe};
 use crate::backtest::{Backtest, Measures, Summary};
+use crate::notice::recall;
 
 /// A measure's name, value, form, and 1 or −1 if higher or lower is better.
 type Column = (&'static str, fn(&Measures) -> Option<f64>, fn(f64) -> String, f64);
@@ -91,15 +92,17 @@ pub fn render(backtest: &Backtest, summary: &Summary, subject: &str, curl: &[Str
         "{assets} assets, out of sample from {first} to {last} ({periods} periods), net of {}",
         backtest.costs_in_words()
     );
-    let told =
-        summary.results.iter().flat_map(|(name, m)| m.warnings.iter().map(move |line| format!("{name}: {line}")));
+    let told = summary
+        .results
+        .iter()
+        .flat_map(|(name, m)| recall(&m.warnings, &m.notices).into_iter().map(move |notice| notice.at(name)));
     let (told, parameters) = (told.collect::<Vec<_>>(), charts::parameters(backtest));
     let body = html! {
         (verdict(&summary.comparison.verdict))
         (measures(summary, &HEADLINE))
         p.note {
             "The best is in bold. Figures are before costs unless called net; turnover is per period."
-            @if !told.is_empty() { " See the " a href="#warnings" { "warnings" } "." }
+            @if !told.is_empty() { " See the " a href="#warnings" { "notices" } "." }
         }
         h2 { "Over time" }
         (grid(charts::performance(backtest, summary)))
@@ -125,7 +128,7 @@ pub fn render(backtest: &Backtest, summary: &Summary, subject: &str, curl: &[Str
             (yearly(summary, &HEADLINE[0]))
             @if summary.results[0].net_annual_return.is_some() { (yearly(summary, &HEADLINE[4])) }
         }
-        @if !told.is_empty() { h2 #warnings { "Warnings" } (warnings(&told)) }
+        @if !told.is_empty() { h2 #warnings { "Notices" } (notices(&told)) }
         (super::curl::block(curl))
         (settings("Settings", &backtest.settings))
     };

@@ -2,6 +2,8 @@
 
 use maud::{DOCTYPE, Markup, PreEscaped, html};
 
+use crate::notice::{Notice, Severity};
+
 /// A whole page. One that is `served` links to the rest of the service.
 pub fn page(title: &str, subtitle: &str, served: bool, body: Markup) -> String {
     let document = html! {
@@ -45,8 +47,20 @@ pub fn facts(facts: &[(&str, String)]) -> Markup {
     html! { dl.facts { @for (name, value) in facts { div { dt { (name) } dd { (value) } } } } }
 }
 
-pub fn warnings(lines: &[String]) -> Markup {
-    html! { @if !lines.is_empty() { div.warnings role="note" { @for line in lines { p { (line) } } } } }
+/// Why a page lacks something, or is not to be trusted.
+pub fn alert(text: &str) -> Markup {
+    html! { div.warnings role="note" { p { (text) } } }
+}
+
+/// The warnings stand out, and routine facts follow them quietly.
+pub fn notices(all: &[Notice]) -> Markup {
+    let (warnings, routine): (Vec<&Notice>, Vec<&Notice>) =
+        all.iter().partition(|own| own.severity == Severity::Warning);
+    let line = |notice: &Notice| html! { p { (notice.message) " " code { (notice.code.to_string()) } } };
+    html! {
+        @if !warnings.is_empty() { div.warnings role="note" { @for notice in warnings { (line(notice)) } } }
+        @if !routine.is_empty() { div.routine role="note" { @for notice in routine { (line(notice)) } } }
+    }
 }
 
 pub fn verdict(lines: &[String]) -> Markup {

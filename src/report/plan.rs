@@ -4,7 +4,8 @@ use maud::html;
 
 use super::axis::Scale;
 use super::chart::{Chart, grid};
-use super::parts::{colour, facts, number, page, percent, settings, table, text, verdict, warnings};
+use super::parts::{colour, facts, notices, number, page, percent, settings, table, text, verdict};
+use crate::notice::recall;
 use crate::planning::{Outcome, Plan, PlanSettings, Scenarios};
 
 fn glide_path(plan: &Plan, periods: usize) -> Chart {
@@ -82,7 +83,7 @@ pub fn render(given: &PlanSettings, plan: &Plan, served: bool) -> String {
         plan.allocation.iter().map(|(asset, weight)| (asset.as_str(), percent(*weight))).collect();
     today.push(("Cash", percent(1.0 - plan.allocation.values().sum::<f64>())));
     let body = html! {
-        (verdict(&lines)) (warnings(&plan.warnings))
+        (verdict(&lines)) (notices(&recall(&plan.warnings, &plan.notices)))
         h2 { "Today" }
         (facts(&today))
         h2 { "Final wealth" }

@@ -1,13 +1,16 @@
 //! What a walk shows of each row.
 
+use std::borrow::Cow;
+
 use super::book::{NO_TRADE, cash};
 use super::outlook::{FilterOutlook, Foresight};
 use super::tails::Tail;
 use super::universe::Universe;
 use super::{History, KnownFit, Resolved};
-use crate::allocation::{Allocation, Benchmark, Mandate};
-use crate::error::{Result, list};
+use crate::allocation::{Allocation, Benchmark, Constraints, Mandate, Outlook, Position, Report};
+use crate::error::Result;
 use crate::models::Risk;
+use crate::notice::{Finding, Notice, about};
 use crate::numeric::Vector;
 use crate::numeric::linalg::apply;
 
@@ -49,66 +52,90 @@ pub struct Relative {
 /// Gross exposure beyond this gets a warning.
 const EXTREME_GROSS: f64 = 10.0;
 
-/// Something that qualifies a row's weights.
-pub struct Warning {
-    /// The same for warnings that differ only in their figures, so that a backtest can count them as one.
-    pub kind: String,
-    pub text: String,
-    /// Whether it holds on every row of its fit.
-    pub is_of_fit: bool,
-}
-
-impl Warning {
-    pub fn of_kind(kind: &str, text: String) -> Self {
-        Self { kind: kind.into(), text, is_of_fit: false }
-    }
-}
-
-impl From<String> for Warning {
-    fn from(text: String) -> Self {
-        Self { kind: text.replace(|c: char| c.is_ascii_digit(), ""), text, is_of_fit: false }
-    }
-}
-
 impl Day<'_> {
-    /// The warnings of a forecast, which are also those of a backtest.
-    pub fn warnings(&self) -> Vec<Warning> {
+    /// The notices that hold on every row of the fit.
+    pub fn fit_notices(&self) -> Vec<Notice> {
         let fit = &self.fit.fit;
         let window = self.strategy.window;
-        let mut warnings: Vec<Warning> = fit.warnings.iter().cloned().map(Warning::from).collect();
+        let mut notices = fit.notices.clone();
         if !fit.converged {
-            let text = format!("the fit of {} did not converge; its best parameters are in use", fit.as_of);
-            warnings.push(Warning::of_kind("not converged", text));
+            notices.push(Finding::NotConverged { date: fit.as_of }.into());
         }
         if self.row + 1 < window {
-            let text = format!("the history is short: the fit has {} of {window} rows", fit.rows);
-            warnings.push(Warning::of_kind("short history", text));
+            notices.push(Finding::ShortHistory { rows: fit.rows, window }.into());
         }
-        warnings.iter_mut().for_each(|warning| warning.is_of_fit = true);
+        notices
+    }
 
-        warnings.extend(self.foresight.filter.warnings().into_iter().map(Warning::from));
-        warnings.extend(self.universe.warnings(self.history, self.row));
-        warnings.extend(self.allocation.iter().flat_map(|allocation| &allocation.warnings).cloned().map(Warning::from));
-        let excluded = self.universe.reasons(self.row).map(|(column, _)| self.history.table.assets[column].as_str());
-        for bound in self.mandate.constraints.broken_by_leaving_out(excluded) {
-            warnings
-                .push(Warning::of_kind("excluded bound", format!("{bound} cannot be met while the asset is excluded")));
+    /// The other notices of a forecast, which are also those of a backtest.
+    pub fn row_notices(&mut self) -> Result<Vec<Notice>> {
+        let mut notices = self.foresight.filter.notices();
+        notices.extend(self.universe.notices(self.history, self.row));
+        notices.extend(self.allocation.iter().flat_map(|allocation| &allocation.notices).cloned());
+        let is_rebalanced = self.allocation.is_some();
+        for excess in self.limits(|report| report.excesses(|_| true))? {
+            let finding =
+                if is_rebalanced { Finding::LimitRelaxed { excess } } else { Finding::LimitBreached { excess } };
+            notices.push(finding.into());
         }
+        let unmet = self.bounds_on_excluded(|report| report.excesses(|_| true));
+        notices.extend(unmet.into_iter().map(|excess| Finding::BoundOnExcluded { excess }.into()));
         if let Some(Benchmark::Weights(weights)) = &self.mandate.benchmark {
             let is_listed =
                 |(column, _): &(usize, _)| self.strategy.universe.is_trading(self.history, self.row, *column);
             let names =
                 self.universe.reasons(self.row).filter(is_listed).map(|(column, _)| &self.history.table.assets[column]);
-            let lacking = list(names.filter(|name| weights.of(name).is_some_and(|weight| weight > 0.0)));
-            let text = || format!("forecasts take the benchmark without these, as they are excluded: {lacking}");
-            warnings.extend((!lacking.is_empty()).then(|| Warning::of_kind("benchmark", text())));
+            let lacking = names.filter(|name| weights.of(name).is_some_and(|weight| weight > 0.0));
+            notices.extend(about(lacking, |assets| Finding::BenchmarkIncomplete { assets }));
         }
         let gross: f64 = self.weights.iter().map(|weight| weight.abs()).sum();
         if gross > EXTREME_GROSS {
-            let text = format!("the gross exposure is {gross:.1}; look for twin assets, or use more shrinkage");
-            warnings.push(Warning::of_kind("gross exposure", text));
+            notices.push(Finding::ExtremeGross { gross }.into());
         }
-        warnings
+        Ok(notices)
+    }
+
+    /// Shows where the weights stand against the mandate's limits.
+    pub fn limits<T>(&mut self, view: impl FnOnce(Report) -> T) -> Result<T> {
+        let Self { history, mandate, allocation, .. } = *self;
+        let mut constraints = Cow::Borrowed(&mandate.constraints);
+        if constraints.has_betas() {
+            constraints.to_mut().take_betas(&mut self.outlook())?;
+        }
+        if let Some(target) = mandate.volatility_target {
+            constraints.to_mut().budget = Some(mandate.constraints.budget().scaled_up_to(target.max_leverage));
+        }
+        let columns = self.universe.active_columns(self.row);
+        let names = history.names(&columns);
+        let weights = Vector::from_fn(columns.len(), |i, _| self.weights[columns[i]]);
+        let mut position = Position::new(&names, &weights, allocation.is_some());
+        position.turnover = Some(allocation.and_then(|allocation| allocation.counted_turnover).unwrap_or(0.0));
+        // A backtest comes here on every row, so the dear figures are formed only for a limit that needs them.
+        if constraints.max_active_weight.is_some() {
+            position.benchmark = self.outlook().benchmark_weights()?;
+        }
+        if constraints.max_volatility.is_some() {
+            position.volatility = Some((self.outlook().variance(&weights)? * self.universe.periods_per_year).sqrt());
+        }
+        if constraints.max_tracking_error.is_some() {
+            position.tracking_error = self.against_benchmark()?.map(|relative| relative.tracking_error);
+        }
+        Ok(view(Report::new(&constraints, &position)))
+    }
+
+    /// Shows the bounds that keep an excluded asset from its weight of 0.
+    pub fn bounds_on_excluded<T>(&self, view: impl FnOnce(Report) -> T) -> T {
+        let Constraints { min_weight, max_weight, .. } = &self.mandate.constraints;
+        let mut bounds = Constraints::default();
+        let columns: Vec<usize> = self.universe.reasons(self.row).map(|(column, _)| column).collect();
+        if !columns.is_empty() {
+            bounds.min_weight.clone_from(min_weight);
+            bounds.max_weight.clone_from(max_weight);
+        }
+        let names = self.history.names(&columns);
+        let weights = Vector::zeros(names.len());
+        let position = Position::new(&names, &weights, true);
+        view(Report::new(&bounds, &position).only(|reading| reading.id.asset().is_some() && reading.excess() > 0.0))
     }
 
     /// Whether the weights call for any trade.

@@ -13,6 +13,7 @@ use crate::allocation::{ExpectedReturns, Signal};
 use crate::control::Control;
 use crate::error::Result;
 use crate::models::{Context, Filter, Fitted, Past, Sample};
+use crate::notice::{Finding, messages, recall};
 use crate::numeric::Vector;
 use crate::numeric::linalg::column_mean;
 
@@ -105,22 +106,31 @@ impl<'a> Estimation<'a> {
         let digest = digest(&sample);
         let known = self.known.iter().find(|known| known.digest == digest && known.fit.as_of == as_of);
         let fitted = self.strategy.fit(&sample, known.map(|known| &known.fit.parameters), control);
-        let Fitted { filter, parameters, standard_errors, converged, mut warnings } =
+        let Fitted { filter, parameters, standard_errors, converged, mut notices } =
             fitted.map_err(|error| error.at(format_args!("the fit on {as_of}")))?;
         let (assets, rows) = sample.returns.shape();
         let open_rows = self.history.open_rows(0..universe.rows.start + 1).len();
         if self.signal() == Some(Signal::Momentum) && open_rows < universe.periods_per_year as usize {
-            warnings.push(format!("momentum has only {open_rows} rows, which is less than its year"));
+            notices.push(Finding::ShortMomentum { rows: open_rows }.into());
         }
         let standard_errors = Some(standard_errors).filter(|errors| !errors.is_empty());
         // A known fit keeps its own record, since only its search knew how that ended.
         let fit = match known {
-            Some(known) => known.clone(),
-            None => {
-                KnownFit { digest, fit: Fit { as_of, converged, parameters, standard_errors, rows, assets, warnings } }
+            Some(KnownFit { fit, .. }) => {
+                Fit { notices: recall(&fit.warnings, &[&fit.notices[..], &notices].concat()), ..fit.clone() }
             }
+            None => Fit {
+                as_of,
+                converged,
+                parameters,
+                standard_errors,
+                rows,
+                assets,
+                warnings: messages(&notices),
+                notices,
+            },
         };
-        Ok(Estimates { fit, foresight: self.foresight(filter, &sample, universe) })
+        Ok(Estimates { fit: KnownFit { digest, fit }, foresight: self.foresight(filter, &sample, universe) })
     }
 
     pub fn foresight(&self, filter: Box<dyn Filter>, sample: &Sample, universe: &Universe) -> Foresight {

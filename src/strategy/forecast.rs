@@ -10,12 +10,13 @@ use utoipa::ToSchema;
 
 use super::book::cash;
 use super::{Day, History, Holdings, Opening, Readiness, Strategy, Walk};
-use crate::allocation::{Allocation, Binding, Constraints};
+use crate::allocation::{Binding, Constraints, Limit};
 use crate::control::Control;
-use crate::error::{Result, list};
+use crate::error::Result;
 use crate::market::Table;
+use crate::notice::{Finding, Notice, messages, recall};
 
-// Forecasts of every release parse into this, so a field that is added must be an `Option`.
+// Forecasts of every release parse into this, so a field that is added must be an `Option` or have a default.
 /// The weights to hold after the close of `as_of`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 #[non_exhaustive]
@@ -49,6 +50,9 @@ pub struct Forecast {
     pub beta: Option<f64>,
     /// The constraints that the weights lie on, on a rebalancing row.
     pub binding: Vec<Binding>,
+    /// Where the weights stand against each limit, on every row. An asset's own bounds are listed only if they are not slack.
+    #[serde(default)]
+    pub limits: Vec<Limit>,
     /// The shares of the account before the trade, if the strategy took them into account.
     pub held: Option<BTreeMap<String, f64>>,
     /// Σ|Δw| from those.
@@ -66,8 +70,11 @@ pub struct Forecast {
     pub last_moved: Option<NaiveDate>,
     /// The assets that the last rows lack, while those rows are taken to be still arriving.
     pub awaited: Vec<String>,
-    /// Every repair, fallback and failure to converge.
+    /// The messages of `notices`.
     pub warnings: Vec<String>,
+    /// Every repair, fallback, relaxed limit and routine fact. A forecast of 0.2.0 or earlier has only `warnings`.
+    #[serde(default)]
+    pub notices: Vec<Notice>,
     /// The fit in force.
     pub fit: Fit,
     /// The strategy, with its defaults filled in.
@@ -110,6 +117,9 @@ pub struct Fit {
     pub assets: usize,
     /// Its repairs and fallbacks.
     pub warnings: Vec<String>,
+    /// The same with their codes and severities. A document of 0.2.0 or earlier has none.
+    #[serde(default)]
+    pub notices: Vec<Notice>,
 }
 
 /// A fit, with the digest of its sample.
@@ -165,16 +175,16 @@ impl Forecast {
     pub(crate) fn of(mut day: Day) -> Result<Self> {
         let (history, fit) = (day.history, &day.fit.fit);
         let strategy = day.strategy;
-        let mut warnings: Vec<String> = day.warnings().into_iter().map(|warning| warning.text).collect();
+        let mut notices = day.fit_notices();
+        notices.extend(day.row_notices()?);
         if strategy.written.is_path_dependent() && day.allocation.is_some() && day.held.is_none() {
-            warnings
-                .push("no position is known to be held, so costs and max_turnover do not bear on this trade".into());
+            notices.push(Finding::FirstTrade.into());
         }
         if let Some(date) = history.carried.filter(|_| day.row + 1 == history.len()) {
-            warnings.push(format!(
-                "the weekend's moves up to {date} will count with the next row, as some assets rest on weekends"
-            ));
+            notices.push(Finding::WeekendCarried { date }.into());
         }
+        let (mut limits, binding) = day.limits(|report| (report.limits(), report.binding()))?;
+        limits.extend(day.bounds_on_excluded(|report| report.limits()));
         let has_stopped = |&column: &usize| {
             history.runs(day.row)[column].listed() && !strategy.universe.is_trading(history, day.row, column)
         };
@@ -189,12 +199,6 @@ impl Forecast {
         let name = |column: usize| history.table.assets[column].clone();
         let share = |i: usize| (name(day.universe.members[i]), risk.parts.contributions[i] / variance + 0.0);
         let on_row = day.allocation.and_then(|allocation| allocation.constraints.as_ref());
-        let binding = |allocation: &Allocation| {
-            let mut own = day.mandate.constraints.clone();
-            own.exposures.clone_from(&on_row.unwrap_or(&day.mandate.constraints).exposures);
-            let of_weights = own.binding(&history.names(&columns), &allocation.weights, allocation.counted_turnover);
-            [of_weights, allocation.binding.clone()].concat()
-        };
         let held = |held: &[f64]| (0..held.len()).filter(|&i| held[i] != 0.0).map(|i| (name(i), held[i])).collect();
         let details = day.foresight.filter.details();
         Ok(Self {
@@ -208,7 +212,11 @@ impl Forecast {
             expected_return,
             tracking_error: relative.map(|relative| relative.tracking_error),
             beta: relative.map(|relative| relative.beta),
-            binding: day.allocation.map(binding).unwrap_or_default(),
+            binding: day
+                .allocation
+                .map(|allocation| [binding, allocation.binding.clone()].concat())
+                .unwrap_or_default(),
+            limits,
             held: day.held.map(held),
             turnover: day.allocation.and_then(|allocation| allocation.turnover),
             stale: false,
@@ -218,7 +226,8 @@ impl Forecast {
             last_moved: last_open.filter(|&&row| row < day.row).map(|&row| history.date(row)),
             cash: Some(cash(day.weights)),
             awaited: Vec::new(),
-            warnings,
+            warnings: messages(&notices),
+            notices,
             fit: fit.clone(),
             strategy: strategy.written.clone(),
             constraints: on_row
@@ -242,15 +251,19 @@ impl Forecast {
     fn await_assets(&mut self, awaited: Vec<String>) {
         if !awaited.is_empty() {
             self.stale = true;
-            self.warnings.push(waiting_for(&awaited, self.as_of));
+            self.note(Finding::AwaitingAssets { date: self.as_of, assets: awaited.iter().collect() });
         }
         self.awaited = awaited;
     }
-}
 
-pub(super) fn waiting_for(awaited: &[String], as_of: NaiveDate) -> String {
-    format!(
-        "the rows after {as_of} are incomplete; waiting for {}, unless their market was closed: then send complete=true",
-        list(awaited)
-    )
+    fn note(&mut self, finding: Finding) {
+        let notice = Notice::from(finding);
+        self.warnings.push(notice.message.clone());
+        self.notices.push(notice);
+    }
+
+    /// Its notices, whichever release made it.
+    pub(crate) fn all_notices(&self) -> Vec<Notice> {
+        recall(&self.warnings, &self.notices)
+    }
 }

@@ -23,7 +23,7 @@ mod tails;
 mod universe;
 mod walk;
 
-pub(crate) use day::{Day, Warning};
+pub(crate) use day::Day;
 pub(crate) use estimation::window_means;
 pub use forecast::{Exclusion, Fit, Forecast, forecast};
 pub(crate) use forecast::{KnownFit, forecast_from};

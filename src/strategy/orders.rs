@@ -1,21 +1,21 @@
 //! The orders that take an account to a forecast.
 
+mod outcome;
+
 use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use self::outcome::Outcome;
 use super::book::{NO_TRADE, fill};
 use super::{Exclusion, Forecast, Holdings};
 use crate::allocation::orders::{Account, Amounts, LARGEST, Target, TradeList};
 use crate::allocation::{PerAsset, check_names};
-use crate::error::{Result, bail, check, list};
+use crate::error::{Result, bail, check};
+use crate::notice::{Finding, Notice, about, messages};
 use crate::numeric::Vector;
 
-/// A deviation beyond this gets a warning.
-const LARGE_DEVIATION: f64 = 0.05;
-/// A limit that is missed by less than this gets none.
-const NEGLIGIBLE: f64 = 1e-6;
 /// A position within this share of the one that a forecast knew of is the same one, at newer prices.
 const PRICE_DRIFT: f64 = 0.1;
 
@@ -47,6 +47,8 @@ pub struct Trades {
     /// Σ|Δw| between the account after the trades and the forecast.
     pub deviation: f64,
     /// The forecast's, and then those of the orders.
+    pub notices: Vec<Notice>,
+    /// Their messages.
     pub warnings: Vec<String>,
 }
 
@@ -71,11 +73,8 @@ impl OrderRequest {
         let has_stopped = |asset: &String| {
             !forecast.weights.contains_key(asset) && forecast.halted.iter().flatten().any(|halted| halted == asset)
         };
-        let worthless = list(
-            positions
-                .extract_if(.., |asset, _| self.prices.get(asset) == Some(&0.0) && has_stopped(asset))
-                .map(|(asset, _)| asset),
-        );
+        let worthless = positions.extract_if(.., |asset, _| self.prices.get(asset) == Some(&0.0) && has_stopped(asset));
+        let written_off = about(worthless.map(|(asset, _)| asset), |assets| Finding::WrittenOff { assets });
         let positions = &positions;
         let excluded = forecast.excluded.iter().map(|exclusion| &exclusion.asset);
         let assets: BTreeSet<&String> = forecast.weights.keys().chain(excluded).chain(positions.keys()).collect();
@@ -119,97 +118,21 @@ impl OrderRequest {
         };
         let list = account.trade(&target, &lots, self.cost_bps.unwrap_or(0.0) / 1e4)?;
 
-        let after = Vector::from_vec(by_asset(&list.weights));
-        let outcome =
-            Outcome { assets: &assets, wanted: wanted.into(), after, cash: list.cash / (list.value - list.cost) };
-        let mut warnings = forecast.warnings.clone();
-        warnings.extend(
-            (!worthless.is_empty()).then(|| format!("these are priced at 0, and are written off: {worthless}")),
-        );
+        let outcome = Outcome {
+            forecast,
+            assets: &assets,
+            halted: &halted,
+            wanted: wanted.into(),
+            after: Vector::from_vec(by_asset(&list.weights)),
+            cash: list.cash / (list.value - list.cost),
+        };
+        let mut notices = forecast.all_notices();
+        notices.extend(written_off);
         if self.rebalance && !forecast.rebalanced && forecast.strategy.is_path_dependent() {
-            warnings.push(
-                "under costs or max_turnover, the forecast between rebalancing rows is the holdings themselves; \
-                 to trade now, put the strategy with rebalance 1"
-                    .into(),
-            );
+            notices.push(Finding::RebalanceIgnored.into());
         }
-        if calls_for_trade {
-            let halt = outcome.halt_warning(&halted);
-            let remedy = if halt.is_some() {
-                "ask again once everything trades"
-            } else {
-                "smaller lots or a larger account would bring it nearer"
-            };
-            warnings.extend(outcome.risk_warning(forecast, halt.is_some()));
-            warnings.extend(halt);
-            warnings.extend(outcome.limit_warning(forecast));
-            warnings.extend(outcome.deviation_warning(remedy));
-        } else {
-            warnings.push(format!("the forecast of {} calls for no trade, so there are no orders", forecast.as_of));
-            warnings.extend(outcome.deviation_warning("send \"rebalance\": true to trade to it all the same"));
-        }
-        Ok(Trades { list, deviation: outcome.deviation(), warnings })
-    }
-}
-
-/// The account after the trades, beside the forecast.
-struct Outcome<'a> {
-    assets: &'a [String],
-    wanted: Vector,
-    after: Vector,
-    cash: f64,
-}
-
-impl Outcome<'_> {
-    fn deviation(&self) -> f64 {
-        (&self.after - &self.wanted).lp_norm(1)
-    }
-
-    fn deviation_warning(&self, remedy: &str) -> Option<String> {
-        (self.deviation() > LARGE_DEVIATION).then(|| {
-            let furthest = (&self.after - &self.wanted).iamax();
-            let [deviation, after, wanted, cash] =
-                [self.deviation(), self.after[furthest], self.wanted[furthest], self.cash].map(|share| 100.0 * share);
-            format!(
-                "the account is left {deviation:.1}% from the forecast, with {} at {after:.1}% for a target of {wanted:.1}% \
-                 and {cash:.1}% in cash; {remedy}",
-                self.assets[furthest]
-            )
-        })
-    }
-
-    fn halt_warning(&self, halted: &BTreeSet<&String>) -> Option<String> {
-        let is_stuck = |&i: &usize| halted.contains(&self.assets[i]) && (self.after[i] != 0.0 || self.wanted[i] != 0.0);
-        let stuck = list((0..self.assets.len()).filter(is_stuck).map(|i| &self.assets[i]));
-        (!stuck.is_empty()).then(|| {
-            format!("there is no order for what is not trading: {stuck}; send \"halted\": [] if it trades again")
-        })
-    }
-
-    /// A cap on risk cannot be checked without the covariance.
-    fn risk_warning(&self, forecast: &Forecast, is_stuck: bool) -> Option<String> {
-        let constraints = forecast.constraints();
-        let caps =
-            [("max_volatility", constraints.max_volatility), ("max_tracking_error", constraints.max_tracking_error)];
-        let binds = |name: &str| forecast.binding.iter().any(|binding| binding.constraint == name);
-        let is_far = is_stuck || self.deviation() > LARGE_DEVIATION;
-        let at_risk =
-            list(caps.into_iter().filter(|(name, cap)| cap.is_some() && (is_far || binds(name))).map(|(name, _)| name));
-        (!at_risk.is_empty() && self.deviation() > NEGLIGIBLE).then(|| {
-            format!(
-                "the orders are not held to {at_risk}, and may pass it, as they end {:.2}% from the forecast",
-                100.0 * self.deviation()
-            )
-        })
-    }
-
-    fn limit_warning(&self, forecast: &Forecast) -> Option<String> {
-        // The forecast has said what its excluded assets cannot meet.
-        let counts = |&i: &usize| forecast.weights.contains_key(&self.assets[i]) || self.after[i] != 0.0;
-        let counted: Vec<usize> = (0..self.assets.len()).filter(counts).collect();
-        let names: Vec<&str> = counted.iter().map(|&i| self.assets[i].as_str()).collect();
-        let broken = forecast.constraints().broken(&names, &self.after.select_rows(&counted), NEGLIGIBLE);
-        (!broken.is_empty()).then(|| format!("the orders cannot keep every limit: {}", list(broken)))
+        notices.extend(if calls_for_trade { outcome.notices_of_trade() } else { outcome.notices_of_no_trade() });
+        Ok(Trades { list, deviation: outcome.deviation(), warnings: messages(&notices), notices })
     }
 }
 

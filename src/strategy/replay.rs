@@ -11,6 +11,7 @@ use crate::allocation::{Mandate, Signal, check_names};
 use crate::control::Control;
 use crate::error::{Code, Error, Result, ensure, list};
 use crate::json::Stored;
+use crate::notice::{Finding, Notice, messages};
 use crate::numeric::linalg::{Cholesky, submatrix, with_diagonal};
 use crate::numeric::{Matrix, Vector};
 
@@ -106,7 +107,10 @@ impl<'a> Replay<'a> {
         let tail = self.foresight.tails.at(&held, variance.sqrt());
         let excluded = self.universe.excluded(self.history, self.history.rows_through(forecast.as_of) - 1);
         let is_held = |exclusion: &&Exclusion| weights.get(&exclusion.asset).is_some_and(|weight| *weight != 0.0);
-        let warning = |Exclusion { asset, reason }: &Exclusion| format!("the risk of {asset} is out of date: {reason}");
+        let out_of_date = |Exclusion { asset, reason }: &Exclusion| {
+            Finding::RiskOutOfDate { assets: [asset].into_iter().collect(), reason: reason.clone() }.into()
+        };
+        let notices: Vec<Notice> = excluded.iter().filter(is_held).map(out_of_date).collect();
         let shares = members
             .iter()
             .zip(&risk.contributions)
@@ -118,7 +122,8 @@ impl<'a> Replay<'a> {
             value_at_risk: tail.value_at_risk,
             expected_shortfall: tail.expected_shortfall,
             risk_shares: shares.map(|(asset, part)| (asset.to_string(), part / variance + 0.0)).collect(),
-            warnings: excluded.iter().filter(is_held).map(warning).collect(),
+            warnings: messages(&notices),
+            notices,
             worst: Worst::of(self.history, weights, forecast.as_of),
         })
     }

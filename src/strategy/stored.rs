@@ -9,11 +9,11 @@ use chrono::NaiveDate;
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::forecast::waiting_for;
 use super::{Forecast, Resolved, Strategy};
 use crate::error::{Error, Result, bail};
 use crate::json::Stored;
 use crate::market::Frequency;
+use crate::notice::{Finding, Notice, messages};
 
 /// Writes in what a strategy did before each later setting existed. Lines are added here, and never changed.
 fn fill_later_settings(strategy: &mut Value) {
@@ -90,22 +90,32 @@ impl Stored<Forecast> {
         Stored::new(self.json["strategy"].clone())
     }
 
-    pub fn mark_too_old(&mut self, max_age_days: i32) {
-        self.json["stale"] = json!(true);
-        let warning =
-            format!("its last move is over {max_age_days} days from today (max_age_days); check the data feed");
-        self.json["warnings"].as_array_mut().into_iter().for_each(|warnings| warnings.push(json!(warning)));
+    pub fn mark_too_old(&mut self, max_age_days: i32) -> Result<()> {
+        self.mark_stale(Finding::TooOld { days: max_age_days as usize })
     }
 
     /// Marks it with what has happened since it was issued.
     pub fn mark(&mut self, pending: bool, failure: Option<&Error>, awaited: &[String]) -> Result<()> {
         let Issued { as_of, .. } = self.part()?;
-        self.json["stale"] = json!(pending || failure.is_some() || !awaited.is_empty());
+        self.json["stale"] = json!(pending);
         self.json["awaited"] = json!(awaited);
-        if let Some(warnings) = self.json["warnings"].as_array_mut() {
-            warnings.extend((!awaited.is_empty()).then(|| json!(waiting_for(awaited, as_of))));
-            warnings.extend(failure.map(|failure| json!(format!("a newer forecast failed: {failure}"))));
+        if !awaited.is_empty() {
+            self.mark_stale(Finding::AwaitingAssets { date: as_of, assets: awaited.iter().collect() })?;
         }
+        if let Some(failure) = failure {
+            self.mark_stale(Finding::ForecastFailed { cause: failure.to_string() })?;
+        }
+        Ok(())
+    }
+
+    fn mark_stale(&mut self, cause: Finding) -> Result<()> {
+        // A forecast of 0.2.0 or earlier has only warnings, which read as notices without a code.
+        let earlier = self.json.get("notices").unwrap_or(&self.json["warnings"]);
+        let mut notices: Vec<Notice> = Stored::new(earlier.clone()).parse()?;
+        notices.push(cause.into());
+        self.json["stale"] = json!(true);
+        self.json["warnings"] = json!(messages(&notices));
+        self.json["notices"] = json!(notices);
         Ok(())
     }
 }

@@ -9,6 +9,7 @@ use utoipa::ToSchema;
 use super::History;
 use super::book::earnings;
 use crate::market::calendar::compound;
+use crate::notice::Notice;
 
 const WORST_SHOWN: usize = 5;
 
@@ -29,6 +30,8 @@ pub struct Stress {
     /// Each asset's share of the variance.
     pub risk_shares: BTreeMap<String, f64>,
     /// The assets among them that have dropped out since the fit.
+    pub notices: Vec<Notice>,
+    /// Their messages.
     pub warnings: Vec<String>,
     #[serde(flatten)]
     pub worst: Worst,

@@ -17,7 +17,7 @@ const SOURCE: &[&str] = &[
     "resolve",
     "market",
     "numeric",
-    "control json",
+    "control json notice",
     "error",
 ];
 const MODELS: &[&str] = &["mod", "lender", "auto", "blend", "weights", "realized", "covariance", "shared"];

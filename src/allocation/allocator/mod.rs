@@ -13,8 +13,9 @@ use super::optimiser::Optimiser;
 use super::problem::{Limits, TOLERANCE};
 use super::rebalance::{Optimum, Rebalance, Solution};
 use super::{Binding, Constraints, Mandate, Outlook, steering};
-use crate::error::{Code, Error, Result, ensure, list};
+use crate::error::{Code, Error, Result, ensure};
 use crate::market::min_variance;
+use crate::notice::{Finding, Notice};
 use crate::numeric::Vector;
 
 /// The weights before a trade.
@@ -40,14 +41,14 @@ impl Held {
 #[derive(Default)]
 pub struct Allocation {
     pub weights: Vector,
-    pub warnings: Vec<String>,
+    pub notices: Vec<Notice>,
     /// Σ|Δw|, if the holdings were taken into account.
     pub turnover: Option<f64>,
     /// The part of that which counts against `max_turnover`.
     pub counted_turnover: Option<f64>,
     /// The constraints as plain numbers, where they rest on this row's benchmark or betas.
     pub constraints: Option<Constraints>,
-    /// The limits on risk and on active weights that bind.
+    /// `max_leverage`, if it binds.
     pub binding: Vec<Binding>,
     pub optimum: Option<Optimum>,
 }
@@ -65,15 +66,17 @@ struct Standing {
     constraints: Constraints,
     names: Vec<String>,
     limits: Limits,
-    warning: Option<String>,
+    warning: Option<Notice>,
 }
 
 impl Standing {
     fn new(constraints: &Constraints, names: &[&str]) -> Result<Self> {
-        let conflict = || format!("the constraints cannot hold: {}", constraints.conflict(names).unwrap_or_default());
-        let hopeless = || Error::new(Code::FitFailed, format!("{}; loosen them", conflict()));
+        let conflict = || constraints.conflict(names).unwrap_or_default();
+        let hopeless =
+            || Error::new(Code::FitFailed, format!("the constraints cannot hold: {}; loosen them", conflict()));
         let Relaxed { limits, changes } = constraints.relaxed(names).ok_or_else(hopeless)?;
-        let warning = (!changes.is_empty()).then(|| format!("{}; {}", conflict(), changes.join("; ")));
+        let warning = (!changes.is_empty())
+            .then(|| Finding::LimitsClash { cause: format!("{}; {}", conflict(), changes.join("; ")) }.into());
         Ok(Self {
             constraints: constraints.clone(),
             names: names.iter().map(|&name| name.into()).collect(),
@@ -122,11 +125,11 @@ impl Allocator {
     pub fn allocate(&mut self, outlook: &mut dyn Outlook, held: Option<&Held>) -> Result<Allocation> {
         let on_row = self.mandate.constraints.on_row(outlook)?;
         let constraints = on_row.clone().unwrap_or_else(|| self.mandate.constraints.clone());
-        let mut allocation = match self.mandate.volatility_target {
+        let allocation = match self.mandate.volatility_target {
             None => self.solve(&Goal::Objective, &constraints, outlook, held)?,
             Some(target) => self.solve_to_target(target, constraints, outlook, held)?,
         };
-        self.report_on_risk(&mut allocation, outlook)?;
+
         Ok(Allocation { constraints: on_row, ..allocation })
     }
 
@@ -177,46 +180,9 @@ impl Allocator {
             "the weights miss their sum of {} or a constraint; try another model",
             constraints.budget()
         );
-        allocation.warnings.extend(standing.warning.clone());
+        allocation.notices.extend(standing.warning.clone());
         self.last = Some(allocation.weights.clone());
         Ok(allocation)
-    }
-
-    /// Says which limits on the reported volatility and on active weights bind, and which gave way.
-    fn report_on_risk(&self, allocation: &mut Allocation, outlook: &mut dyn Outlook) -> Result<()> {
-        let constraints = &self.mandate.constraints;
-        if let Some(most) = constraints.max_volatility {
-            let excess = self.volatility(outlook, &allocation.weights)? / most - 1.0;
-            allocation.report_cap("max_volatility", most, excess);
-        }
-        if constraints.max_active_weight.is_some()
-            && let Some(benchmark) = outlook.benchmark_weights()?
-        {
-            let reached = constraints.at_active_limit(outlook.assets(), &(&allocation.weights - benchmark));
-            let over = list(
-                reached.iter().filter(|(_, over)| *over > TOLERANCE).map(|(name, over)| format!("{name} by {over:.6}")),
-            );
-            allocation
-                .warnings
-                .extend((!over.is_empty()).then(|| format!("max_active_weight gave way to other bounds: {over}")));
-            let names: Vec<String> = reached.into_iter().map(|(name, _)| name.into()).collect();
-            allocation
-                .binding
-                .extend((!names.is_empty()).then(|| Binding { constraint: "max_active_weight".into(), names }));
-        }
-        Ok(())
-    }
-}
-
-impl Allocation {
-    /// `excess` is the share by which a volatility passes its limit.
-    fn report_cap(&mut self, name: &str, most: f64, excess: f64) {
-        if excess > 100.0 * TOLERANCE {
-            self.warnings.push(format!("{name} cannot be met, and gave way by {:.6}", excess * most));
-        }
-        if excess > -1e3 * TOLERANCE {
-            self.binding.push(Binding { constraint: name.into(), names: Vec::new() });
-        }
     }
 }
 
@@ -238,7 +204,7 @@ fn optimise(
         let Expected { values, fading, warning } = beliefs.expected(outlook, year)?;
         optimiser.expected = values;
         optimiser.fading = fading;
-        allocation.warnings.extend(warning);
+        allocation.notices.extend(warning);
     }
     objective.prepare(outlook, &mut optimiser, year)?;
     optimiser.last = last;
@@ -252,25 +218,13 @@ fn optimise(
     let names = outlook.assets();
     let rebalance = Rebalance { mandate, objective, optimiser, lasting: lasting.clone(), names, held, later_tolerance };
     let Solution { weights, warning, optimum } = rebalance.solve()?;
-    allocation.warnings.extend(warning);
+    allocation.notices.extend(warning);
 
-    let tracking = lasting.caps.iter().find(|cap| cap.name == "max_tracking_error");
-    if let Some((cap, most)) = tracking.zip(mandate.constraints.max_tracking_error) {
-        allocation.report_cap(cap.name, most, cap.excess(&weights));
-    }
     let turnover = held.map(|held| (&weights - &held.weights).lp_norm(1) + held.forced_sales);
     let counted_turnover = turnover.zip(held).map(|(traded, held)| traded - held.idle_cash(&lasting));
-    if let Some(excess) = counted_turnover.zip(mandate.constraints.max_turnover).map(|(traded, most)| traded - most)
-        && excess > TOLERANCE
-    {
-        let cause = "to sell a dropped asset or to meet the other constraints";
-        allocation.warnings.push(format!("max_turnover was exceeded, {cause}: by {excess:.6}"));
-    }
     let Constraints { max_turnover, min_holding, .. } = mandate.constraints;
     if held.is_some() && max_turnover.zip(min_holding).is_some_and(|(most, least)| most < 2.0 * least) {
-        allocation
-            .warnings
-            .push("max_turnover is under twice min_holding, so no position can take the place of another".into());
+        allocation.notices.push(Finding::TurnoverBelowHolding.into());
     }
     Ok(Allocation { weights, turnover, counted_turnover, optimum, ..allocation })
 }

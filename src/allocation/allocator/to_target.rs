@@ -8,9 +8,10 @@ use crate::allocation::problem::{Limits, TOLERANCE};
 use crate::allocation::status::Solve;
 use crate::allocation::{Binding, Constraints, Mandate, Outlook, VolatilityTarget};
 use crate::error::Result;
+use crate::notice::Finding;
 use crate::numeric::Vector;
 
-/// Constraints that leave the volatility further than this share from its target get a warning.
+/// Constraints that leave the volatility further than this share from its target get a notice.
 const NEAR_TARGET: f64 = 0.05;
 
 const MAX_ROUNDS: usize = 60;
@@ -84,7 +85,7 @@ impl Allocator {
             {
                 // Only a clash of the true limits is worth a warning.
                 let clash = self.standing[0].as_ref().and_then(|standing| standing.warning.as_ref());
-                unscaled.warnings.retain(|warning| Some(warning) != clash);
+                unscaled.notices.retain(|warning| Some(warning) != clash);
                 return Ok((unscaled, next));
             }
             // Half steps end any swinging.
@@ -102,7 +103,7 @@ impl Allocator {
     ) -> Result<Allocation> {
         let (mut unscaled, scale) = self.unscaled(target, &constraints, outlook)?;
         let before = self.volatility(outlook, &unscaled.weights)?;
-        let warnings = std::mem::take(&mut unscaled.warnings);
+        let notices = std::mem::take(&mut unscaled.notices);
         // To multiply the weights is to divide the risk aversion.
         let risk_tolerance =
             unscaled.optimum.as_ref().and_then(|optimum| optimum.risk_tolerance).map(|own| own * scale);
@@ -124,13 +125,11 @@ impl Allocator {
         constraints.budget = Some(constraints.budget().scaled_up_to(target.max_leverage));
         let mut solve = |nearest| self.solve(&Goal::Nearest(nearest), &constraints, outlook, held);
         let mut scaled = solve(nearest.clone()).or_else(|_| solve(Nearest { goes_straight: false, ..nearest }))?;
-        scaled.warnings.splice(..0, warnings);
-        scaled.warnings.dedup();
+        scaled.notices.splice(..0, notices);
+        scaled.notices.dedup();
         let after = self.volatility(outlook, &scaled.weights)?;
         if (after - scale * before).abs() > NEAR_TARGET * target.annual {
-            scaled
-                .warnings
-                .push(format!("constraints or costs keep the volatility from its target, at {:.1}%", 100.0 * after));
+            scaled.notices.push(Finding::OffVolatilityTarget { volatility: after }.into());
         }
         if scale == target.max_leverage {
             scaled.binding.push(Binding { constraint: "max_leverage".into(), names: Vec::new() });

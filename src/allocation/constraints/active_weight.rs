@@ -2,7 +2,7 @@
 
 use super::Constraints;
 use crate::allocation::per_asset::PerAsset;
-use crate::allocation::problem::TOLERANCE;
+
 use crate::numeric::Vector;
 
 impl Constraints {
@@ -17,12 +17,5 @@ impl Constraints {
         };
         self.min_weight = edge(-1.0);
         self.max_weight = edge(1.0);
-    }
-
-    /// The assets whose active weight is at its limit or beyond, each with what it is over by.
-    pub fn at_active_limit<'a>(&self, names: &[&'a str], active: &Vector) -> Vec<(&'a str, f64)> {
-        let over =
-            |(&name, active): (&&'a str, &f64)| Some((name, active.abs() - self.max_active_weight.as_ref()?.of(name)?));
-        names.iter().zip(active).filter_map(over).filter(|(_, over)| *over >= -TOLERANCE).collect()
     }
 }

@@ -72,11 +72,21 @@ impl Exposure {
         Ok(())
     }
 
+    /// `None` until a row's betas or side table have been put in.
+    pub fn loadings(&self, names: &[&str]) -> Option<Vector> {
+        let known = self.given().filter(|given| !given.is_dated())?;
+        Some(Vector::from_fn(names.len(), |i, _| known.of(names[i]).unwrap_or(0.0)))
+    }
+
     /// It has no bounds until its loadings are known.
     pub fn sum(&self, names: &[&str]) -> Sum {
-        let known = self.given().filter(|given| !given.is_dated());
-        let loadings = Vector::from_fn(names.len(), |i, _| known.and_then(|given| given.of(names[i])).unwrap_or(0.0));
-        let lower = known.and(self.min).unwrap_or(f64::NEG_INFINITY);
-        Sum { terms: Terms::Linear(loadings), lower, upper: known.and(self.max).unwrap_or(f64::INFINITY) }
+        let Some(loadings) = self.loadings(names) else {
+            return Sum::at_most(Terms::Linear(Vector::zeros(names.len())), f64::INFINITY);
+        };
+        Sum {
+            terms: Terms::Linear(loadings),
+            lower: self.min.unwrap_or(f64::NEG_INFINITY),
+            upper: self.max.unwrap_or(f64::INFINITY),
+        }
     }
 }

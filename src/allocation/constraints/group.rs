@@ -30,9 +30,14 @@ impl Group {
         check_range(&self.label(), self.min, self.max)
     }
 
-    pub fn sum(&self, names: &[&str]) -> Sum {
+    /// 1 for each of these assets that is in the group, and otherwise 0.
+    pub fn members(&self, names: &[&str]) -> Vector {
         let members: HashSet<&str> = self.assets.iter().map(String::as_str).collect();
-        let terms = Terms::Linear(Vector::from_fn(names.len(), |i, _| f64::from(members.contains(names[i]))));
+        Vector::from_fn(names.len(), |i, _| f64::from(members.contains(names[i])))
+    }
+
+    pub fn sum(&self, names: &[&str]) -> Sum {
+        let terms = Terms::Linear(self.members(names));
         Sum { terms, lower: self.min.unwrap_or(f64::NEG_INFINITY), upper: self.max.unwrap_or(f64::INFINITY) }
     }
 }

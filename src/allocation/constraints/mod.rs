@@ -4,6 +4,7 @@ mod active_weight;
 mod budget;
 mod exposure;
 mod group;
+mod report;
 mod risk;
 
 use std::collections::HashSet;
@@ -14,12 +15,12 @@ use utoipa::ToSchema;
 pub use self::budget::Budget;
 use self::exposure::Exposure;
 use self::group::Group;
+pub use self::report::{Binding, Limit, LimitId, LimitState, Position, Reading, Report};
 use super::cardinality::Cardinality;
 use super::outlook::Outlook;
 use super::per_asset::{PerAsset, check_names};
-use super::problem::{Limits, Sum, TOLERANCE, Terms};
-use crate::error::{Result, check, ensure, list};
-use crate::numeric::Vector;
+use super::problem::{Limits, Sum, Terms};
+use crate::error::{Result, check, ensure};
 
 const MAX_GROUPS: usize = 500;
 /// No bound is larger.
@@ -87,16 +88,6 @@ fn check_range(label: &str, min: Option<f64>, max: Option<f64>) -> Result<()> {
     Ok(())
 }
 
-/// A constraint that the weights lie on.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
-#[non_exhaustive]
-pub struct Binding {
-    /// Its field in `constraints`.
-    pub constraint: String,
-    /// The assets or groups for which it binds; empty if it is on the whole portfolio.
-    pub names: Vec<String>,
-}
-
 impl Constraints {
     pub fn budget(&self) -> Budget {
         self.budget.unwrap_or_default()
@@ -147,11 +138,16 @@ impl Constraints {
             return Ok(None);
         }
         let mut plain = self.clone();
-        plain.exposures.iter_mut().try_for_each(|exposure| exposure.take_betas(outlook))?;
+        plain.take_betas(outlook)?;
         if let Some(benchmark) = outlook.benchmark_weights()? {
             plain.narrow_to(outlook.assets(), &benchmark);
         }
         Ok(Some(plain))
+    }
+
+    /// Puts a row's betas in as the loadings of the exposures that ask for them.
+    pub fn take_betas(&mut self, outlook: &mut dyn Outlook) -> Result<()> {
+        self.exposures.iter_mut().try_for_each(|exposure| exposure.take_betas(outlook))
     }
 
     fn bounds(&self) -> impl Iterator<Item = (&'static str, &PerAsset)> {
@@ -208,87 +204,5 @@ impl Constraints {
         let can_bind = |most: &f64| !self.long_only || *most < self.budget().most();
         limits.sums.extend(self.max_gross.filter(can_bind).map(|most| Sum::at_most(Terms::Gross, most)));
         limits
-    }
-
-    /// The bounds that keep these assets from a weight of zero, in words.
-    pub fn broken_by_leaving_out<'a>(&self, assets: impl Iterator<Item = &'a str> + Clone) -> Vec<String> {
-        let mut broken = Vec::new();
-        for (field, bound) in self.bounds() {
-            let away_from_zero = if field == "min_weight" { 1.0 } else { -1.0 };
-            let unmet = |asset| Some(format!("{asset} ({})", bound.of(asset).filter(|at| at * away_from_zero > 0.0)?));
-            let unmet = list(assets.clone().filter_map(unmet));
-            broken.extend((!unmet.is_empty()).then(|| format!("{field} of {unmet}")));
-        }
-        broken
-    }
-
-    /// The constraints that these weights break by more than `tolerance`, in words.
-    pub fn broken(&self, names: &[&str], weights: &Vector, tolerance: f64) -> Vec<String> {
-        let limits = self.limits(names);
-        let mut broken = Vec::new();
-        let mut check = |what: &dyn Fn() -> String, value: f64, lower: f64, upper: f64| {
-            let limit = value.max(lower).min(upper);
-            if (value - limit).abs() > tolerance {
-                broken.push(format!("{} is {} (limit {limit})", what(), (value * 1e6).round() / 1e6));
-            }
-        };
-        for (i, name) in names.iter().enumerate() {
-            check(&|| name.to_string(), weights[i], limits.lower[i], limits.upper[i]);
-        }
-        for (i, name) in names.iter().enumerate().filter(|(i, _)| weights[*i] != 0.0) {
-            check(&|| format!("the size of {name}"), weights[i].abs(), self.min_holding.unwrap_or(0.0), f64::INFINITY);
-        }
-        for (label, sum) in self.labels_of_sums().zip(&limits.sums[1..]) {
-            check(&|| label.clone(), limits.value(sum, weights), sum.lower, sum.upper);
-        }
-        check(&|| "the gross exposure".into(), weights.lp_norm(1), 0.0, self.max_gross.unwrap_or(f64::INFINITY));
-        let count = weights.iter().filter(|weight| **weight != 0.0).count() as f64;
-        check(&|| "the number of assets".into(), count, 0.0, self.max_assets.map_or(f64::INFINITY, f64::from));
-        broken
-    }
-
-    /// The constraints that these weights reach, after trading `turnover` that counts against `max_turnover`.
-    pub fn binding(&self, names: &[&str], weights: &Vector, turnover: Option<f64>) -> Vec<Binding> {
-        let reaches = |value: f64, most: Option<f64>| most.is_some_and(|most| value >= most - TOLERANCE);
-        let assets = |bound: Option<&PerAsset>, way: f64| -> Vec<String> {
-            let on =
-                |&(name, weight): &(&&str, &f64)| reaches(way * weight, bound.and_then(|b| Some(way * b.of(name)?)));
-            names.iter().zip(weights).filter(on).map(|(name, _)| (*name).into()).collect()
-        };
-        let limits = self.limits(names);
-        let is_reached = |sum: &Sum| {
-            let value = limits.value(sum, weights);
-            reaches(value, Some(sum.upper)) || reaches(-value, Some(-sum.lower))
-        };
-        let least = self.min_holding.map(|least| -least);
-        let smallest = names.iter().zip(weights).filter(|(_, weight)| **weight != 0.0 && reaches(-weight.abs(), least));
-        let named = [
-            ("long_only", assets(self.long_only.then_some(&PerAsset::All(0.0)), -1.0)),
-            ("min_weight", assets(self.min_weight.as_ref(), -1.0)),
-            ("max_weight", assets(self.max_weight.as_ref(), 1.0)),
-            (
-                "groups",
-                self.groups
-                    .iter()
-                    .filter(|group| is_reached(&group.sum(names)))
-                    .map(|group| group.name.clone())
-                    .collect(),
-            ),
-            (
-                "exposures",
-                self.exposures.iter().filter(|own| is_reached(&own.sum(names))).map(|own| own.name.clone()).collect(),
-            ),
-            ("min_holding", smallest.map(|(name, _)| (*name).into()).collect()),
-        ];
-        let count = weights.iter().filter(|weight| **weight != 0.0).count() as f64;
-        let whole = [
-            ("budget", limits.least_budget() < limits.budget() && is_reached(&limits.sums[0])),
-            ("max_gross", reaches(weights.lp_norm(1), self.max_gross)),
-            ("max_turnover", turnover.is_some_and(|turnover| reaches(turnover, self.max_turnover))),
-            ("max_assets", reaches(count, self.max_assets.map(f64::from))),
-        ];
-        let whole = whole.into_iter().filter(|(_, binds)| *binds).map(|(field, _)| (field, Vec::new()));
-        let all = named.into_iter().filter(|(_, names)| !names.is_empty()).chain(whole);
-        all.map(|(constraint, names)| Binding { constraint: constraint.into(), names }).collect()
     }
 }

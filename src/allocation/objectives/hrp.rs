@@ -15,6 +15,7 @@ use crate::allocation::problem::{Limits, TOLERANCE};
 use crate::allocation::status::Solve;
 use crate::error::Result;
 use crate::market::Frequency;
+use crate::notice::Finding;
 use crate::numeric::seriation::seriate;
 use crate::numeric::{Matrix, Vector};
 use crate::resolve::Resolve;
@@ -46,8 +47,8 @@ impl Objective for Hrp {
             |i: usize, j: usize, entry: f64| ((1.0 - entry / (deviations[i] * deviations[j])) / 2.0).max(0.0).sqrt();
         let mut weights = Vector::zeros(deviations.len());
         split(&seriate(&covariance.map_with_location(distance)), limits.budget(), covariance, limits, &mut weights);
-        let warning =
-            (!limits.admit(&weights, TOLERANCE)).then(|| "the constraints keep the weights from those of hrp".into());
+        let warning = (!limits.admit(&weights, TOLERANCE))
+            .then(|| Finding::ObjectiveConstrained { aim: "the weights from those of hrp" }.into());
         Ok(Formulation { opens_no_short: true, warning, ..Formulation::nearest_to(weights) })
     }
 }

@@ -16,6 +16,7 @@ use crate::allocation::problem::Limits;
 use crate::allocation::status::{Solve, if_feasible};
 use crate::error::Result;
 use crate::market::Frequency;
+use crate::notice::Finding;
 use crate::resolve::Resolve;
 
 /// A ratio that still rises at this risk tolerance is taken to have no peak.
@@ -78,8 +79,11 @@ struct Probe {
 
 /// The peak of the ratio. Where it has none, the least variance with a warning from `objective`.
 pub fn tangency(objective: &str, risk_free: f64, optimiser: &mut Optimiser, limits: &Limits) -> Solve<Formulation> {
-    let fallback =
-        |why: &str| Ok(Formulation::default().warn(format!("{objective}: {why}, so the weights are min-variance")));
+    let fallback = |why: &str| {
+        Ok(Formulation::default().warn(Finding::ObjectiveFallback {
+            reason: format!("{objective}: {why}, so the weights are min-variance"),
+        }))
+    };
     if optimiser.expected.max() <= risk_free {
         return fallback("no asset's expected return is above the risk-free rate");
     }

@@ -14,6 +14,7 @@ use crate::allocation::problem::{Limits, Problem, Sum, TOLERANCE, Terms};
 use crate::allocation::status::{Solve, Unsolved, if_feasible};
 use crate::error::Result;
 use crate::market::Frequency;
+use crate::notice::Finding;
 use crate::numeric::linalg::{Cholesky, apply};
 use crate::numeric::{Matrix, Vector};
 use crate::resolve::Resolve;
@@ -72,7 +73,7 @@ impl Objective for RiskParity {
         if limits.admit(&equal, TOLERANCE) {
             return Ok(Formulation { opens_no_short: true, ..Formulation::nearest_to(equal) });
         }
-        let warning = "the constraints keep the shares of risk from being equal";
+        let warning = Finding::ObjectiveConstrained { aim: "the shares of risk from being equal" };
         // A limit on turnover slows the way to the portfolio, and a cap on risk moves it aside. Neither defines it.
         let mut lasting = limits.clone();
         lasting.caps.clear();

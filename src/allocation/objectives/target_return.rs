@@ -13,6 +13,7 @@ use crate::allocation::problem::Limits;
 use crate::allocation::status::{Solve, if_feasible};
 use crate::error::Result;
 use crate::market::Frequency;
+use crate::notice::Finding;
 use crate::resolve::Resolve;
 
 /// The least variance at an expected return of `target` or more.
@@ -81,6 +82,5 @@ pub fn reaching(target: f64, risk_free: f64, optimiser: &mut Optimiser, limits: 
     if if_feasible(optimiser.solve(&at(target), limits))?.is_some() {
         return Ok(at(target));
     }
-    let warning = "the target return is out of reach, so the weights have the highest that the constraints allow";
-    Ok(at(optimiser.highest_return(limits, risk_free)?).warn(warning))
+    Ok(at(optimiser.highest_return(limits, risk_free)?).warn(Finding::TargetOutOfReach))
 }

@@ -10,6 +10,7 @@ use memchr::memmem;
 use super::Reading;
 use crate::error::{Code, Error, Result, bail, ensure, quote};
 use crate::ingest::{Dialect, Limits};
+use crate::notice::Finding;
 
 pub const ZIP: &[u8] = b"PK\x03\x04";
 pub const GZIP: &[u8] = b"\x1F\x8B";
@@ -183,10 +184,7 @@ pub fn decode<'a>(bytes: &'a [u8], dialect: &Dialect, reading: &mut Reading) -> 
             let first = Encoding::ascii_valid_up_to(bytes).saturating_sub(100);
             detector.feed(&bytes[first..bytes.len().min(first + (1 << 16))], false);
             let guess = detector.guess(None, Utf8Detection::Deny);
-            let name = guess.name();
-            reading
-                .warnings
-                .push(format!("the text is not Unicode, and was read as {name}; if names look wrong, send encoding="));
+            reading.notices.push(Finding::EncodingGuessed { encoding: guess.name() }.into());
             (guess, 0)
         }
     };

@@ -11,6 +11,7 @@ use super::tables::Block;
 use crate::error::{Code, Error, Result, bail, ensure, quote};
 use crate::ingest::Dialect;
 use crate::ingest::options::DateOrder;
+use crate::notice::{Finding, Notice};
 use crate::numeric::quantile;
 
 /// The latest year that two digits can stand for.
@@ -233,7 +234,7 @@ impl NumberForm {
 
 /// The date of each moment. Midnight east of Greenwich is the day before in UTC, which shows as
 /// Sundays in place of Fridays, or as the day before each month's first or last.
-pub fn trading_days(moments: &[Moment], warnings: &mut Vec<String>) -> Vec<NaiveDate> {
+pub fn trading_days(moments: &[Moment], notices: &mut Vec<Notice>) -> Vec<NaiveDate> {
     let days = |hours: i64| -> Vec<NaiveDate> {
         moments.iter().map(|at| (at.local + TimeDelta::hours(hours)).date()).collect()
     };
@@ -244,8 +245,8 @@ pub fn trading_days(moments: &[Moment], warnings: &mut Vec<String>) -> Vec<Naive
     let weekend = |days: &[NaiveDate]| days.iter().any(|day| matches!(day.weekday(), Weekday::Sat | Weekday::Sun));
     if written == next {
         if written.len() >= 5 && weekend(&written) && !weekend(&days(-10)) {
-            warnings
-                .push("in UTC the dates run from Tuesday to Saturday; for a market to the west, send timezone=".into());
+            let sign = "in UTC the dates run from Tuesday to Saturday";
+            notices.push(Finding::ZoneUnclear { sign, side: "west" }.into());
         }
         return written;
     }
@@ -256,14 +257,13 @@ pub fn trading_days(moments: &[Moment], warnings: &mut Vec<String>) -> Vec<Naive
     match (weekend(&written), weekend(&next)) {
         (false, true) => return written,
         (was, is) if (was && !is) || (monthly(&next) && !monthly(&written)) => {
-            warnings.push(
-                "the UTC times are midnights further east, so each was given the next date; timezone= settles it"
-                    .into(),
-            );
+            notices.push(Finding::DatesShifted.into());
             return next;
         }
-        _ => warnings
-            .push("the times are in UTC, and their dates were kept; for a market to the east, send timezone=".into()),
+        _ => {
+            let sign = "the times are in UTC, and their dates were kept";
+            notices.push(Finding::ZoneUnclear { sign, side: "east" }.into());
+        }
     }
     written
 }

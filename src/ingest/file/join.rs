@@ -10,7 +10,7 @@ use crate::error::{Code, Error, Result, ensure, list};
 use crate::ingest::ReadOptions;
 use crate::ingest::options::items;
 
-const MAX_WARNINGS: usize = 20;
+const MAX_NOTICES: usize = 20;
 
 pub struct Joined<'a> {
     options: &'a ReadOptions,
@@ -95,8 +95,7 @@ impl<'a> Joined<'a> {
 
         let nothing = || Error::new(Code::InvalidData, "the tables have no values; check them");
         let first = &self.parts.first().ok_or_else(nothing)?.1;
-        let reading =
-            Reading { rows: 0, missing_values: 0, warnings: Vec::new(), table: None, ..first.reading.clone() };
+        let reading = Reading { rows: 0, missing_values: 0, notices: Vec::new(), table: None, ..first.reading.clone() };
         let mut whole = Scan {
             assets: Vec::new(),
             moments: Vec::new(),
@@ -107,7 +106,7 @@ impl<'a> Joined<'a> {
             reading,
         };
         let mut assets = IndexSet::new();
-        let mut warnings = IndexSet::new();
+        let mut notices = IndexSet::new();
         for (_, scan) in &self.parts {
             let place = |asset: &String| {
                 (!chooses_assets || is_named(asset)).then(|| assets.insert_full(asset.clone()).0 as u32)
@@ -127,13 +126,13 @@ impl<'a> Joined<'a> {
             }
             whole.reading.rows += scan.reading.rows;
             whole.reading.missing_values += scan.reading.missing_values;
-            warnings.extend(scan.reading.warnings.iter().cloned());
+            notices.extend(scan.reading.notices.iter().cloned());
         }
         if whole.values.is_empty() {
             return Err(nothing());
         }
         whole.assets = assets.into_iter().collect();
-        whole.reading.warnings = warnings.into_iter().take(MAX_WARNINGS).collect();
+        whole.reading.notices = notices.into_iter().take(MAX_NOTICES).collect();
         Ok(whole)
     }
 }

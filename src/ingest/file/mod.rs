@@ -36,6 +36,7 @@ use self::tables::Block;
 use super::ReadOptions;
 use super::options::{DateOrder, Mark};
 use crate::error::{Code, Error, Result, bail, ensure, list, quote};
+use crate::notice::{Finding, Notice};
 
 /// How a file was read.
 #[derive(Clone, Debug, Default, Serialize, ToSchema)]
@@ -65,7 +66,7 @@ pub struct Reading {
     /// The lines and columns that are not data.
     pub skipped: Vec<String>,
     #[serde(skip)]
-    pub warnings: Vec<String>,
+    pub notices: Vec<Notice>,
 }
 
 /// A file's rows, in its own order.
@@ -101,11 +102,7 @@ pub fn scan(file: &[u8], options: &ReadOptions) -> Result<Scan> {
     };
     let (files, others): (Vec<_>, Vec<_>) = files.into_iter().partition(is_data);
     let left_out = list(others.iter().map(|(name, _)| quote(name)));
-    reading
-        .warnings
-        .extend((!others.is_empty()).then(|| {
-            format!("these files have no values, or only dividends or splits, and were left out: {left_out}")
-        }));
+    reading.notices.extend((!others.is_empty()).then(|| Finding::FilesLeftOut { files: left_out }.into()));
     let mut joined = Joined::new(options);
     let mut unpacked = 0;
     let are_named_by_folder = are_named_by_folder(&files.iter().map(|(name, _)| name.as_str()).collect::<Vec<_>>());
@@ -181,9 +178,7 @@ fn scan_one(bytes: &[u8], asset: Option<&str>, options: &ReadOptions, mut readin
         let read: HashSet<&str> = tables.iter().map(|table| table.blocks[0].sheet.name.as_str()).collect();
         let sheets = reshaped.iter().flat_map(|own| &own.parts).filter(|sheet| sheet.format == "json");
         let lacking = list(sheets.filter(|sheet| !read.contains(sheet.name.as_str())).map(|sheet| quote(&sheet.name)));
-        reading
-            .warnings
-            .extend((!lacking.is_empty()).then(|| format!("these have no dated values, and were left out: {lacking}")));
+        reading.notices.extend((!lacking.is_empty()).then(|| Finding::MembersLeftOut { members: lacking }.into()));
         let mut joined = Joined::new(options);
         for block in tables.iter().map(|table| &table.blocks[0]) {
             let name = &block.sheet.name;
@@ -253,9 +248,8 @@ fn choose<'a>(tables: &'a [Found<'a>], wanted: Option<&str>, reading: &mut Readi
         let is_workbook = !tables[0].blocks[0].sheet.name.is_empty();
         let first = tables.iter().position(|table| is_workbook && table.blocks[0].is_history()).unwrap_or(0);
         let which = if first == 0 { "the first".into() } else { format!("number {}", first + 1) };
-        let several =
-            || format!("the file has {} tables, and {which} was read; table= chooses among {}", tables.len(), titles());
-        reading.warnings.extend((tables.len() > 1).then(several));
+        let several = || Finding::TableChosen { count: tables.len(), chosen: which, titles: titles() }.into();
+        reading.notices.extend((tables.len() > 1).then(several));
         return Ok(&tables[first]);
     };
     let numbered = wanted.parse::<usize>().ok().and_then(|k| tables.get(k.checked_sub(1)?));
@@ -270,6 +264,6 @@ fn choose<'a>(tables: &'a [Found<'a>], wanted: Option<&str>, reading: &mut Readi
 impl Scan {
     /// The day that each row belongs to.
     pub fn trading_days(&mut self) -> Vec<NaiveDate> {
-        dates::trading_days(&self.moments, &mut self.reading.warnings)
+        dates::trading_days(&self.moments, &mut self.reading.notices)
     }
 }

@@ -103,14 +103,14 @@ impl Estimator for Bekk {
                 search.run(start, &sample.assets, &deviations, control)
             })?;
             let state = matrix_bekk::State::new(&estimate.parameters, column_mean(&sample.returns), target);
-            return Ok(Fitted::new(Dynamic::new(state, sample), estimate.warn(fallback)));
+            return Ok(Fitted::new(Dynamic::new(state, sample), estimate.note(fallback)));
         }
         let estimate = Estimate::recall(known, || {
             let (columns, target) = standardised();
             self.search(&columns, &target, self.likelihood.unwrap_or_default(), control)
         })?;
         let state = State { mean: column_mean(&sample.returns), q: Targeted::new(target, estimate.parameters) };
-        Ok(Fitted::new(Dynamic::new(state, sample), estimate.warn(fallback)))
+        Ok(Fitted::new(Dynamic::new(state, sample), estimate.note(fallback)))
     }
 }
 

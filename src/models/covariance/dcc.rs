@@ -21,10 +21,11 @@ use utoipa::ToSchema;
 use super::sluggish::Sluggish;
 use super::targeted::{Dynamics, Likelihood, Search, Target, Targeted, check_dynamics};
 use crate::control::Control;
-use crate::error::{Result, ensure, list};
+use crate::error::{Result, ensure};
 use crate::market::Frequency;
 use crate::models::shared::garch::{Distribution, Garch, Kind};
 use crate::models::shared::{Dynamic, Estimate, Estimator, Fitted, Recursion, Sample, garch_likelihood};
+use crate::notice::{Finding, Notice, about};
 use crate::numeric::linalg::{Faer, apply, centred, owned, transposed, with_diagonal};
 use crate::numeric::{Matrix, Vector};
 use crate::resolve::Resolve;
@@ -106,25 +107,26 @@ impl Estimator for Dcc {
         };
 
         let converged = found.converged && unconverged.is_empty();
-        let warning = (!unconverged.is_empty()).then(|| format!("GARCH did not converge for {}", list(unconverged)));
+        let warning = about(unconverged, |assets| Finding::GarchNotConverged { assets });
         let estimate = Estimate::searched(Parameters { dynamics: found.parameters, assets }, converged);
         let state = State { factor, variances, correlations: Targeted::new(target, found.parameters) };
-        Ok(Fitted::new(Dynamic::new(state, sample), estimate.warn(fallback).warn(warning).warn(sluggish)))
+        Ok(Fitted::new(Dynamic::new(state, sample), estimate.note(fallback).note(warning).note(sluggish)))
     }
 }
 
 impl Dcc {
-    /// Gives a warning that names them, if there are any.
-    fn mend_sluggish(&self, equations: &mut IndexMap<String, Garch>, residuals: &Matrix) -> Option<String> {
+    /// Gives a notice that names them, if there are any.
+    fn mend_sluggish(&self, equations: &mut IndexMap<String, Garch>, residuals: &Matrix) -> Option<Notice> {
         let sluggish = Sluggish::find(equations, self.garch);
-        let names = list(sluggish.assets.iter().filter_map(|&i| equations.get_index(i)).map(|(name, _)| name));
-        let outcome = if self.pool_sluggish == Some(true) {
+        let pools = self.pool_sluggish == Some(true);
+        if pools {
             sluggish.pool(equations, self.garch, residuals);
-            "take the dynamics of the median asset"
-        } else {
-            "will look safe in a crash; set pool_sluggish"
-        };
-        (!names.is_empty()).then(|| format!("assets whose GARCH variance hardly moves {outcome}: {names}"))
+        }
+        let names = sluggish.assets.iter().filter_map(|&i| equations.get_index(i)).map(|(name, _)| name);
+        about(
+            names,
+            |assets| if pools { Finding::SluggishPooled { assets } } else { Finding::SluggishVariance { assets } },
+        )
     }
 
     /// Each asset's equation, and the assets whose search did not converge.

@@ -16,6 +16,7 @@ use crate::control::Control;
 use crate::error::Result;
 use crate::market::Frequency;
 use crate::models::shared::{Constant, Estimate, Estimator, Fitted, NoParameters, Sample};
+use crate::notice::{Finding, Notice};
 use crate::numeric::linalg::{Faer, add_lower_product, centred, gram, mirror, product, symmetric_eigen};
 use crate::numeric::{Matrix, mean};
 use crate::resolve::Resolve;
@@ -43,18 +44,15 @@ impl Estimator for NonlinearShrinkage {
 
     fn fit(&self, sample: &Sample, _: Option<&Value>, _: &Control) -> Result<Fitted> {
         let (covariance, fallback) = shrink(&sample.returns);
-        Ok(Fitted::new(Constant::new(covariance), Estimate::exact(NoParameters {}).warn(fallback)))
+        Ok(Fitted::new(Constant::new(covariance), Estimate::exact(NoParameters {}).note(fallback)))
     }
 }
 
 /// The shrunk covariance, and a warning if it is the linear one.
-pub fn shrink(returns: &Matrix) -> (Matrix, Option<String>) {
+pub fn shrink(returns: &Matrix) -> (Matrix, Option<Notice>) {
     match quadratic_inverse(returns) {
         Ok(covariance) => (covariance, None),
-        Err(cause) => {
-            let warning = format!("nonlinear shrinkage fell back to linear shrinkage, because {cause}");
-            (towards_identity(returns).0, Some(warning))
-        }
+        Err(cause) => (towards_identity(returns).0, Some(Finding::ShrinkageFallback { cause }.into())),
     }
 }
 

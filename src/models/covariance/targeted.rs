@@ -18,6 +18,7 @@ use crate::control::Control;
 use crate::error::{Result, check, ensure};
 use crate::models::shared::Estimate;
 use crate::models::shared::garch::Distribution;
+use crate::notice::Notice;
 use crate::numeric::linalg::{Faer, add_decayed_gram, factor_in_place, mirror, solve_lower};
 use crate::numeric::minimize::{Range, minimize_values};
 use crate::numeric::{Matrix, sum, sum_of_logs, vectorized};
@@ -43,7 +44,7 @@ impl Target {
     }
 
     /// The matrix, and a warning if it is a fallback.
-    pub fn of(self, columns: &Matrix, assets: &[String]) -> Result<(Matrix, Option<String>)> {
+    pub fn of(self, columns: &Matrix, assets: &[String]) -> Result<(Matrix, Option<Notice>)> {
         match self {
             Self::NonlinearShrinkage => Ok(nonlinear_shrinkage::shrink(columns)),
             Self::Sample => Ok((sample::invertible(columns, assets)?, None)),

@@ -22,6 +22,7 @@ use crate::control::Control;
 use crate::error::{Code, Error, Result, check, ensure};
 use crate::market::Frequency;
 use crate::models::shared::{Dynamic, Estimate, Estimator, Fitted, Recursion, Sample};
+use crate::notice::Finding;
 use crate::numeric::gains::Gains;
 use crate::numeric::linalg::{Cholesky, Faer, centred, solve_lower};
 use crate::numeric::minimize::{Range, minimize_values};
@@ -70,11 +71,9 @@ impl Estimator for Wishart {
         let dynamics = Dynamics { a: 1.0 / (d + 1.0), b: d / (d + 1.0), nu: None };
         let state = bekk::State { mean: Vector::zeros(n), q: Targeted::new(start, dynamics) };
         let spare = d - n as f64 - 1.0;
-        let infinite = (spare <= 0.0).then(|| {
-            format!("with dof {d} for {n} assets wishart's variance is infinite, so its own risk is too low; raise dof above {}", n + 1)
-        });
+        let infinite = (spare <= 0.0).then(|| Finding::InfiniteVariance { dof: d, count: n }.into());
         let state = Predictive { state, factor: if spare > 0.0 { d / spare } else { 1.0 } };
-        Ok(Fitted::new(Dynamic::new(state, sample), estimate.warn(infinite)))
+        Ok(Fitted::new(Dynamic::new(state, sample), estimate.note(infinite)))
     }
 }
 

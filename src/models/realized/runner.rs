@@ -10,6 +10,7 @@ use crate::error::{Code, Error, Result};
 use crate::market::min_variance;
 use crate::market::realized::{is_singular, measured, position, unpack};
 use crate::models::shared::{Estimate, Filter, Fitted, NoParameters, Risk, Sample};
+use crate::notice::{Finding, Notice};
 use crate::numeric::linalg::{Cholesky, submatrix, with_diagonal};
 use crate::numeric::{Matrix, Vector, mean};
 
@@ -75,11 +76,10 @@ impl Repairs {
         Ok(day)
     }
 
-    fn warnings(&self, span: &str) -> Vec<String> {
-        let gaps =
-            (self.gaps > 0).then(|| format!("some matrices {span} lack assets, which were filled in by regression"));
-        let singular = (self.singular > 0)
-            .then(|| format!("some matrices {span} are singular, and had their correlations shrunk"));
+    fn notices(&self, span: &'static str) -> Vec<Notice> {
+        let gaps = (self.gaps > 0).then(|| Finding::MatricesFilled { span }.into());
+        let singular =
+            (self.singular > 0).then(|| Finding::SingularMatrices { which: format!("some matrices {span}") }.into());
         gaps.into_iter().chain(singular).collect()
     }
 }
@@ -126,9 +126,9 @@ struct Runner<D> {
 pub fn fitted(state: impl Dynamics + 'static, sample: &Sample, estimate: Estimate<impl Serialize>) -> Result<Fitted> {
     let mut runner = Runner { state, repairs: Repairs::new(sample), today: Vec::new(), covariance: None };
     (0..sample.filtered().ncols()).try_for_each(|t| sample.feed(t, &mut runner))?;
-    let warnings = runner.repairs.warnings("in the window");
+    let notices = runner.repairs.notices("in the window");
     (runner.repairs.gaps, runner.repairs.singular) = (0, 0);
-    Ok(Fitted::new(runner, estimate.warn(warnings)))
+    Ok(Fitted::new(runner, estimate.note(notices)))
 }
 
 impl<D: Dynamics> Filter for Runner<D> {
@@ -168,7 +168,7 @@ impl<D: Dynamics> Filter for Runner<D> {
         self.forecasts_weights()
     }
 
-    fn warnings(&self) -> Vec<String> {
-        self.repairs.warnings("since the fit")
+    fn notices(&self) -> Vec<Notice> {
+        self.repairs.notices("since the fit")
     }
 }

@@ -9,6 +9,7 @@ use super::{Filter, Sample};
 use crate::control::Control;
 use crate::error::{Code, Error, Result};
 use crate::market::Frequency;
+use crate::notice::Notice;
 use crate::numeric::least_squares::Solution;
 use crate::numeric::minimize::Range;
 
@@ -85,14 +86,14 @@ pub struct Fitted {
     pub parameters: Value,
     pub standard_errors: StandardErrors,
     pub converged: bool,
-    pub warnings: Vec<String>,
+    pub notices: Vec<Notice>,
 }
 
 impl Fitted {
     pub fn new(filter: impl Filter + 'static, estimate: Estimate<impl Serialize>) -> Self {
-        let Estimate { parameters, standard_errors, converged, warnings } = estimate;
+        let Estimate { parameters, standard_errors, converged, notices } = estimate;
         let parameters = serde_json::to_value(parameters).unwrap_or_default();
-        Self { filter: Box::new(filter), parameters, standard_errors, converged, warnings }
+        Self { filter: Box::new(filter), parameters, standard_errors, converged, notices }
     }
 }
 
@@ -101,7 +102,7 @@ pub struct Estimate<P> {
     pub parameters: P,
     pub standard_errors: StandardErrors,
     pub converged: bool,
-    pub warnings: Vec<String>,
+    pub notices: Vec<Notice>,
 }
 
 impl<P> Estimate<P> {
@@ -110,7 +111,7 @@ impl<P> Estimate<P> {
     }
 
     pub fn searched(parameters: P, converged: bool) -> Self {
-        Self { parameters, standard_errors: StandardErrors::new(), converged, warnings: Vec::new() }
+        Self { parameters, standard_errors: StandardErrors::new(), converged, notices: Vec::new() }
     }
 
     /// From a search in the logarithm of each named parameter, or of 1 less it. Either way its slope is eˣ in size,
@@ -122,8 +123,8 @@ impl<P> Estimate<P> {
         Self { standard_errors, ..Self::searched(parameters, found.minimum.converged) }
     }
 
-    pub fn warn(mut self, warnings: impl IntoIterator<Item = String>) -> Self {
-        self.warnings.extend(warnings);
+    pub fn note(mut self, notices: impl IntoIterator<Item = Notice>) -> Self {
+        self.notices.extend(notices);
         self
     }
 

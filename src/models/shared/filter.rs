@@ -5,6 +5,7 @@ use faer::MatRef;
 use super::{Details, Sample};
 use crate::error::Result;
 use crate::market::min_variance;
+use crate::notice::Notice;
 use crate::numeric::linalg::{Faer, apply};
 use crate::numeric::{Matrix, Vector};
 
@@ -75,7 +76,7 @@ pub trait Filter: Send {
     }
 
     /// What has gone wrong since the fit.
-    fn warnings(&self) -> Vec<String> {
+    fn notices(&self) -> Vec<Notice> {
         Vec::new()
     }
 }

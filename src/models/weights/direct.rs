@@ -4,6 +4,7 @@ use crate::error::Result;
 use crate::models::covariance::nonlinear_shrinkage::shrink;
 use crate::models::realized::recent_mean;
 use crate::models::shared::{Details, Filter, Sample};
+use crate::notice::Notice;
 use crate::numeric::{Matrix, Vector};
 
 /// The state of a model that forecasts weights and has no covariance of its own.
@@ -15,7 +16,7 @@ pub trait WeightFilter: Send {
         Details::default()
     }
 
-    fn warnings(&self) -> Vec<String> {
+    fn notices(&self) -> Vec<Notice> {
         Vec::new()
     }
 }
@@ -57,8 +58,8 @@ impl<W: WeightFilter> Filter for Direct<W> {
         self.state.details()
     }
 
-    fn warnings(&self) -> Vec<String> {
-        self.state.warnings()
+    fn notices(&self) -> Vec<Notice> {
+        self.state.notices()
     }
 
     fn forecasts_weights(&self) -> bool {

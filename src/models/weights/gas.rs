@@ -27,6 +27,7 @@ use crate::control::Control;
 use crate::error::{Code, Error, Result, check};
 use crate::market::Frequency;
 use crate::models::shared::{Estimate, Estimator, Fitted, Sample};
+use crate::notice::{Finding, Notice};
 use crate::numeric::gains::Gains;
 use crate::numeric::least_squares::least_squares;
 use crate::numeric::linalg::{Faer, owned};
@@ -102,7 +103,7 @@ impl Estimator for Gas {
         let scaling = Scaling::new(n, parameters.kappa);
         let mut state = State { regression, scaling, parameters, target, theta: Vector::zeros(n), overshot: false };
         state.advance(sample.filtered())?;
-        Ok(Fitted::new(Direct::new(state, sample), estimate.warn(fallback)))
+        Ok(Fitted::new(Direct::new(state, sample), estimate.note(fallback)))
     }
 }
 
@@ -217,9 +218,7 @@ impl WeightFilter for State {
         self.regression.weights(&self.theta)
     }
 
-    fn warnings(&self) -> Vec<String> {
-        Vec::from_iter(
-            self.overshot.then(|| "gas overshot on a wild row, and may be unstable; lower a1, or set capped".into()),
-        )
+    fn notices(&self) -> Vec<Notice> {
+        Vec::from_iter(self.overshot.then(|| Finding::GasOvershot.into()))
     }
 }

@@ -13,6 +13,7 @@ use utoipa::ToSchema;
 use crate::error::{Code, Error, Result, ensure};
 use crate::models::covariance::{nonlinear_shrinkage, sample};
 use crate::models::shared::Sample;
+use crate::notice::Notice;
 use crate::numeric::linalg::{Cholesky, Faer, centred, column_mean, owned, solve_lower, solve_upper};
 use crate::numeric::{Matrix, Vector};
 
@@ -55,7 +56,7 @@ pub struct Regression {
     origin: Vector,
     /// The Householder vector whose reflection takes L⁻¹1 to the first axis.
     mirror: Vector,
-    pub fallback: Option<String>,
+    pub fallback: Option<Notice>,
 }
 
 impl Regression {

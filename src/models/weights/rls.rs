@@ -102,7 +102,7 @@ impl Rls {
     fn fit(&self, sample: &Sample, known: Option<&Value>, control: &Control) -> Result<Fitted> {
         let mut regression = Regression::new(sample, self.start)?;
         let (y, z) = regression.observe(sample.returns.faer());
-        let estimate = Estimate::recall(known, || self.estimate(&y, &z, control))?.warn(regression.fallback.take());
+        let estimate = Estimate::recall(known, || self.estimate(&y, &z, control))?.note(regression.fallback.take());
         let parameters = estimate.parameters;
         let mut recursion = self.recursion(z.nrows(), parameters);
         let blocking = Blocking::new(z.nrows(), parameters.forgetting, FILTER_TOLERANCE);

@@ -6,9 +6,10 @@ use super::mandates;
 use super::overview::word;
 use crate::ingest::{self, Reading};
 use crate::market::Table;
+use crate::notice::{Notice, Severity};
 use crate::numeric::variance;
 use crate::report::curl::{self, Curl};
-use crate::report::parts::{facts, or_dash, page, percent, table, text, warnings};
+use crate::report::parts::{facts, notices, or_dash, page, percent, table, text};
 use crate::store::datasets::DatasetInfo;
 
 /// The assets that are shown before the rest are folded away.
@@ -20,7 +21,7 @@ const PREVIEW_COLUMNS: usize = 8;
 pub struct Uploaded {
     pub read: Reading,
     pub rows_added: usize,
-    pub warnings: Vec<String>,
+    pub notices: Vec<Notice>,
     pub curl: String,
 }
 
@@ -101,7 +102,7 @@ impl DatasetPage {
     pub fn render(&self, returns: &Table) -> String {
         let Self { dataset, uploaded, curl } = self;
         let suspects =
-            uploaded.as_ref().map_or_else(|| ingest::warnings_of(returns), |uploaded| uploaded.warnings.clone());
+            uploaded.as_ref().map_or_else(|| ingest::notices_of(returns), |uploaded| uploaded.notices.clone());
         let read_back = curl.get_csv(&format!("/v1/datasets/{}/returns", dataset.name));
         let lines: Vec<String> = uploaded.iter().map(|uploaded| uploaded.curl.clone()).chain([read_back]).collect();
         let body = html! {
@@ -111,7 +112,8 @@ impl DatasetPage {
                 ("First", or_dash(dataset.first_date)),
                 ("Last", or_dash(dataset.last_date)),
             ]))
-            @if suspects.is_empty() { p.good { "Nothing looks wrong." } } @else { h2 { "What looks wrong" } (warnings(&suspects)) }
+            @if suspects.iter().any(|notice| notice.severity == Severity::Warning) { h2 { "What looks wrong" } } @else { p.good { "Nothing looks wrong." } }
+            (notices(&suspects))
             @if let Some(uploaded) = uploaded { (reading(uploaded)) }
             (preview(returns))
             (mandates::form(&dataset.name))

@@ -5,6 +5,7 @@ use std::collections::BTreeSet;
 use maud::{Markup, html};
 use serde_json::json;
 
+use crate::allocation::{Limit, LimitState};
 use crate::backtest::{Backtest, LiveForecast, Outline, numbers};
 use crate::error::{Result, list};
 use crate::market::Table;
@@ -12,7 +13,9 @@ use crate::report::axis::{Scale, day};
 use crate::report::backtest_charts;
 use crate::report::chart::{Chart, grid};
 use crate::report::curl::{self, Curl};
-use crate::report::parts::{facts, fixed, number, or_dash, page, percent, ratio, settings, table, text, warnings};
+use crate::report::parts::{
+    alert, facts, fixed, notices, number, or_dash, page, percent, ratio, settings, table, text,
+};
 use crate::store::portfolios::Portfolio;
 use crate::strategy::{Episode, Forecast, History, Worst};
 
@@ -50,6 +53,29 @@ fn weights(forecast: &Forecast) -> Markup {
         @if !rest.is_empty() { details { summary { (rest.len()) " smaller positions" } (rows(rest)) } }
         @for binding in &forecast.binding {
             p.note { (binding.constraint) " binds" @if !binding.names.is_empty() { " for " (list(&binding.names)) } "." }
+        }
+    }
+}
+
+/// The limits on the whole portfolio, and the assets' own bounds that do not hold. Those that only bind are under the weights.
+fn limits(forecast: &Forecast) -> Markup {
+    let is_outside = |limit: &Limit| matches!(limit.state, LimitState::Relaxed | LimitState::Breached);
+    let is_shown = |limit: &&Limit| {
+        let is_of_asset =
+            limit.name.split_once('.').is_some_and(|(field, _)| !["groups", "exposures"].contains(&field));
+        !is_of_asset || is_outside(limit)
+    };
+    let row = |limit: &Limit| {
+        let state = html! { span.bad[is_outside(limit)] { (json!(limit.state).as_str().unwrap_or_default()) } };
+        let [value, min, max] =
+            [Some(limit.value), limit.min, limit.max].map(|figure| text(or_dash(figure.map(number))));
+        vec![text(&limit.name), value, min, max, state]
+    };
+    let shown: Vec<&Limit> = forecast.limits.iter().filter(is_shown).collect();
+    html! {
+        @if shown.iter().any(|limit| limit.name != "budget" || is_outside(limit)) {
+            h2 { "Limits" }
+            div.charts { (table(&["Limit", "Value", "Least", "Most", "State"], false, shown.into_iter().map(row))) }
         }
     }
 }
@@ -131,7 +157,7 @@ fn track_record(record: &Backtest, issued: &[LiveForecast]) -> Markup {
             ("Realised", or_dash(is_long.then(|| percent(measures.volatility)))),
             ("Net Sharpe", or_dash(measures.net_sharpe.filter(|_| is_long).map(ratio))),
         ]))
-        (warnings(&measures.warnings))
+        (notices(&measures.notices))
         @if issued.len() > 1 { (grid(charts)) }
     }
 }
@@ -187,7 +213,7 @@ impl PortfolioPage<'_> {
             }
             @match &self.forecast {
                 Some(forecast) => (self.sections(forecast)),
-                None => (warnings(&[portfolio.failure.as_ref().map_or("The first forecast is on its way.".into(), ToString::to_string)])),
+                None => (alert(&portfolio.failure.as_ref().map_or("The first forecast is on its way.".into(), ToString::to_string))),
             }
             (curl::block(&lines))
             (settings("Strategy", &portfolio.strategy))
@@ -197,10 +223,9 @@ impl PortfolioPage<'_> {
     }
 
     fn sections(&self, forecast: &Forecast) -> Markup {
-        let stale =
-            forecast.stale.then(|| "These weights are stale: they do not reflect the latest data or strategy.".into());
         html! {
-            (warnings(&stale.into_iter().chain(forecast.warnings.clone()).collect::<Vec<_>>()))
+            @if forecast.stale { (alert("These weights are stale: they do not reflect the latest data or strategy.")) }
+            (notices(&forecast.all_notices()))
             (facts(&[
                 ("Forecast volatility", percent(forecast.volatility)),
                 ("Value at risk, 5%", or_dash(forecast.value_at_risk.map(percent))),
@@ -210,13 +235,14 @@ impl PortfolioPage<'_> {
                 ("Gross exposure", fixed(forecast.weights.values().map(|weight| weight.abs()).sum(), 2)),
             ]))
             (weights(forecast))
+            (limits(forecast))
             (changes(self.issued))
             (worst(self.history, forecast))
             h2 { "Track record" }
             @match &self.record {
                 Ok(Some(record)) => (track_record(record, self.issued)),
                 Ok(None) => p.note { "It begins with the first row after a forecast." },
-                Err(error) => (warnings(&[error.to_string()])),
+                Err(error) => (alert(&error.detail)),
             }
             (fit(forecast))
         }

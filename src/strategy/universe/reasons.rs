@@ -1,8 +1,8 @@
 //! Why assets are out, and what qualifies those that are in.
 
 use super::{Exit, Universe};
-use crate::error::list;
-use crate::strategy::{Exclusion, History, Warning};
+use crate::notice::{Finding, Mention, Notice, about};
+use crate::strategy::{Exclusion, History};
 
 #[derive(Clone, Copy)]
 pub enum Reason {
@@ -72,51 +72,44 @@ impl Universe {
     }
 
     /// What was filled in for the members, in the window and since, and whether few of them are left.
-    pub fn warnings(&self, history: &History, row: usize) -> Vec<Warning> {
+    pub fn notices(&self, history: &History, row: usize) -> Vec<Notice> {
         let name = |column: usize| &history.table.assets[column];
         let active = self.active_columns(row);
         let rows = self.sample_rows(history).len();
         let fills = self.rules.fills_holes();
-        let mut warnings = Vec::new();
-        let mut warn = |kind: &str, text: &str, names: String| {
-            warnings.extend((!names.is_empty()).then(|| Warning::of_kind(kind, format!("{kind} {text}: {names}"))));
-        };
+        let mut notices = Vec::new();
 
         let members = || self.members.iter().zip(&self.tallies);
         let young = members().filter(|(_, tally)| fills && 2 * tally.listed < rows);
-        let young = young.map(|(&column, tally)| format!("{} ({} rows)", name(column), tally.covered));
-        warn("young assets", "have under half the window, and count as riskier for it", list(young));
-        let rule =
+        let young = young.map(|(&column, tally)| Mention::with(name(column), format_args!("({} rows)", tally.covered)));
+        notices.extend(about(young, |assets| Finding::YoungAssets { assets }));
+
+        let treatment =
             if history.is_realized() { "were filled in" } else { "count as days on which the market was closed" };
         let gaps = members().map(|(&column, tally)| (column, if fills { tally.listed } else { rows } - tally.covered));
-        let gaps = gaps.filter(|(_, count)| *count > 0).map(|(column, count)| format!("{} ({count})", name(column)));
-        warn("gaps in the window", rule, list(gaps));
+        let gaps = gaps.filter(|(_, count)| *count > 0);
+        let gaps = gaps.map(|(column, count)| Mention::with(name(column), format_args!("({count})")));
+        notices.extend(about(gaps, |assets| Finding::GapsInWindow { treatment, assets }));
+
         let since = history.open_rows(self.rows.start + 1..row + 1);
         let since: Vec<usize> = since.iter().copied().filter(|&row| !history.is_ordinary(row)).collect();
-        let gapped = |column: &&usize| since.iter().any(|&row| history.runs(row)[**column].missing > 0);
-        warn(
-            "gaps since the fit",
-            rule,
-            list(active.iter().chain(&self.benchmark).filter(gapped).map(|&column| name(column))),
-        );
+        let has_gap = |column: &&usize| since.iter().any(|&row| history.runs(row)[**column].missing > 0);
+        let gapped = active.iter().chain(&self.benchmark).filter(has_gap).map(|&column| name(column));
+        notices.extend(about(gapped, |assets| Finding::GapsSinceFit { treatment, assets }));
 
-        let lost = self
-            .exits(row)
-            .filter(|exit| exit.row > self.rows.start && !matches!(exit.reason, Reason::NoMember))
-            .count();
-        if 4 * lost >= self.members.len() {
-            let text =
-                format!("{lost} of {} assets have been dropped since the fit; check the data feed", self.members.len());
-            warnings.push(Warning::of_kind("dropped", text));
+        let lost =
+            self.exits(row).filter(|exit| exit.row > self.rows.start && !matches!(exit.reason, Reason::NoMember));
+        let count = lost.clone().count();
+        if 4 * count >= self.members.len() {
+            let assets = lost.map(|exit| name(exit.column)).collect();
+            notices.push(Finding::ManyDropped { count, total: self.members.len(), assets }.into());
         }
         // An asset that has had no return for a year is no longer listed.
         let is_listed = |exit: &&Exit| f64::from(history.runs(row)[exit.column].missing) <= self.periods_per_year;
         let out = self.exits(row).filter(is_listed).count();
         if out > active.len() {
-            let text =
-                format!("most listed assets are excluded: only {} of {} may be held", active.len(), active.len() + out);
-            warnings.push(Warning::of_kind("most are out", text));
+            notices.push(Finding::MostExcluded { count: active.len(), total: active.len() + out }.into());
         }
-        warnings
+        notices
     }
 }

@@ -13,6 +13,7 @@ use super::{Table, bars};
 use crate::error::{Result, bail, ensure, list};
 use crate::ingest::Values;
 use crate::ingest::options::Shape;
+use crate::notice::Finding;
 
 /// By asset: its columns, each with its field. A lone asset's name may be empty.
 type Fields<'a> = IndexMap<&'a str, Vec<(&'a Column<'a>, &'a str)>>;
@@ -59,10 +60,7 @@ pub fn read(table: &Table, reading: &mut Reading) -> Result<Option<Vec<(usize, S
             (None, _, Some(bars))
                 if let Some(close) = own.iter().find(|(column, _)| Some(column.index) == bars.close) =>
             {
-                reading.warnings.push(format!(
-                    "the columns behave as open, high, low and close, and column {} was read as the close",
-                    close.0.index + 1
-                ));
+                reading.notices.push(Finding::CloseGuessed { column: close.0.index + 1 }.into());
                 *close
             }
             (.., Some(_)) => bail!(
@@ -73,12 +71,10 @@ pub fn read(table: &Table, reading: &mut Reading) -> Result<Option<Vec<(usize, S
             _ => bail!(InvalidData, "it is not clear which column to read; send columns= with one of {}", choices()),
         };
         if table.options.values == Values::Prices && table.wanted.is_empty() && assets.len() == 1 {
-            reading.warnings.extend(adjusted_twin(table, column, own).map(|twin| {
-                format!(
-                    "column {0} moves like an adjusted close, and was not read; if it is one, send columns={0}",
-                    twin.index + 1
-                )
-            }));
+            reading.notices.extend(
+                adjusted_twin(table, column, own)
+                    .map(|twin| Finding::AdjustedCloseUnread { column: twin.index + 1 }.into()),
+            );
         }
         let name = if asset.is_empty() && !is_long { table.lone_asset().map(String::as_str) } else { Some(*asset) };
         ensure!(

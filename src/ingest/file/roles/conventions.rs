@@ -6,6 +6,7 @@ use super::super::Reading;
 use super::super::fields::key;
 use super::column::Column;
 use crate::ingest::{ReadOptions, Unit, Values};
+use crate::notice::Finding;
 
 /// Why a return is missing, as SAS writes it and as a number.
 const LETTER_CODES: [&str; 16] =
@@ -84,22 +85,16 @@ impl Conventions {
             are_prices && field.as_deref().is_some_and(|field| field.contains("prc") && field != "trdprc1");
         if is_raw_price && !has(Companion::Multiplier) {
             let lacking = if has(Companion::Divisor) { "dividends" } else { "splits or dividends" };
-            reading.warnings.push(format!(
-                "these prices are not adjusted for {lacking}; send the vendor's returns if you have them"
-            ));
+            reading.notices.push(Finding::UnadjustedPrices { lacking }.into());
         }
         let delisting = columns.iter().find(|column| key(column.label()) == "dlret");
         if let Some(column) = delisting.filter(|_| read.len() < columns.len() && !has(Companion::DelistingReturn)) {
-            reading.warnings.push(format!(
-                "the delisting returns in {} were left out; they count only beside RET, with values=returns",
-                column.label()
-            ));
+            let reason = "; they count only beside RET, with values=returns";
+            reading.notices.push(Finding::DelistingReturnsUnread { column: column.label().into(), reason }.into());
         }
         if let Some(column) = columns.iter().find(|column| key(column.label()) == "delret") {
-            reading.warnings.push(format!(
-                "the delisting returns in {} were left out, since CRSP's DlyRet and MthRet have them; if yours do not, name it DLRET beside RET",
-                column.label()
-            ));
+            let reason = ", since CRSP's DlyRet and MthRet have them; if yours do not, name it DLRET beside RET";
+            reading.notices.push(Finding::DelistingReturnsUnread { column: column.label().into(), reason }.into());
         }
         conventions
     }

@@ -12,6 +12,7 @@ use super::column::{Column, Holds, counts};
 use crate::error::{Result, bail, ensure, list, quote};
 use crate::ingest::options::{Shape, items};
 use crate::ingest::{ReadOptions, Values};
+use crate::notice::{Finding, about};
 
 /// The most columns without a telling name that are tried.
 const MOST_TRIED: usize = 12;
@@ -212,18 +213,14 @@ fn permanent<'a>(
         else {
             return best;
         };
-        reading
-            .warnings
-            .push(format!("{fault}, so the assets are named by {other}; send identifier={other} with later files too"));
+        reading.notices.push(Finding::IdentifierChanged { fault, identifier: other.into() }.into());
         return lasting;
     }
     let is_code = |trial: &&Trial| ["isin", "cusip", "sedol"].contains(&fields::key(trial.column.label()).as_str());
     for code in named.iter().filter(identifies).filter(is_code) {
         let other = code.column.label();
-        let shared = |name| {
-            format!("{own} {name} has more than one {other}; if those are different firms, send identifier={other}")
-        };
-        reading.warnings.extend(best.splits(code).map(shared));
+        let shared = |assets| Finding::IdentifierShared { identifier: own.into(), assets, other: other.into() };
+        reading.notices.extend(about(best.splits(code), shared));
     }
     best
 }

@@ -25,6 +25,7 @@ use crate::control::{Control, Part};
 use crate::error::{Code, Error, Result, check};
 use crate::market::Frequency;
 use crate::models::shared::{Constant, Criterion, Estimate, Estimator, Fitted, Sample, scale_of_the_papers};
+use crate::notice::Finding;
 use crate::numeric::linalg::{Cholesky, Faer, centred, gram};
 use crate::numeric::{Matrix, Vector};
 use crate::resolve::Resolve;
@@ -226,14 +227,11 @@ impl Atvgl {
             Some((k, mandate.loss(self.tune_for, mean, squares / rows / (percent * percent) - mean * mean)))
         };
         let best = (0..candidates.len()).filter(|_| rows > 1.0).filter_map(loss).min_by(|a, b| a.1.total_cmp(&b.1));
-        let warning = (best.is_none() && candidates.len() > 1)
-            .then(|| "no past months could be scored, so the penalties are the grid's middle".into());
+        let warning = (best.is_none() && candidates.len() > 1).then(|| Finding::PenaltiesUntuned.into());
         let chosen = candidates[best.map_or((candidates.len() - 1) / 2, |best| best.0)];
         let is_substitute = self.tune_for == Criterion::Objective && !mandate.can_follow_objective() && best.is_some();
-        let substitute = is_substitute.then(|| {
-            "the penalties are tuned for least variance, as the objective rests on a benchmark, side table or scenarios".into()
-        });
-        Ok(Estimate::exact(Parameters { chosen, reusable }).warn(warning).warn(substitute))
+        let substitute = is_substitute.then(|| Finding::TunedForVariance.into());
+        Ok(Estimate::exact(Parameters { chosen, reusable }).note(warning).note(substitute))
     }
 
     fn score(

@@ -21,6 +21,7 @@ use crate::error::{Code, Error, Result, check};
 use crate::market::Frequency;
 use crate::models::shared::garch::{Distribution, Garch, Kind};
 use crate::models::shared::{Details, Estimate, Estimator, Fitted, Sample, Wealth, garch_likelihood};
+use crate::notice::Finding;
 use crate::numeric::Vector;
 use crate::resolve::Resolve;
 
@@ -161,15 +162,14 @@ impl CheckedGarchMarkov {
         let (weights, rested) =
             Bounds { lower, upper }.search(|weights| judge(weights).map_or(f64::NAN, |found| found.0), control)?;
         let (ratio, garch, converged) = judge(&weights)?;
-        let warning = match ratio {
-            RISKLESS.. => Some("even the worst outcomes beat the risk-free rate, so the weights maximise those".into()),
-            ..=0.0 => {
-                Some("no weights were found whose reward is above the risk-free rate, so these lose least".into())
-            }
+        let fallback = match ratio {
+            RISKLESS.. => Some("even the worst outcomes beat the risk-free rate, so the weights maximise those"),
+            ..=0.0 => Some("no weights were found whose reward is above the risk-free rate, so these lose least"),
             _ => None,
         };
+        let notice = fallback.map(|reason| Finding::ObjectiveFallback { reason: reason.into() }.into());
         let assets = sample.assets.iter().cloned().zip(weights.iter().copied()).collect();
-        Ok(Estimate::searched(Parameters { ratio, garch, assets }, rested && converged).warn(warning))
+        Ok(Estimate::searched(Parameters { ratio, garch, assets }, rested && converged).note(notice))
     }
 
     /// The ratio, continued so that more reward and less risk stay better when either changes sign.

@@ -30,6 +30,7 @@ use crate::control::Control;
 use crate::error::{Code, Error, Result, check, list};
 use crate::market::Frequency;
 use crate::models::shared::{Details, Estimate, Estimator, Fitted, Sample};
+use crate::notice::Finding;
 use crate::numeric::chains::diagnose;
 use crate::numeric::{Matrix, Vector, mean, quantile};
 use crate::resolve::Resolve;
@@ -165,7 +166,7 @@ impl Estimator for CheckedTvp {
         let link = |known: Option<&Value>| Link::new(&self.reference, self.standardise, sample, known, control);
         let estimate = match known {
             Some(known) => known,
-            None => self.estimate(sample, link(None)?, control)?.warn(self.reference.warning(&sample.assets)),
+            None => self.estimate(sample, link(None)?, control)?.note(self.reference.notice(&sample.assets)),
         };
         let Parameters { volatility, reference, intercept, assets, .. } = &estimate.parameters;
         let all = |of: fn(&Coefficient) -> f64| {
@@ -251,13 +252,12 @@ impl CheckedTvp {
         let converged = unmixed.is_empty();
         let assets = sample.assets.iter().cloned().zip((1..m).map(coefficient)).collect();
         let volatility = Process { level: average(0), persistence: average(1), spread: average(2) };
-        let advice = (!converged)
-            .then(|| format!("a split R-hat is above {MAX_R_HAT} among the {unmixed}; raise draws and burn_in"));
+        let advice = (!converged).then(|| Finding::ChainsNotMixed { limit: MAX_R_HAT, groups: unmixed }.into());
         Ok(Estimate::searched(
             Parameters { volatility, reference, diagnostics, intercept: coefficient(0), assets },
             converged,
         )
-        .warn(advice))
+        .note(advice))
     }
 }
 

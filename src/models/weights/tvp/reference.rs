@@ -7,9 +7,10 @@ use serde_json::Value;
 use utoipa::ToSchema;
 
 use crate::control::Control;
-use crate::error::{Result, check, ensure, list};
+use crate::error::{Result, check, ensure};
 use crate::models::covariance::wishart::Wishart;
 use crate::models::shared::{Estimator, Filter, Sample, scale_of_the_papers};
+use crate::notice::{Finding, Notice, about};
 use crate::numeric::Vector;
 
 /// The key that stands for every asset that is not named.
@@ -67,9 +68,9 @@ impl Reference {
         weights.keys().filter(|name| *name != OTHERS).collect()
     }
 
-    pub fn warning(&self, assets: &[String]) -> Option<String> {
-        let lacking = list(self.named_assets().into_iter().filter(|name| !assets.contains(name)));
-        (!lacking.is_empty()).then(|| format!("the reference goes without these, as they are excluded: {lacking}"))
+    pub fn notice(&self, assets: &[String]) -> Option<Notice> {
+        let lacking = self.named_assets().into_iter().filter(|name| !assets.contains(name));
+        about(lacking, |assets| Finding::ReferenceIncomplete { assets })
     }
 
     fn fixed_weights(&self, assets: &[String]) -> Result<Vector> {
