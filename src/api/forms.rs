@@ -57,14 +57,19 @@ impl Form {
         let mut parts =
             multer::Multipart::with_constraints(chunks, multer::parse_boundary(media).map_err(broken)?, limits);
         let mut form = Self { fields: HashMap::new(), file_name: String::new(), file: Body::empty() };
+        let mut has_file = false;
         while let Some(mut part) = parts.next_field().await.map_err(broken)? {
             let name = part.name().unwrap_or_default().to_owned();
             if name != "file" {
-                form.fields.insert(name, part.text().await.map_err(broken)?);
+                if form.fields.insert(name.clone(), part.text().await.map_err(broken)?).is_some() {
+                    return Err(Problem::invalid(format!("the form has the field {name} twice; send it once")));
+                }
                 continue;
             }
+            if std::mem::replace(&mut has_file, true) {
+                return Err(Problem::invalid("the form has several files; send them as one zip"));
+            }
             form.file_name = part.file_name().unwrap_or_default().into();
-            form.file = Body::empty();
             while let Some(chunk) = part.chunk().await.map_err(broken)? {
                 form.file.0.write_all(&chunk).map_err(Problem::internal)?;
             }

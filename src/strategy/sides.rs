@@ -8,7 +8,7 @@ use serde_json::{Map, Value, json};
 use super::{History, Resolved, Strategy};
 use crate::allocation::Mandate;
 use crate::error::{Result, bail, list, quote};
-use crate::json;
+use crate::json::Stored;
 
 /// Visits each object that names a table, with that name.
 fn each_reference(settings: &mut Value, visit: &mut impl FnMut(&str, &mut Map<String, Value>)) {
@@ -74,7 +74,7 @@ impl Resolved {
                 let known = history.table.assets.iter().zip(values).filter(|(_, value)| !value.is_nan());
                 fields.extend(known.map(|(asset, value)| (asset.clone(), json!(value))));
             });
-            let mut dated: Strategy = json::parse(settings.to_string().as_bytes())?;
+            let mut dated: Strategy = Stored::new(settings).parse()?;
             let resolved = dated.resolve_mandate(&self.model, self.rebalance, history.frequency);
             mandate = resolved.map_err(|error| error.at("from the side tables"))?;
         }

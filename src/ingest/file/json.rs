@@ -12,6 +12,7 @@ use super::sheet::{Builder, Sheet};
 use super::stamp::Stamp;
 use crate::error::{Code, Error, Result, bail, ensure, list, quote};
 use crate::ingest::{Limits, Values};
+use crate::json::repeated_key;
 
 const MAX_MEMBERS: usize = 3_000_000;
 const MAX_ENVELOPES: usize = 6;
@@ -71,7 +72,10 @@ impl<'a> Members<'a> {
     /// A plain value is a row of one.
     fn of(raw: &'a RawValue) -> Result<Self> {
         match raw.get().starts_with(['[', '{']) {
-            true => serde_json::from_str(raw.get()).map_err(malformed),
+            true => {
+                let members: Self = serde_json::from_str(raw.get()).map_err(malformed)?;
+                repeated_key(&members.keys).map_or(Ok(members), |fault| Err(Error::new(Code::InvalidData, fault)))
+            }
             false => Ok(Self { keys: Vec::new(), values: vec![raw] }),
         }
     }

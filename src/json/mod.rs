@@ -1,5 +1,7 @@
 //! JSON: strict input with errors that name the field, and documents as they were stored.
 
+mod soundness;
+
 use std::borrow::Cow;
 use std::marker::PhantomData;
 
@@ -7,18 +9,23 @@ use serde::{Deserialize, Deserializer, Serialize, de::DeserializeOwned};
 use serde_json::{Map, Value};
 use utoipa::openapi::{ObjectBuilder, RefOr, Schema, Type};
 
+pub(crate) use self::soundness::repeated_key;
 use crate::error::{Code, Error, Result, ensure};
 
 /// Parses a whole JSON document.
 pub(crate) fn parse<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
-    let invalid = |detail| Error::new(Code::InvalidRequest, detail);
     let bytes = bytes.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(bytes);
     // serde would take an array for a struct, field by field.
-    if bytes.trim_ascii_start().first() != Some(&b'{') {
-        return Err(invalid("expected a JSON object, such as {\"field\": 1}".into()));
-    }
+    let is_object = bytes.trim_ascii_start().first() == Some(&b'{');
+    ensure!(is_object, InvalidRequest, "expected a JSON object, such as {{\"field\": 1}}");
     let bytes = without_empty_fractions(bytes);
-    let mut reader = serde_json::Deserializer::from_slice(&bytes);
+    read::<soundness::Sound>(&bytes)?;
+    read(&bytes)
+}
+
+fn read<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
+    let invalid = |detail| Error::new(Code::InvalidRequest, detail);
+    let mut reader = serde_json::Deserializer::from_slice(bytes);
     let value = serde_path_to_error::deserialize(&mut reader).map_err(|error| {
         invalid(match error.inner().is_data() {
             true => with_path(&error),
