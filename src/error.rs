@@ -29,6 +29,8 @@ pub enum Code {
     TooLarge,
     /// The work was cancelled.
     Cancelled,
+    /// An order's price is far from the one that the holdings imply, as after a split.
+    PriceMismatch,
 }
 
 /// An error whose `detail` names the cause, the place and the remedy.

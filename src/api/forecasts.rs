@@ -3,11 +3,13 @@
 use axum::Json;
 use axum::http::{HeaderMap, StatusCode};
 use axum::response::Response;
+use sqlx::PgExecutor;
 use utoipa_axum::routes;
 
 use super::extract::{Named, Numbered, Path, Query, Span, Wait};
 use super::paging::{Page, Paging};
-use super::portfolios::{find, settled};
+use super::portfolios::{find, lock, settled};
+use super::runs::Submission;
 use super::tables::Format;
 use super::writers::Subject;
 use super::{Fault, Problem, Result, Routes, Service, State};
@@ -29,10 +31,10 @@ pub fn routes() -> Routes {
 /// The latest forecast, marked with whatever has happened since it was issued.
 pub async fn serve(service: &Service, name: &str, wait: Wait) -> Result<IssuedForecast> {
     await_work(service, name, wait).await?;
-    current(service, name).await
+    current(&service.pool, name).await
 }
 
-async fn await_work(service: &Service, name: &str, wait: Wait) -> Result<()> {
+pub async fn await_work(service: &Service, name: &str, wait: Wait) -> Result<()> {
     if !wait.duration()?.is_zero() {
         settled(service, name, wait).await.map(drop)?;
     }
@@ -40,8 +42,8 @@ async fn await_work(service: &Service, name: &str, wait: Wait) -> Result<()> {
 }
 
 /// The same without waiting.
-pub async fn current(service: &Service, name: &str) -> Result<IssuedForecast> {
-    let current = forecasts::current(&service.pool, name).await?;
+pub async fn current(db: impl PgExecutor<'_>, name: &str) -> Result<IssuedForecast> {
+    let current = forecasts::current(db, name).await?;
     let Current { pending, failure, awaited, outlived_days, latest } =
         current.ok_or_else(|| Problem::missing("portfolio", name))?;
     let Some(mut issued) = latest else {
@@ -127,19 +129,27 @@ async fn get_fit(service: State, Path((name, id)): Path<(String, i64)>) -> Resul
 }
 
 /// Run the fit in force again, as after a failure
-#[utoipa::path(post, path = "/v1/portfolios/{name}/fits", tag = "forecasts", params(Named, Wait), responses((status = 202, description = "Queued.", body = Portfolio)))]
+///
+/// A retry starts no second fit while the first is under way, nor later if it has the same `Idempotency-Key`.
+#[utoipa::path(post, path = "/v1/portfolios/{name}/fits", tag = "forecasts", params(Named, Wait, Submission), responses((status = 202, description = "Queued.", body = Portfolio)))]
 async fn refit(
     service: State,
     Path(Named { name }): Path<Named>,
     Query(wait): Query<Wait>,
+    submission: Submission,
 ) -> Result<(StatusCode, Json<Portfolio>)> {
     wait.duration()?;
     let turn = service.writers.turn(Subject::Portfolio(name.clone())).await?;
     let mut tx = service.pool.begin().await?;
-    if !portfolios::mark_refit(&mut tx, &name).await? {
-        return Err(Problem::missing("portfolio", name));
+    let id = lock(&mut tx, &name).await?.id;
+    let is_new = match &submission.key {
+        Some(key) => portfolios::note_refit_key(&mut tx, id, key).await?,
+        None => true,
+    };
+    if is_new {
+        portfolios::mark_refit(&mut tx, id).await?;
+        service.queue.push(&mut tx, Lane::Forecasts).await?;
     }
-    service.queue.push(&mut tx, Lane::Forecasts).await?;
     tx.commit().await?;
     drop(turn);
     Ok((StatusCode::ACCEPTED, settled(&service, &name, wait).await?))

@@ -147,7 +147,8 @@ async fn mandate_form(
         Some(_) => {}
         None => {
             let request = json!({"dataset": name, "strategy": mandate.strategy(dataset.assets.len())});
-            portfolios::define(&service, &portfolio, json::parse(request.to_string().as_bytes())?).await?;
+            portfolios::define(&service, &portfolio, json::parse(request.to_string().as_bytes())?, &Default::default())
+                .await?;
         }
     }
     let id = runs::submit(&service, json::parse::<BacktestRequest>(backtest.to_string().as_bytes())?, None).await?;

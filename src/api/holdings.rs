@@ -1,38 +1,54 @@
-//! Positions in, and a trade list out.
+//! What a portfolio really holds.
 
 use axum::Json;
 use axum::http::StatusCode;
-use chrono::NaiveDate;
-use serde::Serialize;
-use utoipa::ToSchema;
+use axum::response::Response;
+use sqlx::PgExecutor;
 use utoipa_axum::routes;
 
+use super::conditions::{Conditions, Tag};
 use super::extract::{JsonBody, Named, Path, Query, Wait};
-use super::portfolios::{find, settled};
+use super::portfolios::{find, lock, settled};
 use super::writers::Subject;
-use super::{Fault, Problem, Result, Routes, Service, State, blocking, forecasts};
+use super::{Fault, Problem, Result, Routes, Service, State};
 use crate::error::Code;
 use crate::store::claims::Lane;
+use crate::store::portfolios::Portfolio;
 use crate::store::{datasets, portfolios};
-use crate::strategy::{Forecast, Holdings, OrderRequest, Trades};
+use crate::strategy::Holdings;
 
 pub fn routes() -> Routes {
-    Routes::new().routes(routes!(put_holdings, get_holdings, delete_holdings)).routes(routes!(make_orders))
+    Routes::new().routes(routes!(put_holdings, get_holdings, delete_holdings))
+}
+
+fn tag(holdings: &Holdings) -> Tag {
+    Tag::new(holdings, holdings)
+}
+
+pub async fn stored(db: impl PgExecutor<'_>, portfolio: &Portfolio) -> Result<Holdings> {
+    let name = &portfolio.name;
+    let none = || Problem::new(Fault::NotFound, format!("there are no holdings; PUT /v1/portfolios/{name}/holdings"));
+    portfolios::holdings(db, portfolio.id).await?.ok_or_else(none)
 }
 
 /// Stores or clears the holdings, and queues a forecast if they bear on it.
-async fn store(service: &Service, name: &str, holdings: Option<&Holdings>) -> Result<()> {
+async fn store(service: &Service, name: &str, holdings: Option<&Holdings>, conditions: &Conditions) -> Result<()> {
     let _turn = service.writers.turn(Subject::Portfolio(name.into())).await?;
     let mut tx = service.pool.begin().await?;
-    let written = portfolios::put_holdings(&mut tx, name, holdings).await?;
-    let (id, strategy) = written.ok_or_else(|| Problem::missing("portfolio", name))?;
-    if strategy.parse()?.is_path_dependent() {
-        if holdings.is_some_and(|holdings| matches!(holdings.shares(), Ok(None))) {
-            let detail = "the strategy has costs or max_turnover, so it needs the positions' value; add prices";
-            return Err(Problem::new(Fault::Library(Code::InvalidData), detail));
+    let portfolio = lock(&mut tx, name).await?;
+    let before = portfolios::holdings(&mut *tx, portfolio.id).await?;
+    conditions.allow_write(before.as_ref().map(tag).as_ref())?;
+    let is_path_dependent = portfolio.strategy.parse()?.is_path_dependent();
+    if is_path_dependent && holdings.is_some_and(|holdings| matches!(holdings.shares(), Ok(None))) {
+        let detail = "the strategy has costs or max_turnover, so it needs the positions' value; add prices";
+        return Err(Problem::new(Fault::Library(Code::InvalidData), detail));
+    }
+    if before.as_ref() != holdings {
+        portfolios::put_holdings(&mut tx, portfolio.id, holdings).await?;
+        if is_path_dependent {
+            portfolios::mark_due(&mut tx, portfolio.id).await?;
+            service.queue.push(&mut tx, Lane::Forecasts).await?;
         }
-        portfolios::mark_due(&mut tx, id).await?;
-        service.queue.push(&mut tx, Lane::Forecasts).await?;
     }
     Ok(tx.commit().await?)
 }
@@ -40,80 +56,48 @@ async fn store(service: &Service, name: &str, holdings: Option<&Holdings>) -> Re
 /// Put what is really held
 ///
 /// Orders start from these positions. For a strategy with `costs` or `max_turnover` they also replace
-/// the assumed holdings, and queue a new forecast.
+/// the assumed holdings, and queue a new forecast. Putting the same again changes nothing.
 #[utoipa::path(
-    put, path = "/v1/portfolios/{name}/holdings", tag = "trading", params(Named, Wait), request_body = Holdings,
-    responses((status = 200, description = "Stored.", body = Holdings)),
+    put, path = "/v1/portfolios/{name}/holdings", tag = "trading", params(Named, Wait, Conditions), request_body = Holdings,
+    responses((status = 200, description = "Stored.", body = Holdings, headers(("ETag" = String, description = "For `If-Match` and `If-None-Match`.")))),
 )]
 async fn put_holdings(
     service: State,
     Path(Named { name }): Path<Named>,
     Query(wait): Query<Wait>,
+    conditions: Conditions,
     JsonBody(mut holdings): JsonBody<Holdings>,
-) -> Result<Json<Holdings>> {
+) -> Result<Response> {
     wait.duration()?;
     let dataset = find(&service, &name).await?.dataset;
     let dataset = datasets::find(&service.pool, &dataset, None).await?;
     let dataset = dataset.ok_or_else(|| Problem::missing("portfolio", &name))?;
     holdings.check(&dataset.assets)?;
     holdings.as_of = holdings.as_of.or(dataset.last_date);
-    store(&service, &name, Some(&holdings)).await?;
-    settled(&service, &name, wait).await.map(|_| Json(holdings))
-}
-
-async fn stored(service: &Service, name: &str) -> Result<Holdings> {
-    let none = || Problem::new(Fault::NotFound, format!("there are no holdings; PUT /v1/portfolios/{name}/holdings"));
-    portfolios::holdings(&service.pool, find(service, name).await?.id).await?.ok_or_else(none)
+    store(&service, &name, Some(&holdings), &conditions).await?;
+    settled(&service, &name, wait).await.map(|_| tag(&holdings).attach(Json(holdings)))
 }
 
 /// Read the holdings as they were put
-#[utoipa::path(get, path = "/v1/portfolios/{name}/holdings", tag = "trading", params(Named), responses((status = 200, description = "The holdings.", body = Holdings)))]
-async fn get_holdings(service: State, Path(Named { name }): Path<Named>) -> Result<Json<Holdings>> {
-    stored(&service, &name).await.map(Json)
+#[utoipa::path(
+    get, path = "/v1/portfolios/{name}/holdings", tag = "trading", params(Named, Conditions),
+    responses(
+        (status = 200, description = "The holdings.", body = Holdings, headers(("ETag" = String, description = "For `If-Match` and `If-None-Match`."))),
+        (status = 304, description = "The answer has not changed."),
+    ),
+)]
+async fn get_holdings(service: State, Path(Named { name }): Path<Named>, conditions: Conditions) -> Result<Response> {
+    let holdings = stored(&service.pool, &find(&service, &name).await?).await?;
+    conditions.answer_get(&tag(&holdings), holdings)
 }
 
 /// Go back to the assumed holdings
-#[utoipa::path(delete, path = "/v1/portfolios/{name}/holdings", tag = "trading", params(Named), responses((status = 204, description = "Deleted.")))]
-async fn delete_holdings(service: State, Path(Named { name }): Path<Named>) -> Result<StatusCode> {
-    stored(&service, &name).await?;
-    store(&service, &name, None).await.map(|()| StatusCode::NO_CONTENT)
-}
-
-/// The trades that reach a forecast.
-#[derive(Serialize, ToSchema)]
-struct Orders {
-    forecast_id: i64,
-    as_of: NaiveDate,
-    stale: bool,
-    #[serde(flatten)]
-    trades: Trades,
-}
-
-/// The trades from the holdings to the forecast
-///
-/// They never spend more than the account has, and there are none if the forecast calls for no trade.
-/// Nothing is stored: put the holdings again after trading.
-#[utoipa::path(
-    post, path = "/v1/portfolios/{name}/orders", tag = "trading", params(Named, Wait), request_body = OrderRequest,
-    responses((status = 200, description = "The trade list.", body = Orders)),
-)]
-async fn make_orders(
+#[utoipa::path(delete, path = "/v1/portfolios/{name}/holdings", tag = "trading", params(Named, Conditions), responses((status = 204, description = "Deleted.")))]
+async fn delete_holdings(
     service: State,
     Path(Named { name }): Path<Named>,
-    Query(wait): Query<Wait>,
-    JsonBody(request): JsonBody<OrderRequest>,
-) -> Result<Json<Orders>> {
-    let holdings = stored(&service, &name).await?;
-    request.check(&holdings)?;
-    let issued = forecasts::serve(&service, &name, wait).await?;
-    let forecast = issued.forecast.parse()?;
-    let Forecast { as_of, stale, .. } = forecast;
-    if stale && !request.allow_stale {
-        let detail = format!(
-            "the forecast of {as_of} is stale; add ?wait=60 for one that is on its way, see its warnings, or send allow_stale"
-        );
-        return Err(Problem::new(Fault::NotReady, detail));
-    }
-    let trades = blocking(move || request.trades(&holdings, &forecast)).await?;
-    Ok(Json(Orders { forecast_id: issued.id, as_of, stale, trades }))
+    conditions: Conditions,
+) -> Result<StatusCode> {
+    stored(&service.pool, &find(&service, &name).await?).await?;
+    store(&service, &name, None, &conditions).await.map(|()| StatusCode::NO_CONTENT)
 }

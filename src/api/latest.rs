@@ -38,7 +38,7 @@ impl Latest {
             if let Some(unchanged) = before.filter(|before| before.stamp == stamp) {
                 return Ok(unchanged);
             }
-            let issued = super::forecasts::current(service, name).await?;
+            let issued = super::forecasts::current(&service.pool, name).await?;
             let body = serde_json::to_vec(&issued).map_err(Problem::internal)?;
             let etag = format!("\"{:032x}\"", xxhash_rust::xxh3::xxh3_128(&body));
             Ok(Answer { stamp, etag: etag.into(), media: "application/json", body: body.into() })

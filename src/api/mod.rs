@@ -3,6 +3,7 @@
 mod access;
 mod backtests;
 mod catalogue;
+mod conditions;
 mod datasets;
 mod events;
 mod extract;
@@ -13,6 +14,7 @@ mod holdings;
 mod jobs;
 mod latest;
 mod metrics;
+mod orders;
 mod pages;
 mod paging;
 mod performance;
@@ -80,6 +82,7 @@ pub fn router(service: Arc<Service>) -> Router {
         .merge(risk::routes())
         .merge(performance::routes())
         .merge(holdings::routes())
+        .merge(orders::routes())
         .merge(events::routes())
         .merge(backtests::routes())
         .merge(plans::routes())

@@ -125,7 +125,7 @@ async fn portfolio_page(
     let portfolio = portfolios::find(&service, &name).await?;
     let waiting = portfolio.pending;
     let forecast = match portfolio.as_of {
-        Some(_) => Some(forecasts::current(&service, &name).await?.forecast.parse()?),
+        Some(_) => Some(forecasts::current(&service.pool, &name).await?.forecast.parse()?),
         None => None,
     };
     let page =

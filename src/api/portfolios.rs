@@ -2,18 +2,21 @@
 
 use axum::Json;
 use axum::http::StatusCode;
+use axum::response::Response;
 use chrono::NaiveDate;
 use serde::Deserialize;
+use sqlx::PgConnection;
 use utoipa::ToSchema;
 use utoipa_axum::routes;
 
+use super::conditions::{Conditions, Tag};
 use super::extract::{JsonBody, Named, Path, Query, Wait, check_name};
 use super::paging::{Page, Paging};
 use super::writers::Subject;
 use super::{Problem, Result, Routes, Service, State, datasets};
 use crate::store::claims::Lane;
 use crate::store::portfolios::{self, Definition, Portfolio};
-use crate::strategy::{AwaitAssets, Readiness, Strategy, Walk};
+use crate::strategy::{AwaitAssets, PriceCheck, Readiness, Strategy, Walk, check_awaited_tables};
 
 pub fn routes() -> Routes {
     Routes::new().routes(routes!(put_portfolio, get_portfolio, delete_portfolio)).routes(routes!(list_portfolios))
@@ -35,6 +38,21 @@ pub struct PortfolioRequest {
     /// By default `most`.
     #[serde(default)]
     await_assets: AwaitAssets,
+    /// Side tables, such as a signal's. A scheduled rebalance is stale until each has a row that is dated after the rebalance before.
+    #[serde(default)]
+    await_tables: Vec<String>,
+    /// By default `refuse`. A portfolio that 0.2.0 or an earlier release stored has `warn` until it is redefined.
+    price_check: Option<PriceCheck>,
+}
+
+fn tag(portfolio: &Portfolio) -> Tag {
+    let Portfolio { id, dataset, strategy, start, max_age_days, await_assets, await_tables, price_check, .. } =
+        portfolio;
+    Tag::new(&(id, dataset, strategy, start, max_age_days, await_assets, await_tables, price_check), portfolio)
+}
+
+pub async fn lock(tx: &mut PgConnection, name: &str) -> Result<Portfolio> {
+    portfolios::lock(tx, name).await?.ok_or_else(|| Problem::missing("portfolio", name))
 }
 
 pub async fn find(service: &Service, name: &str) -> Result<Portfolio> {
@@ -49,29 +67,36 @@ pub async fn settled(service: &Service, name: &str, wait: Wait) -> Result<Json<P
 ///
 /// It is kept up to date from then on. Sending the same definition again changes nothing.
 #[utoipa::path(
-    put, path = "/v1/portfolios/{name}", tag = "portfolios", params(Named, Wait), request_body = PortfolioRequest,
-    responses((status = 201, description = "Created.", body = Portfolio), (status = 200, description = "Redefined, or unchanged.", body = Portfolio)),
+    put, path = "/v1/portfolios/{name}", tag = "portfolios", params(Named, Wait, Conditions), request_body = PortfolioRequest,
+    responses(
+        (status = 201, description = "Created.", body = Portfolio, headers(("ETag" = String, description = "For `If-Match` and `If-None-Match`."))),
+        (status = 200, description = "Redefined, or unchanged.", body = Portfolio, headers(("ETag" = String, description = "For `If-Match` and `If-None-Match`."))),
+    ),
 )]
 async fn put_portfolio(
     service: State,
     Path(Named { name }): Path<Named>,
     Query(wait): Query<Wait>,
+    conditions: Conditions,
     JsonBody(request): JsonBody<PortfolioRequest>,
-) -> Result<(StatusCode, Json<Portfolio>)> {
+) -> Result<Response> {
     check_name(&name)?;
     wait.duration()?;
-    let is_new = define(&service, &name, request).await?;
-    Ok((if is_new { StatusCode::CREATED } else { StatusCode::OK }, settled(&service, &name, wait).await?))
+    let is_new = define(&service, &name, request, &conditions).await?;
+    let portfolio = settled(&service, &name, wait).await?;
+    Ok(tag(&portfolio).attach((if is_new { StatusCode::CREATED } else { StatusCode::OK }, portfolio)))
 }
 
 /// Tells whether the portfolio is new.
-pub async fn define(service: &Service, name: &str, request: PortfolioRequest) -> Result<bool> {
+pub async fn define(service: &Service, name: &str, request: PortfolioRequest, conditions: &Conditions) -> Result<bool> {
     let turn = service.writers.turn(Subject::Portfolio(name.into())).await?;
     let mut tx = service.pool.begin().await?;
     let (dataset, loaded) = datasets::hold(service, &mut tx, &request.dataset).await?;
     let memory = service.settings.memory_limit();
+    let await_tables = request.await_tables.clone();
     let check = move || {
         let history = loaded.history();
+        check_awaited_tables(&request.await_tables, history)?;
         let strategy = request.strategy.resolve(history.frequency).map_err(|error| error.at("strategy"))?;
         let row = Readiness::of(history, &strategy, request.await_assets)?.row;
         memory.check(&[Walk::new(history, &strategy, row..row + 1)?.checked()?])?;
@@ -86,8 +111,16 @@ pub async fn define(service: &Service, name: &str, request: PortfolioRequest) ->
         default_start,
         max_age_days: request.max_age_days,
         await_assets: request.await_assets,
+        await_tables: &await_tables,
+        price_check: request.price_check,
     };
+    let before = portfolios::lock(&mut tx, name).await?;
+    conditions.allow_write(before.as_ref().map(tag).as_ref())?;
     let written = portfolios::put(&mut tx, name, definition).await?;
+    if before.is_none() && written != Some(true) {
+        // There was no row to lock, and another server has made one since.
+        conditions.allow_write(Some(&tag(&lock(&mut tx, name).await?)))?;
+    }
     if written.is_some() {
         service.queue.push(&mut tx, Lane::Forecasts).await?;
     }
@@ -96,21 +129,37 @@ pub async fn define(service: &Service, name: &str, request: PortfolioRequest) ->
 }
 
 /// Describe a portfolio
-#[utoipa::path(get, path = "/v1/portfolios/{name}", tag = "portfolios", params(Named, Wait), responses((status = 200, description = "The portfolio.", body = Portfolio)))]
+#[utoipa::path(
+    get, path = "/v1/portfolios/{name}", tag = "portfolios", params(Named, Wait, Conditions),
+    responses(
+        (status = 200, description = "The portfolio.", body = Portfolio, headers(("ETag" = String, description = "For `If-Match` and `If-None-Match`."))),
+        (status = 304, description = "The answer has not changed."),
+    ),
+)]
 async fn get_portfolio(
     service: State,
     Path(Named { name }): Path<Named>,
     Query(wait): Query<Wait>,
-) -> Result<Json<Portfolio>> {
-    settled(&service, &name, wait).await
+    conditions: Conditions,
+) -> Result<Response> {
+    let Json(portfolio) = settled(&service, &name, wait).await?;
+    conditions.answer_get(&tag(&portfolio), portfolio)
 }
 
 /// Delete a portfolio with its fits and forecasts
-#[utoipa::path(delete, path = "/v1/portfolios/{name}", tag = "portfolios", params(Named), responses((status = 204, description = "Deleted.")))]
-async fn delete_portfolio(service: State, Path(Named { name }): Path<Named>) -> Result<StatusCode> {
+#[utoipa::path(delete, path = "/v1/portfolios/{name}", tag = "portfolios", params(Named, Conditions), responses((status = 204, description = "Deleted.")))]
+async fn delete_portfolio(
+    service: State,
+    Path(Named { name }): Path<Named>,
+    conditions: Conditions,
+) -> Result<StatusCode> {
     let _turn = service.writers.turn(Subject::Portfolio(name.clone())).await?;
-    let deleted = portfolios::delete(&service.pool, &name).await?;
-    deleted.then_some(StatusCode::NO_CONTENT).ok_or_else(|| Problem::missing("portfolio", name))
+    let mut tx = service.pool.begin().await?;
+    let portfolio = lock(&mut tx, &name).await?;
+    conditions.allow_write(Some(&tag(&portfolio)))?;
+    portfolios::delete(&mut tx, portfolio.id).await?;
+    tx.commit().await?;
+    Ok(StatusCode::NO_CONTENT)
 }
 
 /// List the portfolios

@@ -21,6 +21,7 @@ pub enum Fault {
     InUse,
     NotReady,
     KeyReused,
+    PreconditionFailed,
     QueueFull,
     DatabaseUnavailable,
     Internal,
@@ -36,11 +37,14 @@ impl Fault {
             Self::Timeout => StatusCode::REQUEST_TIMEOUT,
             Self::NotFound => StatusCode::NOT_FOUND,
             Self::MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,
-            Self::InUse | Self::NotReady | Self::Library(Code::DataConflict | Code::Cancelled) => StatusCode::CONFLICT,
+            Self::InUse
+            | Self::NotReady
+            | Self::Library(Code::DataConflict | Code::Cancelled | Code::PriceMismatch) => StatusCode::CONFLICT,
             Self::Library(Code::TooLarge) => StatusCode::PAYLOAD_TOO_LARGE,
             Self::DatabaseUnavailable => StatusCode::SERVICE_UNAVAILABLE,
             Self::Internal => StatusCode::INTERNAL_SERVER_ERROR,
             Self::Library(Code::InvalidRequest) => StatusCode::BAD_REQUEST,
+            Self::PreconditionFailed => StatusCode::PRECONDITION_FAILED,
             Self::QueueFull => StatusCode::TOO_MANY_REQUESTS,
             Self::KeyReused | Self::Library(_) => StatusCode::UNPROCESSABLE_ENTITY,
         }

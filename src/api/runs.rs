@@ -21,9 +21,9 @@ use crate::store::runs::{self, Idempotency, Kind, Run, Status};
 #[derive(IntoParams)]
 #[into_params(parameter_in = Header)]
 pub struct Submission {
-    /// Makes a retry safe: the same key and body give the same run, for as long as that is kept.
+    /// Makes a retry safe: the same key and body give the same run for as long as that is kept, and no second refit.
     #[param(rename = "Idempotency-Key", pattern = "^[!-~]{1,200}$")]
-    key: Option<String>,
+    pub key: Option<String>,
 }
 
 impl<S: Sync> FromRequestParts<S> for Submission {

@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use super::{Result, print};
 use crate::error::list;
-use crate::ingest::{Covariances, Dataset, Dialect, OnConflict, ReadOptions, read_with_notices, side};
+use crate::ingest::{Covariances, Dataset, Dialect, Merged, OnConflict, ReadOptions, read_dataset, side};
 use crate::market::{FileFormat, Table};
 
 /// The flags are the service's query parameters, and are parsed as those.
@@ -94,18 +94,22 @@ const UNCLEAR: &str = "For a file that could be read in two ways";
 
 impl Input {
     pub fn read(&self) -> Result<Table> {
+        Ok(self.dataset()?.returns)
+    }
+
+    pub fn dataset(&self) -> Result<Dataset> {
         let options: ReadOptions = serde_urlencoded::to_string(self)?.parse()?;
-        let (returns, notices) = match &self.files[..] {
-            [only] => read_with_notices(&read_file(only)?, &options).map_err(|error| error.at(only.display()))?,
-            files => read_with_notices(&archive(files)?, &options)?,
+        let Merged { dataset, notices, .. } = match &self.files[..] {
+            [only] => read_dataset(&read_file(only)?, &options).map_err(|error| error.at(only.display()))?,
+            files => read_dataset(&archive(files)?, &options)?,
         };
-        if returns.dates().is_empty() {
+        if dataset.returns.dates().is_empty() {
             return Err(
                 format!("{}: no asset has two prices, so there are no returns; add more rows", self.subject()).into()
             );
         }
         notices.iter().for_each(|notice| eprintln!("{notice}"));
-        Ok(returns)
+        Ok(dataset)
     }
 
     /// What a report calls the data.

@@ -15,7 +15,7 @@ use super::{Result, print};
 use crate::allocation::Benchmark;
 use crate::backtest::{Backtest, BacktestSettings, RiskFree, named_model};
 use crate::notice::{Finding, Notice};
-use crate::strategy::{Holdings, OrderRequest, forecast_from};
+use crate::strategy::{Holdings, KnownPrices, OrderRequest, PriceCheck, forecast_from};
 use crate::{Control, Strategy, json, report};
 
 fn write_report(path: Option<&Path>, page: impl FnOnce() -> String) -> Result<()> {
@@ -86,7 +86,9 @@ pub fn forecast(args: ForecastArgs) -> Result<()> {
     if holdings.is_some() && request.is_none() && !strategy.is_path_dependent() {
         eprintln!("{}", Notice::from(Finding::HoldingsUnused));
     }
-    let returns = args.sides.add_to(args.input.read()?)?;
+    let dataset = args.input.dataset()?;
+    let quotes = dataset.anchors.into_iter().map(|(asset, anchor)| (asset, anchor.quote())).collect();
+    let returns = args.sides.add_to(dataset.returns)?;
     holdings.iter().try_for_each(|holdings| holdings.check(returns.assets()).map_err(|error| error.at("holdings")))?;
     let forecast = with_progress(|control| forecast_from(holdings.as_ref(), &returns, &strategy, control))?;
     let mut trades = None;
@@ -94,7 +96,8 @@ pub fn forecast(args: ForecastArgs) -> Result<()> {
         if forecast.stale && !request.allow_stale {
             return Err("the file's last rows are incomplete, so the forecast is stale; complete them, give --complete, or add \"allow_stale\": true to --orders".into());
         }
-        trades = Some(request.trades(holdings, &forecast)?);
+        let known = KnownPrices { returns: &returns, quotes: &quotes, check: PriceCheck::Refuse };
+        trades = Some(request.trades(holdings, &forecast, &known)?);
     }
     if !args.json {
         return print::emit(

@@ -8,6 +8,7 @@ use chrono::NaiveDate;
 use serde::{Deserialize, Serialize};
 
 use super::merge::Conflict;
+use crate::strategy::Quote;
 
 /// The relative error of any price: that of six significant digits.
 const NOISE: f64 = 5e-6;
@@ -35,6 +36,10 @@ pub struct Anchor {
 impl Anchor {
     pub fn dates(&self) -> [NaiveDate; 2] {
         [self.first, self.date]
+    }
+
+    pub fn quote(&self) -> Quote {
+        Quote { date: self.date, price: self.price }
     }
 }
 

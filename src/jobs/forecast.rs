@@ -76,7 +76,9 @@ fn update(
         let wanted = from.max(opening.row)..row + 1;
         Walk::from(opening, history, &strategy, wanted)?.run(known, control, |day| {
             let digest = day.fit.digest;
-            Ok((Forecast::of(day)?, digest))
+            let mut forecast = Forecast::of(day)?;
+            forecast.await_tables(&portfolio.await_tables, history, &strategy);
+            Ok((forecast, digest))
         })
     };
     let unissued = match previous {
@@ -93,7 +95,9 @@ fn update(
     if let Some(previous) = previous.filter(|_| !awaited.is_empty() || history.carried.is_some()) {
         let is_new = |forecast: &Forecast| {
             let own = serde_json::json!(forecast);
-            ["as_of", "weights", "held", "volatility", "fit"].iter().any(|field| own[field] != previous.json[field])
+            ["as_of", "weights", "held", "volatility", "fit", "awaited_tables"]
+                .iter()
+                .any(|field| own[field] != previous.json[field])
         };
         forecasts.retain(|(forecast, _)| is_new(forecast));
     }
@@ -120,7 +124,7 @@ fn opening(
         Some(holdings) => holdings.parse()?.opening(history, last)?,
         None => Opening::in_cash(history.rows_before(portfolio.start).saturating_sub(1).min(last)),
     };
-    for earlier in earlier.iter().filter(|earlier| earlier.same_holdings) {
+    for earlier in earlier.iter().filter(|earlier| earlier.same_holdings && !earlier.forecast.lacks_tables()) {
         let followed = Opening::after(history, &earlier.forecast.part()?);
         if (first.row..from).contains(&followed.row) {
             // A forecast of the holdings' own row is at their prices.

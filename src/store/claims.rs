@@ -63,6 +63,7 @@ pub struct ClaimedPortfolio {
     pub start: NaiveDate,
     #[sqlx(json)]
     pub await_assets: AwaitAssets,
+    pub await_tables: Vec<String>,
     #[sqlx(json(nullable))]
     pub holdings: Option<Stored<Holdings>>,
     pub holdings_version: i32,
@@ -119,7 +120,7 @@ pub async fn next_portfolio(db: impl PgExecutor<'_>, lane: Lane, lease: Duration
         unclaimed!(),
         "ORDER BY claimed_at NULLS FIRST LIMIT 1 FOR NO KEY UPDATE SKIP LOCKED)
          RETURNING id, claim AS token, attempts, revision, defined_in, due, was_slow, strategy, start, holdings, holdings_version,
-                   to_json(await_assets) AS await_assets, dataset_id, dataset_version"
+                   to_json(await_assets) AS await_assets, await_tables, dataset_id, dataset_version"
     );
     let query = sqlx::query_as(query).bind(lease).bind(rand::random::<i64>());
     query.bind(lane == Lane::SlowForecasts).fetch_optional(db).await

@@ -234,7 +234,7 @@ pub struct Health {
 pub async fn health(db: impl PgExecutor<'_>) -> Result<Vec<Health>> {
     let query = concat!("SELECT p.name, failures,
                         done < due OR dataset_version < d.version OR failure IS NOT NULL OR awaited <> '{}'
-                            OR ", is_outlived!(), " IS TRUE AS stale,
+                            OR forecast->'awaited_tables' IS NOT NULL OR ", is_outlived!(), " IS TRUE AS stale,
                         date_part('epoch', now() - issued_at) AS age, date_part('epoch', as_of) AS as_of
                  FROM portfolios p JOIN datasets d ON d.id = p.dataset_id LEFT JOIN LATERAL
                      (SELECT issued_at, as_of, forecast FROM forecasts WHERE portfolio_id = p.id ORDER BY id DESC LIMIT 1) f ON true");

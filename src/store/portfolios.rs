@@ -10,7 +10,10 @@ use super::datasets::DatasetInfo;
 use super::{Result, Slice, document};
 use crate::error::Error;
 use crate::json::Stored;
-use crate::strategy::{AwaitAssets, Holdings, Strategy};
+use crate::strategy::{AwaitAssets, Holdings, PriceCheck, Quotes, Strategy};
+
+/// The refits whose `Idempotency-Key` a portfolio remembers.
+const REFIT_KEYS: i32 = 100;
 
 /// A strategy that follows a dataset.
 #[derive(FromRow, Serialize, ToSchema)]
@@ -29,6 +32,10 @@ pub struct Portfolio {
     pub max_age_days: Option<i32>,
     #[sqlx(json)]
     pub await_assets: AwaitAssets,
+    /// The side tables that each rebalance waits for.
+    pub await_tables: Vec<String>,
+    #[sqlx(json)]
+    pub price_check: PriceCheck,
     /// Whether a new forecast is on its way.
     pub pending: bool,
     /// The `as_of` of its latest forecast.
@@ -43,7 +50,8 @@ macro_rules! select {
     ($rest:literal) => {
         concat!(
             "SELECT p.id, p.name, d.name AS dataset, p.strategy, p.start, p.failure, p.created_at,
-                    p.max_age_days, to_json(p.await_assets) AS await_assets,
+                    p.max_age_days, to_json(p.await_assets) AS await_assets, p.await_tables,
+                    to_json(coalesce(p.price_check, 'warn')) AS price_check,
                     p.done < p.due OR p.dataset_version < d.version AS pending,
                     (SELECT as_of FROM forecasts WHERE portfolio_id = p.id ORDER BY id DESC LIMIT 1) AS as_of
              FROM portfolios p JOIN datasets d ON d.id = p.dataset_id ",
@@ -54,6 +62,12 @@ macro_rules! select {
 
 pub async fn find(db: impl PgExecutor<'_>, name: &str) -> Result<Option<Portfolio>> {
     sqlx::query_as(select!("WHERE p.name = $1")).bind(name).fetch_optional(db).await
+}
+
+/// The same, and nobody else can change it until the transaction ends.
+pub async fn lock(tx: &mut PgConnection, name: &str) -> Result<Option<Portfolio>> {
+    sqlx::query("SELECT FROM portfolios WHERE name = $1 FOR NO KEY UPDATE").bind(name).execute(&mut *tx).await?;
+    find(tx, name).await
 }
 
 pub async fn list(db: impl PgExecutor<'_>, slice: Slice) -> Result<Vec<Portfolio>> {
@@ -69,48 +83,66 @@ pub struct Definition<'a> {
     pub default_start: NaiveDate,
     pub max_age_days: Option<u16>,
     pub await_assets: AwaitAssets,
+    pub await_tables: &'a [String],
+    pub price_check: Option<PriceCheck>,
 }
 
 /// Creates or redefines a portfolio. Tells whether it is new, or gives `None` if nothing changed.
 pub async fn put(tx: &mut PgConnection, name: &str, definition: Definition<'_>) -> Result<Option<bool>> {
-    let query = "INSERT INTO portfolios AS p (name, dataset_id, strategy, start, dataset_version)
-                 VALUES ($1, $2, $3::json, coalesce($4, $5), $6)
+    let query = "INSERT INTO portfolios AS p (name, dataset_id, strategy, start, dataset_version, price_check)
+                 VALUES ($1, $2, $3::json, coalesce($4, $5), $6, 'refuse')
                  ON CONFLICT (name) DO UPDATE
                  SET dataset_id = $2, dataset_version = $6, strategy = $3::json, start = excluded.start,
-                     revision = p.revision + 1, defined_in = p.revision + 1, due = p.due + 1,
+                     revision = p.revision + 1, defined_in = p.revision + 1, due = p.due + 1, price_check = 'refuse',
+                     holdings_anchors = CASE WHEN p.dataset_id = $2 THEN p.holdings_anchors END,
                      claim = NULL, claimed_until = NULL, attempts = 0, is_slow = false, was_slow = false
                  WHERE p.dataset_id <> $2 OR p.strategy::jsonb <> $3::jsonb OR p.start <> coalesce($4, p.start)
                  RETURNING revision = 1";
-    let Definition { dataset, strategy, start, default_start, max_age_days, await_assets } = definition;
+    let Definition { dataset, strategy, start, default_start, max_age_days, await_assets, await_tables, price_check } =
+        definition;
     let query = sqlx::query_scalar(query).bind(name).bind(dataset.id).bind(document(strategy)?);
     let is_new = query.bind(start).bind(default_start).bind(dataset.version).fetch_optional(&mut *tx).await?;
 
-    // These two leave its fits and its chain of trades as they are.
-    let query = "UPDATE portfolios SET max_age_days = $2, await_assets = $3, due = due + (await_assets <> $3)::integer
-                 WHERE name = $1 AND (max_age_days, await_assets) IS DISTINCT FROM ($2, $3)";
+    // These leave its fits and its chain of trades as they are. A portfolio of an earlier release has no price_check,
+    // and gets the default only when it is redefined.
+    let query = "UPDATE portfolios SET max_age_days = $2, await_assets = $3, await_tables = $4, price_check = new.mode,
+                     due = due + ((await_assets, await_tables) <> ($3, $4))::integer
+                 FROM (SELECT coalesce($5, CASE WHEN price_check IS NOT NULL THEN 'refuse' END) AS mode
+                       FROM portfolios WHERE name = $1) new
+                 WHERE name = $1
+                   AND (max_age_days, await_assets, await_tables, price_check) IS DISTINCT FROM ($2, $3, $4, new.mode)";
     let awaiting = if await_assets == AwaitAssets::All { "all" } else { "most" };
-    let query = sqlx::query(query).bind(name).bind(max_age_days.map(i32::from)).bind(awaiting);
+    let mode = price_check.map(|check| if check == PriceCheck::Warn { "warn" } else { "refuse" });
+    let query =
+        sqlx::query(query).bind(name).bind(max_age_days.map(i32::from)).bind(awaiting).bind(await_tables).bind(mode);
     Ok(is_new.or((query.execute(tx).await?.rows_affected() > 0).then_some(false)))
 }
 
-pub async fn delete(db: impl PgExecutor<'_>, name: &str) -> Result<bool> {
-    Ok(sqlx::query("DELETE FROM portfolios WHERE name = $1").bind(name).execute(db).await?.rows_affected() > 0)
+pub async fn delete(tx: &mut PgConnection, id: i64) -> Result<()> {
+    sqlx::query("DELETE FROM portfolios WHERE id = $1").bind(id).execute(tx).await.map(drop)
 }
 
 pub async fn mark_due(tx: &mut PgConnection, id: i64) -> Result<()> {
     sqlx::query("UPDATE portfolios SET due = due + 1 WHERE id = $1").bind(id).execute(tx).await.map(drop)
 }
 
-/// Stores or clears the holdings, and gives the portfolio's id and strategy.
-pub async fn put_holdings(
-    tx: &mut PgConnection,
-    name: &str,
-    holdings: Option<&Holdings>,
-) -> Result<Option<(i64, Stored<Strategy>)>> {
-    let query = "UPDATE portfolios SET holdings = $2::json, holdings_version = holdings_version + 1
-                 WHERE name = $1 RETURNING id, strategy";
-    let found = sqlx::query_as(query).bind(name).bind(holdings.map(document).transpose()?).fetch_optional(tx).await?;
-    Ok(found.map(|(id, Json(strategy))| (id, strategy)))
+/// Stores or clears the holdings.
+pub async fn put_holdings(tx: &mut PgConnection, id: i64, holdings: Option<&Holdings>) -> Result<()> {
+    let query = "UPDATE portfolios SET holdings = $2::json, holdings_version = holdings_version + 1,
+                     holdings_anchors = (SELECT anchors FROM datasets WHERE id = dataset_id AND $3)
+                 WHERE id = $1";
+    let is_unpriced = holdings.is_some_and(|holdings| holdings.positions.is_some() && holdings.prices.is_none());
+    sqlx::query(query).bind(id).bind(holdings.map(document).transpose()?).bind(is_unpriced).execute(tx).await.map(drop)
+}
+
+/// The dataset's last price of each asset. For one that is held without a price, it is that of when the holdings were put.
+pub async fn quotes(db: impl PgExecutor<'_>, id: i64, holdings: &Holdings) -> Result<Quotes> {
+    let query = "SELECT d.anchors, coalesce(p.holdings_anchors, '{}')
+                 FROM portfolios p JOIN datasets d ON d.id = p.dataset_id WHERE p.id = $1";
+    let (Json(mut latest), Json(earlier)): (Json<Quotes>, Json<Quotes>) =
+        sqlx::query_as(query).bind(id).fetch_one(db).await?;
+    latest.extend(earlier.into_iter().filter(|(asset, _)| holdings.quantity(asset) != 0.0));
+    Ok(latest)
 }
 
 pub async fn holdings(db: impl PgExecutor<'_>, id: i64) -> Result<Option<Holdings>> {
@@ -118,11 +150,18 @@ pub async fn holdings(db: impl PgExecutor<'_>, id: i64) -> Result<Option<Holding
     Ok(query.bind(id).fetch_optional(db).await?.map(|(Json(holdings),)| holdings))
 }
 
-/// Makes a new forecast due, from a new fit, and tells whether there is such a portfolio.
-pub async fn mark_refit(tx: &mut PgConnection, name: &str) -> Result<bool> {
-    let query = "UPDATE portfolios SET due = due + 1, revision = revision + 1,
-                     claim = NULL, claimed_until = NULL, attempts = 0, is_slow = false WHERE name = $1";
-    Ok(sqlx::query(query).bind(name).execute(tx).await?.rows_affected() > 0)
+/// Remembers a refit's `Idempotency-Key`, and tells whether it is new.
+pub async fn note_refit_key(tx: &mut PgConnection, id: i64, key: &str) -> Result<bool> {
+    let query = "UPDATE portfolios SET refit_keys = ($2::text || refit_keys)[:$3] WHERE id = $1 AND $2::text <> ALL (refit_keys)";
+    Ok(sqlx::query(query).bind(id).bind(key).bind(REFIT_KEYS).execute(tx).await?.rows_affected() > 0)
+}
+
+/// Makes a new forecast due, from a new fit. Work that is due and has no fit to use again is such a refit already, and goes on.
+pub async fn mark_refit(tx: &mut PgConnection, id: i64) -> Result<()> {
+    let query = "UPDATE portfolios p SET due = due + 1, revision = revision + 1,
+                     claim = NULL, claimed_until = NULL, attempts = 0, is_slow = false
+                 WHERE id = $1 AND (done >= due OR EXISTS (SELECT FROM fits WHERE portfolio_id = $1 AND revision = p.revision))";
+    sqlx::query(query).bind(id).execute(tx).await.map(drop)
 }
 
 /// Drops a portfolio's due work, and tells whether it had any.

@@ -70,6 +70,9 @@ pub struct Forecast {
     pub last_moved: Option<NaiveDate>,
     /// The assets that the last rows lack, while those rows are taken to be still arriving.
     pub awaited: Vec<String>,
+    /// The tables of the portfolio's `await_tables` that have no new row for this rebalance. It is stale until they do.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) awaited_tables: Vec<String>,
     /// The messages of `notices`.
     pub warnings: Vec<String>,
     /// Every repair, fallback, relaxed limit and routine fact. A forecast of 0.2.0 or earlier has only `warnings`.
@@ -226,6 +229,7 @@ impl Forecast {
             last_moved: last_open.filter(|&&row| row < day.row).map(|&row| history.date(row)),
             cash: Some(cash(day.weights)),
             awaited: Vec::new(),
+            awaited_tables: Vec::new(),
             warnings: messages(&notices),
             notices,
             fit: fit.clone(),
@@ -256,7 +260,7 @@ impl Forecast {
         self.awaited = awaited;
     }
 
-    fn note(&mut self, finding: Finding) {
+    pub(super) fn note(&mut self, finding: Finding) {
         let notice = Notice::from(finding);
         self.warnings.push(notice.message.clone());
         self.notices.push(notice);

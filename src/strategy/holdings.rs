@@ -17,7 +17,7 @@ pub struct Holdings {
     /// Quantities by asset; negative if short.
     pub positions: Option<Amounts>,
     pub cash: f64,
-    /// The positions' prices. A strategy with `costs` or `max_turnover` needs them.
+    /// The positions' prices on `as_of`. Orders check theirs against them, and a strategy with `costs` or `max_turnover` needs them.
     pub prices: Option<Amounts>,
     /// Shares of the whole account, in place of positions; the rest is cash. They cannot give orders.
     pub weights: Option<Amounts>,
@@ -62,10 +62,12 @@ impl Holdings {
         Ok(())
     }
 
+    pub fn quantity(&self, asset: &str) -> f64 {
+        self.positions.as_ref().and_then(|positions| positions.get(asset)).copied().unwrap_or(0.0)
+    }
+
     fn is_worthless(&self, asset: &str) -> bool {
-        let is_held =
-            self.positions.as_ref().and_then(|positions| positions.get(asset)).is_some_and(|held| *held != 0.0);
-        is_held && self.prices.as_ref().and_then(|prices| prices.get(asset)) == Some(&0.0)
+        self.quantity(asset) != 0.0 && self.prices.as_ref().and_then(|prices| prices.get(asset)) == Some(&0.0)
     }
 
     /// Each asset's share of the whole account, cash included; `None` for positions without prices.

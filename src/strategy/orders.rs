@@ -1,6 +1,7 @@
 //! The orders that take an account to a forecast.
 
 mod outcome;
+mod prices;
 
 use std::collections::BTreeSet;
 
@@ -8,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use self::outcome::Outcome;
+pub use self::prices::{KnownPrices, PriceCheck, Quote, Quotes};
 use super::book::{NO_TRADE, fill};
 use super::{Exclusion, Forecast, Holdings};
 use crate::allocation::orders::{Account, Amounts, LARGEST, Target, TradeList};
@@ -23,7 +25,7 @@ const PRICE_DRIFT: f64 = 0.1;
 #[serde(deny_unknown_fields)]
 pub struct OrderRequest {
     /// For each asset that is held or wanted.
-    prices: Amounts,
+    pub prices: Amounts,
     /// Trades are multiples of this, but for the sale of a whole position; by default 1. 0 allows any fraction.
     lot_size: Option<PerAsset>,
     /// Cash to set aside for trading, in basis points of the amount traded; by default 0.
@@ -37,6 +39,9 @@ pub struct OrderRequest {
     rebalance: bool,
     /// The assets that cannot be traded now; by default the forecast's `halted`.
     halted: Option<Vec<String>>,
+    /// The assets whose prices are right, however far they are from those that the holdings imply.
+    #[serde(default)]
+    confirm_prices: Vec<String>,
 }
 
 /// A trade list, with how far it leaves the account from the forecast.
@@ -66,7 +71,7 @@ impl OrderRequest {
         Ok(())
     }
 
-    pub fn trades(&self, holdings: &Holdings, forecast: &Forecast) -> Result<Trades> {
+    pub fn trades(&self, holdings: &Holdings, forecast: &Forecast, known: &KnownPrices) -> Result<Trades> {
         self.check(holdings)?;
         let mut positions = holdings.positions.clone().unwrap_or_default();
         // What has stopped trading, and is not wanted, may be worth nothing.
@@ -82,6 +87,15 @@ impl OrderRequest {
         let lots = self.lot_size.clone().unwrap_or(PerAsset::All(1.0));
         lots.check_names("lot_size", &assets)?;
         check_names("halted", self.halted.iter().flatten(), &assets)?;
+
+        check_names("confirm_prices", &self.confirm_prices, &assets)?;
+        let is_in_play = |asset: &&String| {
+            [positions, &forecast.weights]
+                .iter()
+                .any(|amounts| amounts.get(*asset).is_some_and(|amount| *amount != 0.0))
+        };
+        let in_play: Vec<&String> = assets.iter().filter(is_in_play).collect();
+        let price_notices = known.check(&in_play, &self.prices, holdings, &self.confirm_prices)?;
 
         let account = Account { positions, cash: holdings.cash, prices: &self.prices };
         let by_asset = |amounts: &Amounts| -> Vec<f64> {
@@ -127,6 +141,7 @@ impl OrderRequest {
             cash: list.cash / (list.value - list.cost),
         };
         let mut notices = forecast.all_notices();
+        notices.extend(price_notices);
         notices.extend(written_off);
         if self.rebalance && !forecast.rebalanced && forecast.strategy.is_path_dependent() {
             notices.push(Finding::RebalanceIgnored.into());

@@ -1,12 +1,13 @@
-//! Whether the last row is still arriving.
+//! Whether the last row, or a side table that a rebalance needs, is still arriving.
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::universe::Universe;
-use super::{History, Resolved};
-use crate::error::Result;
+use super::{Forecast, History, Resolved};
+use crate::error::{Result, ensure, list, quote};
 use crate::market::Frequency;
+use crate::notice::Finding;
 
 /// A missing asset is awaited for this many times `max_gap` rows, and then taken as gone.
 const PATIENCE_GAPS: usize = 4;
@@ -60,5 +61,45 @@ impl Readiness {
             return Ok(ready);
         }
         Ok(Self { row: last - 1, awaited: history.names(&lacking).into_iter().map(String::from).collect() })
+    }
+}
+
+/// Refuses to wait for a table that the dataset lacks, as its name is most likely misspelt.
+pub fn check_awaited_tables(tables: &[String], history: &History) -> Result<()> {
+    let sides = &history.table.sides;
+    let unknown = list(tables.iter().filter(|name| !sides.contains_key(*name)).map(|name| quote(name)));
+    let known = if sides.is_empty() { "none".into() } else { list(sides.keys()) };
+    ensure!(
+        unknown.is_empty(),
+        InvalidStrategy,
+        "await_tables: the dataset has no side table {unknown} (it has {known}); post it to …/tables/NAME first"
+    );
+    Ok(())
+}
+
+impl Forecast {
+    /// Each scheduled rebalance needs a row of these tables that the one before did not have. Without it the rebalance is
+    /// stale, and the forecasts that drift from it say so.
+    pub(crate) fn await_tables(&mut self, tables: &[String], history: &History, strategy: &Resolved) {
+        if tables.is_empty() {
+            return;
+        }
+        let row = history.rows_before(self.as_of);
+        let mut rebalances = (0..=row).rev().filter(|&row| strategy.rebalances_on(history, row));
+        let (Some(latest), Some(before)) = (rebalances.next(), rebalances.next()) else { return };
+        let row_in_force = |table: &str, row: usize| history.side(table, row).map(|side| side.index);
+        let is_lacking = |table: &&String| row_in_force(table, latest) == row_in_force(table, before);
+        let lacking: Vec<String> = tables.iter().filter(is_lacking).cloned().collect();
+        if lacking.is_empty() {
+            return;
+        }
+        let tables = list(&lacking);
+        let date = history.date(latest);
+        if latest < row {
+            return self.note(Finding::RebalanceUnfed { tables, date });
+        }
+        self.stale = true;
+        self.awaited_tables = lacking;
+        self.note(Finding::AwaitingTables { tables, since: history.date(before), date });
     }
 }

@@ -13,7 +13,7 @@ use super::{Forecast, Resolved, Strategy};
 use crate::error::{Error, Result, bail};
 use crate::json::Stored;
 use crate::market::Frequency;
-use crate::notice::{Finding, Notice, messages};
+use crate::notice::{Finding, Notice, NoticeCode, messages};
 
 /// Writes in what a strategy did before each later setting existed. Lines are added here, and never changed.
 fn fill_later_settings(strategy: &mut Value) {
@@ -90,6 +90,12 @@ impl Stored<Forecast> {
         Stored::new(self.json["strategy"].clone())
     }
 
+    /// Whether it rests on a rebalance that lacked an awaited table, and so is no base for the next.
+    pub fn lacks_tables(&self) -> bool {
+        let codes = [NoticeCode::AwaitingTables, NoticeCode::RebalanceUnfed].map(|code| json!(code));
+        self.json["notices"].as_array().into_iter().flatten().any(|notice| codes.contains(&notice["code"]))
+    }
+
     pub fn mark_too_old(&mut self, max_age_days: i32) -> Result<()> {
         self.mark_stale(Finding::TooOld { days: max_age_days as usize })
     }
@@ -97,7 +103,7 @@ impl Stored<Forecast> {
     /// Marks it with what has happened since it was issued.
     pub fn mark(&mut self, pending: bool, failure: Option<&Error>, awaited: &[String]) -> Result<()> {
         let Issued { as_of, .. } = self.part()?;
-        self.json["stale"] = json!(pending);
+        self.json["stale"] = json!(pending || self.json.get("awaited_tables").is_some());
         self.json["awaited"] = json!(awaited);
         if !awaited.is_empty() {
             self.mark_stale(Finding::AwaitingAssets { date: as_of, assets: awaited.iter().collect() })?;

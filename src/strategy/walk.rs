@@ -71,7 +71,7 @@ impl Resolved {
         self.refit.falls_on(row, &history.table.dates, self.window) || self.universe.gains_member_on(history, row)
     }
 
-    fn rebalances_on(&self, history: &History, row: usize) -> bool {
+    pub(super) fn rebalances_on(&self, history: &History, row: usize) -> bool {
         self.rebalance.falls_on(row, &history.table.dates, self.window)
     }
 

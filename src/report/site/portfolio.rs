@@ -197,7 +197,8 @@ impl PortfolioPage<'_> {
         let Self { portfolio, curl, .. } = self;
         let path = format!("/v1/portfolios/{}", portfolio.name);
         let mut definition = json!({"dataset": portfolio.dataset, "max_age_days": portfolio.max_age_days,
-            "await_assets": portfolio.await_assets, "strategy": portfolio.strategy});
+            "await_assets": portfolio.await_assets, "await_tables": portfolio.await_tables,
+            "price_check": portfolio.price_check, "strategy": portfolio.strategy});
         definition.as_object_mut().into_iter().for_each(|fields| fields.retain(|_, value| !value.is_null()));
         let lines = [
             curl.get_csv(&format!("{path}/forecast?wait=60")),

@@ -17,9 +17,14 @@ fn forecast(weights: &Value, constraints: &Value, fields: &Value) -> Forecast {
     serde_json::from_value(forecast).unwrap()
 }
 
-fn trades(forecast: &Forecast, holdings: Value, request: Value) -> Trades {
+fn try_trades(forecast: &Forecast, holdings: Value, request: Value) -> Result<Trades> {
     let request: OrderRequest = serde_json::from_value(request).unwrap();
-    request.trades(&serde_json::from_value(holdings).unwrap(), forecast).unwrap()
+    let known = KnownPrices { returns: &Default::default(), quotes: &Quotes::new(), check: PriceCheck::Refuse };
+    request.trades(&serde_json::from_value(holdings).unwrap(), forecast, &known)
+}
+
+fn trades(forecast: &Forecast, holdings: Value, request: Value) -> Trades {
+    try_trades(forecast, holdings, request).unwrap()
 }
 
 fn warns(trades: &Trades, phrase: &str) -> bool {
@@ -172,8 +177,7 @@ fn only_what_has_stopped_trading_may_be_priced_at_zero() {
     assert!(json!(done.list.positions) == named(&[50.0, 50.0]) && warns(&done, "written off: A02"));
 
     let alive = forecast(&named(&[0.5, 0.5]), &json!({}), &json!({}));
-    let request: OrderRequest = serde_json::from_value(request).unwrap();
-    assert!(request.trades(&serde_json::from_value(holdings).unwrap(), &alive).is_err());
+    assert!(try_trades(&alive, holdings, request).is_err());
 }
 
 #[test]
