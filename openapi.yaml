@@ -1062,13 +1062,32 @@ paths:
           format: double
           maximum: 3600
           minimum: 0
+      - name: If-Match
+        in: header
+        description: An `ETag` from an earlier answer. If what was put has changed since, the answer is 412 and nothing changes.
+        required: false
+        schema:
+          type: string
+      - name: If-None-Match
+        in: header
+        description: 'On a GET, an `ETag`: the answer is 304 if it still holds. On a PUT, `*`: the answer is 412 if something is there.'
+        required: false
+        schema:
+          type: string
       responses:
         '200':
           description: The portfolio.
+          headers:
+            ETag:
+              schema:
+                type: string
+              description: For `If-Match` and `If-None-Match`.
           content:
             application/json:
               schema:
                 $ref: '#/components/schemas/Portfolio'
+        '304':
+          description: The answer has not changed.
         default:
           $ref: '#/components/responses/Problem'
       security:
@@ -1097,6 +1116,18 @@ paths:
           format: double
           maximum: 3600
           minimum: 0
+      - name: If-Match
+        in: header
+        description: An `ETag` from an earlier answer. If what was put has changed since, the answer is 412 and nothing changes.
+        required: false
+        schema:
+          type: string
+      - name: If-None-Match
+        in: header
+        description: 'On a GET, an `ETag`: the answer is 304 if it still holds. On a PUT, `*`: the answer is 412 if something is there.'
+        required: false
+        schema:
+          type: string
       requestBody:
         content:
           application/json:
@@ -1106,12 +1137,22 @@ paths:
       responses:
         '200':
           description: Redefined, or unchanged.
+          headers:
+            ETag:
+              schema:
+                type: string
+              description: For `If-Match` and `If-None-Match`.
           content:
             application/json:
               schema:
                 $ref: '#/components/schemas/Portfolio'
         '201':
           description: Created.
+          headers:
+            ETag:
+              schema:
+                type: string
+              description: For `If-Match` and `If-None-Match`.
           content:
             application/json:
               schema:
@@ -1134,6 +1175,18 @@ paths:
           type: string
           pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
         example: example
+      - name: If-Match
+        in: header
+        description: An `ETag` from an earlier answer. If what was put has changed since, the answer is 412 and nothing changes.
+        required: false
+        schema:
+          type: string
+      - name: If-None-Match
+        in: header
+        description: 'On a GET, an `ETag`: the answer is 304 if it still holds. On a PUT, `*`: the answer is 412 if something is there.'
+        required: false
+        schema:
+          type: string
       responses:
         '204':
           description: Deleted.
@@ -1366,6 +1419,7 @@ paths:
       tags:
       - forecasts
       summary: Run the fit in force again, as after a failure
+      description: A retry starts no second fit while the first is under way, nor later if it has the same `Idempotency-Key`.
       operationId: refit
       parameters:
       - name: name
@@ -1384,6 +1438,15 @@ paths:
           format: double
           maximum: 3600
           minimum: 0
+      - name: Idempotency-Key
+        in: header
+        description: 'Makes a retry safe: the same key and body give the same run for as long as that is kept, and no second refit.'
+        required: false
+        schema:
+          type:
+          - string
+          - 'null'
+          pattern: ^[!-~]{1,200}$
       responses:
         '202':
           description: Queued.
@@ -1706,13 +1769,32 @@ paths:
           type: string
           pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
         example: example
+      - name: If-Match
+        in: header
+        description: An `ETag` from an earlier answer. If what was put has changed since, the answer is 412 and nothing changes.
+        required: false
+        schema:
+          type: string
+      - name: If-None-Match
+        in: header
+        description: 'On a GET, an `ETag`: the answer is 304 if it still holds. On a PUT, `*`: the answer is 412 if something is there.'
+        required: false
+        schema:
+          type: string
       responses:
         '200':
           description: The holdings.
+          headers:
+            ETag:
+              schema:
+                type: string
+              description: For `If-Match` and `If-None-Match`.
           content:
             application/json:
               schema:
                 $ref: '#/components/schemas/Holdings'
+        '304':
+          description: The answer has not changed.
         default:
           $ref: '#/components/responses/Problem'
       security:
@@ -1724,7 +1806,7 @@ paths:
       summary: Put what is really held
       description: |-
         Orders start from these positions. For a strategy with `costs` or `max_turnover` they also replace
-        the assumed holdings, and queue a new forecast.
+        the assumed holdings, and queue a new forecast. Putting the same again changes nothing.
       operationId: put_holdings
       parameters:
       - name: name
@@ -1743,6 +1825,18 @@ paths:
           format: double
           maximum: 3600
           minimum: 0
+      - name: If-Match
+        in: header
+        description: An `ETag` from an earlier answer. If what was put has changed since, the answer is 412 and nothing changes.
+        required: false
+        schema:
+          type: string
+      - name: If-None-Match
+        in: header
+        description: 'On a GET, an `ETag`: the answer is 304 if it still holds. On a PUT, `*`: the answer is 412 if something is there.'
+        required: false
+        schema:
+          type: string
       requestBody:
         content:
           application/json:
@@ -1752,6 +1846,11 @@ paths:
       responses:
         '200':
           description: Stored.
+          headers:
+            ETag:
+              schema:
+                type: string
+              description: For `If-Match` and `If-None-Match`.
           content:
             application/json:
               schema:
@@ -1774,6 +1873,18 @@ paths:
           type: string
           pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
         example: example
+      - name: If-Match
+        in: header
+        description: An `ETag` from an earlier answer. If what was put has changed since, the answer is 412 and nothing changes.
+        required: false
+        schema:
+          type: string
+      - name: If-None-Match
+        in: header
+        description: 'On a GET, an `ETag`: the answer is 304 if it still holds. On a PUT, `*`: the answer is 412 if something is there.'
+        required: false
+        schema:
+          type: string
       responses:
         '204':
           description: Deleted.
@@ -1789,7 +1900,8 @@ paths:
       summary: The trades from the holdings to the forecast
       description: |-
         They never spend more than the account has, and there are none if the forecast calls for no trade.
-        Nothing is stored: put the holdings again after trading.
+        Each price is compared with the holdings' own, carried forward by the dataset's returns. Beyond 10% it gets a warning,
+        and beyond 30% the answer is 409, `price-mismatch`. Nothing is stored: put the holdings again after trading.
       operationId: make_orders
       parameters:
       - name: name
@@ -1924,7 +2036,7 @@ paths:
           minimum: 0
       - name: Idempotency-Key
         in: header
-        description: 'Makes a retry safe: the same key and body give the same run, for as long as that is kept.'
+        description: 'Makes a retry safe: the same key and body give the same run for as long as that is kept, and no second refit.'
         required: false
         schema:
           type:
@@ -2293,7 +2405,7 @@ paths:
           minimum: 0
       - name: Idempotency-Key
         in: header
-        description: 'Makes a retry safe: the same key and body give the same run, for as long as that is kept.'
+        description: 'Makes a retry safe: the same key and body give the same run for as long as that is kept, and no second refit.'
         required: false
         schema:
           type:
@@ -3613,6 +3725,7 @@ components:
       - fit-failed
       - too-large
       - cancelled
+      - price-mismatch
     Comparison:
       type: object
       description: The strategies against each other. With one strategy, or under 30 periods, the tests are empty.
@@ -4422,6 +4535,11 @@ components:
           items:
             type: string
           description: Its repairs and fallbacks.
+        notices:
+          type: array
+          items:
+            $ref: '#/components/schemas/Notice'
+          description: The same with their codes and severities. A document of 0.2.0 or earlier has none.
     FitPage:
       type: object
       description: Part of a collection, newest first.
@@ -4606,6 +4724,11 @@ components:
           items:
             $ref: '#/components/schemas/Binding'
           description: The constraints that the weights lie on, on a rebalancing row.
+        limits:
+          type: array
+          items:
+            $ref: '#/components/schemas/Limit'
+          description: Where the weights stand against each limit, on every row. An asset's own bounds are listed only if they are not slack.
         held:
           type:
           - object
@@ -4651,11 +4774,21 @@ components:
           items:
             type: string
           description: The assets that the last rows lack, while those rows are taken to be still arriving.
+        awaited_tables:
+          type: array
+          items:
+            type: string
+          description: The tables of the portfolio's `await_tables` that have no new row for this rebalance. It is stale until they do.
         warnings:
           type: array
           items:
             type: string
-          description: Every repair, fallback and failure to converge.
+          description: The messages of `notices`.
+        notices:
+          type: array
+          items:
+            $ref: '#/components/schemas/Notice'
+          description: Every repair, fallback, relaxed limit and routine fact. A forecast of 0.2.0 or earlier has only `warnings`.
         fit:
           $ref: '#/components/schemas/Fit'
           description: The fit in force.
@@ -4732,6 +4865,7 @@ components:
       required:
       - points
       - forecast
+      - notices
       - warnings
       properties:
         points:
@@ -4749,10 +4883,15 @@ components:
         forecast:
           $ref: '#/components/schemas/FrontierPoint'
           description: Where the forecast's own weights lie.
+        notices:
+          type: array
+          items:
+            $ref: '#/components/schemas/Notice'
         warnings:
           type: array
           items:
             type: string
+          description: Their messages.
     FrontierPoint:
       type: object
       description: A portfolio, with annual figures.
@@ -4971,7 +5110,7 @@ components:
         prices:
           oneOf:
           - $ref: '#/components/schemas/AmountsByAsset'
-            description: The positions' prices. A strategy with `costs` or `max_turnover` needs them.
+            description: The positions' prices on `as_of`. Orders check theirs against them, and a strategy with `costs` or `max_turnover` needs them.
           - type: 'null'
           default: null
         weights:
@@ -5156,6 +5295,50 @@ components:
           - identity
           - market
       additionalProperties: false
+    Limit:
+      type: object
+      description: Where the weights stand against one limit.
+      required:
+      - name
+      - value
+      - state
+      properties:
+        name:
+          type: string
+          description: 'Its field in `constraints`, followed by the name of its group, exposure or asset: `max_gross`, `groups.energy`, `max_weight.KO`.'
+        value:
+          type: number
+          format: double
+          description: What the weights come to, in the limit's own unit.
+        min:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The least that the value may be.
+        max:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The most that it may be.
+        state:
+          $ref: '#/components/schemas/LimitState'
+          description: Whether the value is inside its bounds, on one, or outside.
+        price:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: What the objective would gain from one more unit of room.
+    LimitState:
+      type: string
+      description: Whether a limit holds. The last two also raise a warning.
+      enum:
+      - slack
+      - binding
+      - relaxed
+      - breached
     Loadings:
       oneOf:
       - $ref: '#/components/schemas/ForecastLoadings'
@@ -5464,6 +5647,11 @@ components:
           items:
             type: string
           description: Exclusions, waiting trades, repairs, fallbacks and fits that did not converge.
+        notices:
+          type: array
+          items:
+            $ref: '#/components/schemas/Notice'
+          description: The same with their codes and severities. A document of 0.2.0 or earlier has none.
     Method:
       type: object
       description: How to compare the strategies.
@@ -5768,6 +5956,286 @@ components:
           enum:
           - nonlinear-shrinkage
       additionalProperties: false
+    Notice:
+      type: object
+      description: Something that qualifies an answer.
+      required:
+      - code
+      - severity
+      - message
+      - assets
+      properties:
+        code:
+          $ref: '#/components/schemas/NoticeCode'
+          description: What kind of thing it is, for programs to match on.
+        severity:
+          $ref: '#/components/schemas/Severity'
+          description: It is the same for every notice of a code.
+        message:
+          type: string
+          description: For people. Its wording may change from release to release.
+        assets:
+          type: array
+          items:
+            type: string
+          description: All the assets that it concerns; the message names only the first few.
+        limit:
+          type:
+          - string
+          - 'null'
+          description: The limit that it concerns, such as `max_weight` or `groups.energy`.
+    NoticeCode:
+      anyOf:
+      - type: string
+        enum:
+        - encoding-guessed
+        - zone-unclear
+        - dates-shifted
+        - files-left-out
+        - members-left-out
+        - table-chosen
+        - close-guessed
+        - adjusted-close-unread
+        - unadjusted-prices
+        - delisting-returns-unread
+        - identifier-changed
+        - identifier-shared
+        - outliers-dropped
+        - thin-trading
+        - partial-session
+        - singular-matrices
+        - unit-in-doubt
+        - period-already-stored
+        - period-not-over
+        - name-respelt
+        - frequency-differs
+        - rows-skipped
+        - row-too-soon
+        - future-date
+        - price-jump
+        - price-unlinked
+        - no-overlap
+        - zero-price
+        - no-returns-yet
+        - assets-without-returns
+        - values-dropped
+        - suspected-split
+        - large-move
+        - spike
+        - stale-series
+        - constant-series
+        - empty-series
+        - twins
+        - near-twins
+        - looks-like-levels
+        - filled-forward
+        - closes-differ
+        - holiday
+        - not-converged
+        - garch-not-converged
+        - chains-not-mixed
+        - short-history
+        - short-momentum
+        - shrinkage-fallback
+        - sluggish-pooled
+        - sluggish-variance
+        - infinite-variance
+        - gas-overshot
+        - penalties-untuned
+        - tuned-for-variance
+        - reference-incomplete
+        - member-failed
+        - matrices-filled
+        - young-assets
+        - gaps-in-window
+        - gaps-since-fit
+        - many-dropped
+        - most-excluded
+        - benchmark-incomplete
+        - weekend-carried
+        - limit-relaxed
+        - limit-breached
+        - limits-clash
+        - bound-on-excluded
+        - turnover-below-holding
+        - target-out-of-reach
+        - off-volatility-target
+        - objective-fallback
+        - objective-constrained
+        - views-left-out
+        - extreme-gross
+        - first-trade
+        - holdings-unused
+        - awaiting-assets
+        - awaiting-tables
+        - rebalance-unfed
+        - too-old
+        - forecast-failed
+        - risk-out-of-date
+        - price-suspect
+        - price-confirmed
+        - split-since-holdings
+        - written-off
+        - no-trade-due
+        - rebalance-ignored
+        - not-trading
+        - deviation-while-halted
+        - limit-while-halted
+        - large-deviation
+        - orders-break-limit
+        - risk-cap-unchecked
+        - frontier-uncapped
+        - no-tangency
+        - cash-breaks-limits
+        - assets-excluded
+        - delisted
+        - trade-delayed
+        - benchmark-gap
+        - total-loss
+        - costs-differ
+        - costs-incomplete
+        - forecast-missed
+        - nights-not-forecast
+        - no-drift
+        - closes-missing
+        - overnight-split
+        - regression-failed
+        - policy-beaten
+        - order-too-low
+        - orders-unsettled
+        - ruin
+        - withdrawals-as-debt
+        - setting-unused
+        - scored-in-sample
+        - beyond-policy
+        - uncoded
+      - type: string
+      description: |
+        Later releases may add codes.
+
+        | Code | Severity | Meaning |
+        |---|---|---|
+        | `encoding-guessed` | info | The text is not Unicode, so its encoding was guessed. |
+        | `zone-unclear` | warning | Times in UTC may belong to another trading day than their date. |
+        | `dates-shifted` | info | Times in UTC were taken for midnights further east. |
+        | `files-left-out` | info | Some files of an archive have no history. |
+        | `members-left-out` | warning | Some members of a JSON document have no history. |
+        | `table-chosen` | warning | One of a file's several tables was read. |
+        | `close-guessed` | info | Columns without names were taken for bars. |
+        | `adjusted-close-unread` | warning | A column that was not read may be the adjusted close. |
+        | `unadjusted-prices` | warning | The vendor's prices leave out dividends or splits. |
+        | `delisting-returns-unread` | warning | A column of delisting returns was not used. |
+        | `identifier-changed` | warning | The assets were named by a more lasting identifier than the usual one. |
+        | `identifier-shared` | warning | One name may stand for several firms. |
+        | `outliers-dropped` | info | Intraday prices far from their neighbours were dropped. |
+        | `thin-trading` | info | An asset has too few intraday prices on a day. |
+        | `partial-session` | info | An asset traded for only part of a day. |
+        | `singular-matrices` | info | Realized covariances are singular, and models shrink them. |
+        | `unit-in-doubt` | warning | The returns are much larger or smaller than their unit suggests. |
+        | `period-already-stored` | info | The first rows are only part of a stored week or month. |
+        | `period-not-over` | info | The last rows are only part of a week or month. |
+        | `name-respelt` | warning | A new asset's name differs from a stored one only in case. |
+        | `frequency-differs` | warning | The rows have another frequency than the dataset. |
+        | `rows-skipped` | warning | Prices are missing between the stored rows and the new ones. |
+        | `row-too-soon` | warning | A new row comes much sooner than the dataset's rows do. |
+        | `future-date` | warning | A row is dated in the future. |
+        | `price-jump` | warning | A new price is far from the stored one before it. |
+        | `price-unlinked` | warning | A price has no stored price before it, and so gives no return. |
+        | `no-overlap` | info | An asset has no price on the overlapping rows, as after its market's holiday. |
+        | `zero-price` | warning | A price of 0 has ended an asset. |
+        | `no-returns-yet` | info | The dataset has prices, and no returns yet. |
+        | `assets-without-returns` | info | A side table has assets that the dataset lacks. |
+        | `values-dropped` | warning | A side table's new row lacks assets of the row before. |
+        | `suspected-split` | warning | A return is the size of a split. |
+        | `large-move` | warning | A daily return is very large. |
+        | `spike` | warning | A large return is taken back on the next row. |
+        | `stale-series` | warning | A series stands still for many rows. |
+        | `constant-series` | warning | A series never varies. |
+        | `empty-series` | warning | A series has no values. |
+        | `twins` | warning | Two series are the same. |
+        | `near-twins` | warning | Two series move almost as one. |
+        | `looks-like-levels` | warning | What was sent as returns looks like prices or rates. |
+        | `filled-forward` | warning | A series stands still on most rows. |
+        | `closes-differ` | info | Some assets' markets close at another time than the others'. |
+        | `holiday` | info | No asset moves on a row. |
+        | `not-converged` | warning | The search for the model's parameters did not converge. |
+        | `garch-not-converged` | warning | Some assets' GARCH fits did not converge. |
+        | `chains-not-mixed` | warning | The sampler's chains disagree. |
+        | `short-history` | info | The history is shorter than the window. |
+        | `short-momentum` | info | The history is shorter than momentum's year. |
+        | `shrinkage-fallback` | warning | Linear shrinkage took the place of nonlinear shrinkage. |
+        | `sluggish-pooled` | info | Sluggish GARCH variances were replaced. |
+        | `sluggish-variance` | warning | Some GARCH variances hardly move. |
+        | `infinite-variance` | warning | The `wishart` model has too few degrees of freedom for a variance. |
+        | `gas-overshot` | warning | A step of the `gas` model overshot. |
+        | `penalties-untuned` | warning | The penalties of `atvgl` could not be tuned. |
+        | `tuned-for-variance` | info | The penalties of `atvgl` were tuned for least variance, and not for the objective. |
+        | `reference-incomplete` | warning | The reference portfolio of `tvp` has assets that are excluded. |
+        | `member-failed` | warning | A member of a blend failed. |
+        | `matrices-filled` | info | Realized covariances that lack assets were completed. |
+        | `young-assets` | info | Some assets have under half the window. |
+        | `gaps-in-window` | info | Some assets lack rows of the window, as on their markets' holidays. |
+        | `gaps-since-fit` | info | Some assets lack rows since the fit, as on their markets' holidays. |
+        | `many-dropped` | warning | A quarter of the assets have stopped since the fit. |
+        | `most-excluded` | info | Most of the listed assets may not be held. |
+        | `benchmark-incomplete` | warning | The benchmark has assets that are excluded. |
+        | `weekend-carried` | info | A weekend's moves wait for the next row. |
+        | `limit-relaxed` | warning | A limit could not hold on a rebalancing row. |
+        | `limit-breached` | warning | The weights have passed a limit between rebalancing rows. |
+        | `limits-clash` | warning | The limits contradict each other on today's assets. |
+        | `bound-on-excluded` | warning | An excluded asset has a bound that keeps it from 0. |
+        | `turnover-below-holding` | warning | `max_turnover` is too small for one position to replace another. |
+        | `target-out-of-reach` | warning | No weights within the limits reach the target return. |
+        | `off-volatility-target` | info | The volatility is more than a twentieth from its target. |
+        | `objective-fallback` | warning | The objective has no best weights, so those of another stand in. |
+        | `objective-constrained` | info | Limits keep the weights from those of `hrp` or `risk-parity`. |
+        | `views-left-out` | warning | Some views are of assets that cannot be held. |
+        | `extreme-gross` | warning | The gross exposure is above 10. |
+        | `first-trade` | info | It is the first trade, which is free. |
+        | `holdings-unused` | warning | Holdings were given that have no effect. |
+        | `awaiting-assets` | info | The last row is still arriving, so the forecast is stale. |
+        | `awaiting-tables` | info | A table of `await_tables` has no new row, so the forecast is stale. |
+        | `rebalance-unfed` | warning | A table of `await_tables` had no new row for the last rebalance. |
+        | `too-old` | warning | The forecast is older than `max_age_days`, and so is stale. |
+        | `forecast-failed` | warning | A newer forecast failed, so this one is stale. |
+        | `risk-out-of-date` | warning | The risk is of weights in assets that have dropped out. |
+        | `price-suspect` | warning | A price is far from the one that the holdings or the dataset imply. |
+        | `price-confirmed` | info | Such a price is named in `confirm_prices`. |
+        | `split-since-holdings` | warning | A return since the holdings were put is the size of a split. |
+        | `written-off` | warning | Positions that are priced at 0 were left out. |
+        | `no-trade-due` | info | The forecast calls for no trade. |
+        | `rebalance-ignored` | warning | `rebalance` has no effect on this forecast. |
+        | `not-trading` | info | Some assets are not trading, as on their markets' holidays. |
+        | `deviation-while-halted` | info | For that reason the account stays far from the forecast. |
+        | `limit-while-halted` | info | For that reason it stays a little outside a limit. |
+        | `large-deviation` | warning | The account stays more than 5% from the forecast. |
+        | `orders-break-limit` | warning | The account after the orders is outside a limit. |
+        | `risk-cap-unchecked` | info | The orders end far enough from the forecast to pass a cap on risk. |
+        | `frontier-uncapped` | warning | The frontier is not held to a cap on risk that cannot be met. |
+        | `no-tangency` | info | There is no tangency portfolio. |
+        | `cash-breaks-limits` | warning | The frontier's mixes with cash can break limits. |
+        | `assets-excluded` | info | Some assets could not be held for part of the span. |
+        | `delisted` | info | Positions went at their last price. |
+        | `trade-delayed` | info | A trade waited for assets that were not trading. |
+        | `benchmark-gap` | info | The benchmark's column lacks a return. |
+        | `total-loss` | warning | A row lost the whole account. |
+        | `costs-differ` | warning | The strategy expects other costs than it is charged. |
+        | `costs-incomplete` | info | A track record cannot charge `risk_multiple`. |
+        | `forecast-missed` | warning | No forecast was issued for a row. |
+        | `nights-not-forecast` | info | Positions are held overnight, and the forecasts of risk are for the day. |
+        | `no-drift` | warning | Without returns, turnover is understated. |
+        | `closes-missing` | warning | Some intraday rows have no closing price. |
+        | `overnight-split` | warning | An overnight return is the size of a split. |
+        | `regression-failed` | warning | A plan's regressions cannot be trusted on many paths. |
+        | `policy-beaten` | warning | A simpler strategy beats the dynamic policy. |
+        | `order-too-low` | warning | A higher order would change the policy. |
+        | `orders-unsettled` | warning | Many choices fell back to the second order. |
+        | `ruin` | warning | Wealth runs out on some paths. |
+        | `withdrawals-as-debt` | info | Withdrawals that are not met count as debt. |
+        | `setting-unused` | warning | A setting has no effect. |
+        | `scored-in-sample` | info | The strategies are scored on the paths that they were fitted to. |
+        | `beyond-policy` | warning | The situation lies beyond what the policy was fitted on. |
+        | `uncoded` | warning | A warning that release 0.2.0 or an earlier one stored, which has no code. |
     Objective:
       oneOf:
       - $ref: '#/components/schemas/MinVarianceObjective'
@@ -5836,6 +6304,11 @@ components:
           items:
             type: string
           description: The assets that cannot be traded now; by default the forecast's `halted`.
+        confirm_prices:
+          type: array
+          items:
+            type: string
+          description: The assets whose prices are right, however far they are from those that the holdings imply.
       additionalProperties: false
     Orders:
       allOf:
@@ -6067,6 +6540,8 @@ components:
             - strategy
             - start
             - await_assets
+            - await_tables
+            - price_check
             - pending
             - created_at
             properties:
@@ -6089,6 +6564,13 @@ components:
                 description: The most days that its forecast's `as_of` may lie back before it is stale.
               await_assets:
                 $ref: '#/components/schemas/AwaitAssets'
+              await_tables:
+                type: array
+                items:
+                  type: string
+                description: The side tables that each rebalance waits for.
+              price_check:
+                $ref: '#/components/schemas/PriceCheck'
               pending:
                 type: boolean
                 description: Whether a new forecast is on its way.
@@ -6402,12 +6884,18 @@ components:
           items:
             type: string
           description: What went wrong, and what to do about it.
+        notices:
+          type: array
+          items:
+            $ref: '#/components/schemas/Notice'
+          description: The same with their codes and severities. A document of 0.2.0 or earlier has none.
     PlanAllocation:
       type: object
       description: What a plan's policy holds in a situation.
       required:
       - allocation
       - cash
+      - notices
       - warnings
       properties:
         allocation:
@@ -6420,11 +6908,16 @@ components:
         cash:
           type: number
           format: double
+        notices:
+          type: array
+          items:
+            $ref: '#/components/schemas/Notice'
+          description: The plan's faults, and where the situation lies beyond what the policy was fitted on.
         warnings:
           type: array
           items:
             type: string
-          description: The plan's faults, and where the situation lies beyond what the policy was fitted on.
+          description: Their messages.
     PlanFrontierPoint:
       allOf:
       - $ref: '#/components/schemas/FinalWealth'
@@ -6636,6 +7129,8 @@ components:
       - strategy
       - start
       - await_assets
+      - await_tables
+      - price_check
       - pending
       - created_at
       properties:
@@ -6658,6 +7153,13 @@ components:
           description: The most days that its forecast's `as_of` may lie back before it is stale.
         await_assets:
           $ref: '#/components/schemas/AwaitAssets'
+        await_tables:
+          type: array
+          items:
+            type: string
+          description: The side tables that each rebalance waits for.
+        price_check:
+          $ref: '#/components/schemas/PriceCheck'
         pending:
           type: boolean
           description: Whether a new forecast is on its way.
@@ -6692,6 +7194,8 @@ components:
             - strategy
             - start
             - await_assets
+            - await_tables
+            - price_check
             - pending
             - created_at
             properties:
@@ -6714,6 +7218,13 @@ components:
                 description: The most days that its forecast's `as_of` may lie back before it is stale.
               await_assets:
                 $ref: '#/components/schemas/AwaitAssets'
+              await_tables:
+                type: array
+                items:
+                  type: string
+                description: The side tables that each rebalance waits for.
+              price_check:
+                $ref: '#/components/schemas/PriceCheck'
               pending:
                 type: boolean
                 description: Whether a new forecast is on its way.
@@ -6765,6 +7276,16 @@ components:
         await_assets:
           $ref: '#/components/schemas/AwaitAssets'
           description: By default `most`.
+        await_tables:
+          type: array
+          items:
+            type: string
+          description: Side tables, such as a signal's. A scheduled rebalance is stale until each has a row that is dated after the rebalance before.
+        price_check:
+          oneOf:
+          - $ref: '#/components/schemas/PriceCheck'
+            description: By default `refuse`. A portfolio that 0.2.0 or an earlier release stored has `warn` until it is redefined.
+          - type: 'null'
       additionalProperties: false
       example:
         dataset: example
@@ -6782,6 +7303,7 @@ components:
         - value_at_risk
         - expected_shortfall
         - risk_shares
+        - notices
         - warnings
         properties:
           as_of:
@@ -6811,12 +7333,23 @@ components:
               format: double
             propertyNames:
               type: string
+          notices:
+            type: array
+            items:
+              $ref: '#/components/schemas/Notice'
+            description: The assets among them that have dropped out since the fit.
           warnings:
             type: array
             items:
               type: string
-            description: The assets among them that have dropped out since the fit.
+            description: Their messages.
       description: The risk of some weights over the next period.
+    PriceCheck:
+      type: string
+      description: What happens to orders with a price that is over 30% from the one that the holdings imply.
+      enum:
+      - refuse
+      - warn
     Problem:
       type: object
       description: An error (RFC 9457).
@@ -7027,6 +7560,7 @@ components:
         - values_replaced
         - dry_run
         - read
+        - notices
         - warnings
         properties:
           changed:
@@ -7050,11 +7584,16 @@ components:
             description: Whether nothing was stored. The rest of the answer is what storing would have given.
           read:
             $ref: '#/components/schemas/Reading'
+          notices:
+            type: array
+            items:
+              $ref: '#/components/schemas/Notice'
+            description: What looks wrong. It is stored as it was sent.
           warnings:
             type: array
             items:
               type: string
-            description: What looks wrong. It is stored as it was sent.
+            description: Their messages.
       description: A dataset after an upload, and what the upload changed.
     RiskFree:
       oneOf:
@@ -7312,6 +7851,12 @@ components:
           - number
           - 'null'
           format: double
+    Severity:
+      type: string
+      description: Whether a notice calls for someone to act.
+      enum:
+      - info
+      - warning
     SideTable:
       type: object
       description: Numbers by asset that change with the date.
@@ -7486,6 +8031,7 @@ components:
       - variables
       - rows
       - read
+      - notices
       - warnings
       properties:
         variables:
@@ -7498,10 +8044,15 @@ components:
           minimum: 0
         read:
           $ref: '#/components/schemas/Reading'
+        notices:
+          type: array
+          items:
+            $ref: '#/components/schemas/Notice'
         warnings:
           type: array
           items:
             type: string
+          description: Their messages.
     Status:
       type: string
       description: How far the work has come.
@@ -7803,17 +8354,23 @@ components:
       - type: object
         required:
         - deviation
+        - notices
         - warnings
         properties:
           deviation:
             type: number
             format: double
             description: Σ|Δw| between the account after the trades and the forecast.
+          notices:
+            type: array
+            items:
+              $ref: '#/components/schemas/Notice'
+            description: The forecast's, and then those of the orders.
           warnings:
             type: array
             items:
               type: string
-            description: The forecast's, and then those of the orders.
+            description: Their messages.
       description: A trade list, with how far it leaves the account from the forecast.
     TvpModel:
       type: object

@@ -139,7 +139,12 @@ fn turnover_is_limited_until_a_delisting_forces_a_sale() {
         assert!(traded(held) <= allowed, "row {row}");
     }
     assert_eq!(path[(35, 0)], 0.0);
-    assert!(done.summary().results["a"].warnings.iter().any(|warning| warning.contains("max_turnover was exceeded")));
+    assert!(
+        done.summary().results["a"]
+            .warnings
+            .iter()
+            .any(|warning| warning.contains("max_turnover cannot be met, and was relaxed"))
+    );
 }
 
 #[test]

@@ -24,7 +24,7 @@ fn a_floor_on_an_excluded_asset_is_reported_live_and_in_a_backtest() {
     let mut panel = Panel::simulated(WINDOW + 5, 3, 1);
     panel.fill(2, 0..WINDOW + 5, 0.04 / 252.0);
     let strategy = fixed(json!({"constraints": {"min_weight": {"A002": 0.4}}}));
-    let phrase = "min_weight of A002 (0.4) cannot be met";
+    let phrase = "min_weight cannot be met while the asset is excluded: A002 is 0 (limit 0.4)";
     assert!(warns(&panel.forecast(&strategy), phrase));
     assert!(panel.backtest(&strategy).summary().results["a"].warnings.join("").contains(phrase));
 }

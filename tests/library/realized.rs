@@ -107,7 +107,7 @@ fn an_asset_that_opens_late_leaves_the_others_variances_whole() {
         1e-12 * whole.max(),
         "variances",
     );
-    assert!(warnings.concat().contains("lack part of the day: 40% of"), "{warnings:?}");
+    assert!(warnings.concat().contains("C (40% of 2024-01-01)"), "{warnings:?}");
 }
 
 #[test]

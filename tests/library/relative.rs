@@ -83,7 +83,7 @@ fn a_cap_on_risk_that_cannot_be_met_gives_the_least_and_says_by_how_much() {
     let found = panel
         .forecast(&plain(&json!({"objective": {"type": "mean-variance"}, "constraints": {"max_volatility": 0.05}})));
     assert_near(&weights(&found), &weights(&least), 1e-10, "weights");
-    let gap = format!("max_volatility cannot be met, and gave way by {:.6}", least.volatility - 0.05);
+    let gap = format!("max_volatility cannot be met, and was relaxed: it is {:.6} (limit 0.05)", least.volatility);
     assert!(found.warnings.contains(&gap), "{:?}", found.warnings);
 }
 

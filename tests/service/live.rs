@@ -27,7 +27,7 @@ fn the_track_record_is_the_backtest_of_its_days_and_outlasts_a_correction() {
         let found = live(name);
         // The deflated Sharpe ratio depends on the other strategies of a backtest.
         let is_own = |measure: &&String| {
-            !measure.contains("deflated") && !["universe", "warnings", "by_year"].contains(&measure.as_str())
+            !measure.contains("deflated") && !["universe", "warnings", "notices", "by_year"].contains(&measure.as_str())
         };
         for measure in expected.as_object().unwrap().keys().filter(is_own) {
             assert_near(&found[measure], &expected[measure], 1e-9 * numbers(&expected[measure])[0].abs().max(1e-3));

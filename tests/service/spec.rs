@@ -27,3 +27,16 @@ fn the_committed_spec_is_the_served_one() {
     server.put("/v1/models", "").refused(405, "method-not-allowed", &[]);
     assert_eq!((server.get("/healthz").status, server.get("/readyz").status), (200, 200));
 }
+
+#[test]
+fn the_manual_lists_the_notices_of_the_spec() {
+    let spec: serde_json::Value = yaml_serde::from_str(&Server::new().get("/openapi.yaml").text).unwrap();
+    let codes = spec["components"]["schemas"]["NoticeCode"]["description"].as_str().unwrap();
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/reference/notices.md");
+    let page = std::fs::read_to_string(path).unwrap();
+    let wanted = format!("{}## Codes\n\n{codes}", page.split("## Codes").next().unwrap());
+    if std::env::var_os("UPDATE_SPEC").is_some() {
+        return std::fs::write(path, wanted).unwrap();
+    }
+    assert!(page == wanted, "the list of notices is out of date; run `make spec`");
+}

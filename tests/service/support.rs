@@ -244,6 +244,18 @@ pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
     }
 }
 
+/// The codes of an answer's notices of a severity.
+#[track_caller]
+pub fn codes<'a>(answer: &'a Value, severity: &str) -> Vec<&'a str> {
+    let notices = answer["notices"].as_array().unwrap();
+    assert_eq!(Value::from_iter(notices.iter().map(|notice| notice["message"].clone())), answer["warnings"]);
+    notices
+        .iter()
+        .filter(|notice| notice["severity"] == severity)
+        .map(|notice| notice["code"].as_str().unwrap())
+        .collect()
+}
+
 /// Every number in a document, in order; `null` is NaN.
 pub fn numbers(value: &Value) -> Vec<f64> {
     match value {

@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 use sqlx::{AssertSqlSafe, Connection, PgConnection};
 
 use crate::backup::{run, succeeds};
-use crate::support::{Release, Reply, Server};
+use crate::support::{Release, Reply, Server, codes};
 
 /// The settings whose default for a new strategy is no longer the first release's, as a model (or `*`)
 /// and the path of a field. Each is in the changelog.
@@ -243,5 +243,47 @@ fn a_backup_from_before_the_upgrade_restores_whole() {
         for (path, today, released) in Upgraded::from(&release, "").restored().replay("stored") {
             assert_kept(&today, released, tolerance(path), path);
         }
+    }
+}
+
+#[test]
+fn a_stored_portfolio_only_warns_of_prices_until_it_is_redefined() {
+    for release in Release::all() {
+        let upgraded = Upgraded::from(&release, "");
+        let stored = upgraded.get("/v1/portfolios/equal").ok();
+        let forecast = upgraded.get("/v1/portfolios/equal/forecast").ok();
+        let mut prices: Value =
+            forecast["weights"].as_object().unwrap().keys().map(|asset| (asset.clone(), 10)).collect();
+        let holdings = json!({"positions": {"AAPL": 100000}, "prices": prices});
+        upgraded.send("PUT", "/v1/portfolios/equal/holdings", &holdings).ok();
+        prices["AAPL"] = json!(5);
+        let orders = || upgraded.send("POST", "/v1/portfolios/equal/orders?wait=60", &json!({"prices": prices}));
+        assert!(codes(&orders().ok(), "warning").contains(&"price-suspect"));
+
+        let mut definition = json!({"dataset": stored["dataset"], "strategy": stored["strategy"]});
+        if !upgraded.is_first {
+            assert_eq!(upgraded.send("PUT", "/v1/portfolios/equal", &definition).ok(), stored);
+        }
+        assert_eq!(stored["price_check"], "warn");
+        definition["strategy"]["window"] = json!(200);
+        upgraded.send("PUT", "/v1/portfolios/equal", &definition).ok();
+        orders().refused(409, "price-mismatch", &["AAPL"]);
+    }
+}
+
+#[test]
+fn a_portfolio_that_was_stored_with_a_nul_works_again() {
+    let group = r#""constraints":{"groups":[{"name":"a\u0000\u0000b\\u0000","assets":["AAPL"],"min":null,"max":1.0}]}"#;
+    let spoil = |table: &str, column: &str| {
+        format!(
+            r#"UPDATE public.{table} SET {column} = replace({column}::text, '"constraints":{{}}', '{group}')::json;"#
+        )
+    };
+    for release in Release::all() {
+        let upgraded = Upgraded::from(&release, &(spoil("portfolios", "strategy") + &spoil("forecasts", "forecast")));
+        let stored = upgraded.get("/v1/portfolios/equal").ok();
+        assert_eq!(stored["strategy"]["constraints"]["groups"][0]["name"], "a\u{fffd}\u{fffd}b\\u0000");
+        upgraded.get("/portfolios/equal").ok();
+        upgraded.send("PUT", "/v1/portfolios/equal", &json!({"dataset": stored["dataset"]})).ok();
     }
 }
