@@ -56,3 +56,28 @@ def test_errors_have_the_services_code(url):
     with pytest.raises(weightcast.WeightcastError, match="no portfolio") as error:
         weightcast.Client(url).forecast("none")
     assert error.value.code == "not-found"
+
+
+def test_a_dry_run_stores_nothing_and_past_forecasts_are_listed(url, returns):
+    client = weightcast.Client(url)
+    client.upload("past", returns[:-120])
+    client.put_portfolio("past", "past", {"model": {"type": "equal"}})
+    assert client.upload("past", returns, dry_run=True)["rows_added"] == 120
+    assert len(client.read("past")) == len(returns) - 120
+    for end in (-60, None):
+        client.forecast("past")
+        client.upload("past", returns[:end])
+    client.forecast("past")
+    assert [forecast.as_of for forecast in client.forecasts("past")] == list(returns.index[:-122:-1])
+    assert len(list(client.forecasts("past", returns.index[-5], returns.index[-3]))) == 3
+
+
+def test_holdings_are_replaced_only_as_they_were_seen(url, returns):
+    client = weightcast.Client(url)
+    client.upload("seen", returns)
+    assert client.put_portfolio("seen", "seen").etag
+    first = client.put_holdings("seen", cash=1)
+    client.put_holdings("seen", cash=2, if_match=first.etag)
+    with pytest.raises(weightcast.WeightcastError) as error:
+        client.put_holdings("seen", cash=3, if_match=first.etag)
+    assert (error.value.code, client.holdings("seen")["cash"]) == ("precondition-failed", 2)

@@ -115,3 +115,15 @@ def test_what_cannot_be_honoured_is_refused(returns):
     ]:
         with pytest.raises(weightcast.WeightcastError, match=cause):
             weightcast.forecast(returns, **settings)
+
+
+def test_notices_and_limits_have_their_codes(returns):
+    data = returns[-300:].assign(COPY=returns["KO"])
+    data.iloc[100] = 0.0
+    with pytest.warns(weightcast.DataWarning) as caught:
+        forecast = weightcast.forecast(data, constraints={"long_only": True, "max_gross": 2})
+    told = {warning.message.notice.code: warning for warning in caught}
+    assert told["twins"].category is weightcast.DataWarning and told["twins"].message.notice.assets == ("KO", "COPY")
+    assert told["holiday"].category is weightcast.DataInfo
+    assert ("short-history", "info") in [(notice.code, notice.severity) for notice in forecast.notices]
+    assert forecast.limits.loc["max_gross", ["value", "state"]].tolist() == [pytest.approx(1), "slack"]

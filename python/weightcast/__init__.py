@@ -1,16 +1,18 @@
 """Forecasts portfolio weights from return histories, and backtests them."""
 
 from ._client import Client, Event
-from ._errors import DataWarning, WeightcastError
+from ._errors import DataInfo, DataWarning, Notice, WeightcastError
 from ._local import backtest, covariance, forecast, plan, read
 from ._results import Backtest, Forecast, Plan
 
 __all__ = [
     "Backtest",
     "Client",
+    "DataInfo",
     "DataWarning",
     "Event",
     "Forecast",
+    "Notice",
     "Plan",
     "WeightcastError",
     "backtest",

@@ -9,13 +9,14 @@ import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 from urllib.parse import quote
 
 import pandas as pd
 
 from ._convert import Data, Frame, Settings, check_frame_options, content, dated, encode, normal, query
-from ._errors import WeightcastError, warn
+from ._errors import WeightcastError, notices_of, warn, warn_if_stale
 from ._progress import Progress, reporter
 from ._results import Backtest, Forecast, Plan
 
@@ -36,6 +37,12 @@ class Event:
     data: dict[str, Any]
 
 
+class Tagged(dict[str, Any]):
+    """An answer's fields. Give its `etag` as `if_match` to replace only what you have seen."""
+
+    etag: str | None
+
+
 class Client:
     """Every call is safe to repeat, and is repeated for `retry_seconds` while the service is away or busy."""
 
@@ -52,23 +59,48 @@ class Client:
         body = normal(data).to_csv(index_label="date").encode() if isinstance(data, Frame) else content(data)
         route = ("tables", table) if table else ("returns",)
         receipt = self._json("POST", _path("datasets", dataset, *route, **options), body)
-        warn(receipt["warnings"])
+        warn(notices_of(receipt))
         return receipt
 
     def read(self, dataset: str, version: int | None = None) -> pd.DataFrame:
         return self._table(_path("datasets", dataset, "returns", version=version))
 
-    def put_portfolio(self, name: str, dataset: str, strategy: Settings | None = None, **fields: Any) -> dict[str, Any]:
-        """Creates or redefines a portfolio. Other fields are `start`, `max_age_days` and `await_assets`."""
-        return self._json("PUT", _path("portfolios", name), {"dataset": dataset, "strategy": strategy or {}, **fields})
+    def put_portfolio(
+        self, name: str, dataset: str, strategy: Settings | None = None, *, if_match: str | None = None, **fields: Any
+    ) -> Tagged:
+        """Creates or redefines a portfolio. Other keywords are the route's fields, such as `await_tables`.
+
+        With `if_match`, an earlier answer's `etag`, it fails if someone has changed the portfolio since.
+        """
+        definition = {"dataset": dataset, "strategy": strategy or {}, **fields}
+        return self._tagged("PUT", _path("portfolios", name), definition, if_match)
+
+    def portfolio(self, name: str) -> Tagged:
+        return self._tagged("GET", _path("portfolios", name))
+
+    def refit(self, portfolio: str, wait: float = 60) -> dict[str, Any]:
+        """Runs the fit in force again, as after a failure."""
+        return self._json("POST", _path("portfolios", portfolio, "fits", wait=wait), wait=wait)
 
     def forecast(self, portfolio: str, wait: float = 60) -> Forecast:
         """The latest, after waiting up to so many seconds for one that is on its way."""
         return Forecast._of(self._json("GET", _path("portfolios", portfolio, "forecast", wait=wait), wait=wait))
 
+    def forecasts(
+        self, portfolio: str, start: str | date | None = None, end: str | date | None = None
+    ) -> Iterator[Forecast]:
+        """Those that were issued with an `as_of` in the span, the newest first. `details["id"]` tells them apart."""
+        span: dict[str, Any] = {"from": start, "to": end}
+        cursor = None
+        while True:
+            page = self._json("GET", _path("portfolios", portfolio, "forecasts", cursor=cursor, **span))
+            yield from map(Forecast._of, page["items"])
+            if (cursor := page["next"]) is None:
+                return
+
     def covariance(self, portfolio: str, wait: float = 60) -> pd.DataFrame:
         answer = self._json("GET", _path("portfolios", portfolio, "covariance", wait=wait), wait=wait)
-        warn([f"the covariance of {answer['as_of']} is stale"] if answer["stale"] else [])
+        warn_if_stale(answer)
         return pd.DataFrame(answer["values"], answer["assets"], answer["assets"])
 
     def risk(self, portfolio: str, weights: pd.Series | Mapping[str, float] | None = None) -> dict[str, Any]:
@@ -77,8 +109,12 @@ class Client:
     def performance(self, portfolio: str, **terms: Any) -> dict[str, Any]:
         return self._json("GET", _path("portfolios", portfolio, "performance", **terms))
 
-    def put_holdings(self, portfolio: str, **holdings: Any) -> dict[str, Any]:
-        return self._json("PUT", _path("portfolios", portfolio, "holdings"), holdings)
+    def put_holdings(self, portfolio: str, *, if_match: str | None = None, **holdings: Any) -> Tagged:
+        """With `if_match`, an earlier answer's `etag`, it fails if someone has changed the holdings since."""
+        return self._tagged("PUT", _path("portfolios", portfolio, "holdings"), holdings, if_match)
+
+    def holdings(self, portfolio: str) -> Tagged:
+        return self._tagged("GET", _path("portfolios", portfolio, "holdings"))
 
     def orders(self, portfolio: str, wait: float = 60, **request: Any) -> dict[str, Any]:
         return self._json("POST", _path("portfolios", portfolio, "orders", wait=wait), request, wait=wait)
@@ -148,11 +184,23 @@ class Client:
         data = body if body is None or isinstance(body, bytes) else encode(body).encode()
         return dict(json.loads(self._text(method, path, data, wait)))
 
+    def _tagged(self, method: str, path: str, body: Settings | None = None, if_match: str | None = None) -> Tagged:
+        request = self._request(method, path, None if body is None else encode(body).encode())
+        if if_match is not None:
+            request.add_header("If-Match", if_match)
+        text, etag = self._send(request)
+        answer = Tagged(json.loads(text))
+        answer.etag = etag
+        return answer
+
     def _text(self, method: str, path: str, body: bytes | None = None, wait: float = 0) -> str:
-        request = self._request(method, path, body)
+        return self._send(self._request(method, path, body), wait)[0]
+
+    def _send(self, request: urllib.request.Request, wait: float = 0) -> tuple[str, str | None]:
+        """The answer's text and its ETag."""
         for attempt in self._attempts():
             with attempt, urllib.request.urlopen(request, timeout=ANSWER_SECONDS + wait) as answer:
-                return str(answer.read().decode())
+                return answer.read().decode(), answer.headers["ETag"]
         raise AssertionError("the last attempt raises")
 
     def _request(self, method: str, path: str, body: bytes | None = None) -> urllib.request.Request:

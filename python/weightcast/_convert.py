@@ -20,7 +20,7 @@ Data: TypeAlias = Frame | File
 Labelled = TypeVar("Labelled", pd.DataFrame, pd.Series)
 
 # The other options of an upload say how to read a file.
-FRAME_OPTIONS = {"values", "unit", "frequency", "complete", "on_conflict"}
+FRAME_OPTIONS = {"values", "unit", "frequency", "complete", "on_conflict", "dry_run"}
 
 
 def plain(value: object) -> object:

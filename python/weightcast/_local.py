@@ -27,7 +27,7 @@ from ._convert import (
     query,
     relabelled,
 )
-from ._errors import warn
+from ._errors import Notice, notices_of, warn, warn_if_stale
 from ._progress import Progress, reporter
 from ._results import Backtest, Forecast, Plan
 
@@ -41,15 +41,15 @@ def _levels(data: Data) -> _native.Table:
 
 def _returns(
     data: Data, options: Settings | None, tables: Mapping[str, Data] | None = None
-) -> tuple[_native.Table, list[str]]:
+) -> tuple[_native.Table, list[Notice]]:
     if isinstance(data, Frame):
         check_frame_options(options or {})
-        table, warnings = _levels(data).as_returns(query(options or {}))
+        table, notices = _levels(data).as_returns(query(options or {}))
     else:
-        table, warnings = _native.read(content(data), query(options or {}))
+        table, notices = _native.read(content(data), query(options or {}))
     for name, side in (tables or {}).items():
         table = table.with_table(name, _levels(side))
-    return table, warnings
+    return table, notices_of({"notices": json.loads(notices)})
 
 
 def _frame(table: _native.Table) -> pd.DataFrame:
@@ -59,8 +59,8 @@ def _frame(table: _native.Table) -> pd.DataFrame:
 
 def read(data: Data, **options: Any) -> pd.DataFrame:
     """Decimal simple returns. The options are an upload's, such as `values="prices"`."""
-    table, warnings = _returns(data, options)
-    warn(warnings)
+    table, notices = _returns(data, options)
+    warn(notices)
     return relabelled(_frame(table), labels(data), axis=1)
 
 
@@ -74,8 +74,8 @@ def forecast(
     **strategy: Any,
 ) -> Forecast:
     """The weights for the period after the last row."""
-    table, warnings = _returns(data, read, tables)
-    warn(warnings)
+    table, notices = _returns(data, read, tables)
+    warn(notices)
     with reporter(progress) as report:
         answer = _native.forecast(table, encode(strategy), None if holdings is None else encode(holdings), report)
     found, own = Forecast._of(json.loads(answer)), labels(data)
@@ -91,12 +91,12 @@ def covariance(
     **strategy: Any,
 ) -> pd.DataFrame:
     """That of the next period's returns, for the assets that may be held."""
-    table, warnings = _returns(data, read, tables)
+    table, notices = _returns(data, read, tables)
     with reporter(progress) as report:
         answer, cells = _native.covariance(table, encode(strategy), report)
     found = Forecast._of(json.loads(answer))
-    # A matrix has no other way to say that it is not of the last row.
-    warn(warnings + (found.warnings if found.stale else []))
+    warn(notices)
+    warn_if_stale(found.details)
     assets = found.weights.index
     matrix = pd.DataFrame(np.frombuffer(cells).reshape(len(assets), -1).copy(), assets, assets)
     return relabelled(relabelled(matrix, labels(data)), labels(data), axis=1)
@@ -112,8 +112,8 @@ def backtest(
     **settings: Any,
 ) -> Backtest:
     """Tests strategies out of sample; by default `auto`, `ledoit-wolf` and `equal`."""
-    table, warnings = _returns(data, read, tables)
-    warn(warnings)
+    table, notices = _returns(data, read, tables)
+    warn(notices)
     with reporter(progress) as report:
         done = _native.backtest(table, encode({"strategies": strategies or {}, **settings}), "your data", report)
     details = json.loads(done.summary)
@@ -137,8 +137,8 @@ def plan(
     """Plans over many periods. With `data`, the scenarios are fitted to it and to the state variables in `states`."""
     table = None
     if data is not None:
-        table, warnings = _returns(data, read)
-        warn(warnings)
+        table, notices = _returns(data, read)
+        warn(notices)
         settings["scenarios"] = {"type": "dataset", "dataset": "data", **settings.get("scenarios", {})}
     with reporter(progress) as report:
         answer, page = _native.plan(encode(settings), table, None if states is None else _levels(states), report)

@@ -6,6 +6,8 @@ from typing import Any, Self
 
 import pandas as pd
 
+from ._errors import Notice, notices_of
+
 
 def _framed(report: str) -> str:
     """In a frame, so that its style does not spill into the notebook."""
@@ -14,7 +16,7 @@ def _framed(report: str) -> str:
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """The weights to hold after the close of `as_of`. Check `stale` and `warnings` before you trade."""
+    """The weights to hold after the close of `as_of`. Check `stale` and `notices` before you trade."""
 
     as_of: pd.Timestamp
     weights: pd.Series
@@ -36,6 +38,16 @@ class Forecast:
             details=answer,
         )
 
+    @property
+    def notices(self) -> list[Notice]:
+        return notices_of(self.details)
+
+    @property
+    def limits(self) -> pd.DataFrame:
+        """A row for each limit, with its `value`, `min`, `max`, `state` and `price`."""
+        columns = ["name", "value", "min", "max", "state", "price"]
+        return pd.DataFrame(self.details.get("limits", []), columns=columns).set_index("name")
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest:
@@ -55,6 +67,11 @@ class Backtest:
             for name, own in self.details["results"].items()
         }
         return pd.DataFrame.from_dict(numbers, orient="index")
+
+    @property
+    def notices(self) -> dict[str, list[Notice]]:
+        """By strategy."""
+        return {name: notices_of(own) for name, own in self.details["results"].items()}
 
     def __repr__(self) -> str:
         return "\n".join(self.details["comparison"]["verdict"])
@@ -86,6 +103,10 @@ class Plan:
             report=report,
             details=answer,
         )
+
+    @property
+    def notices(self) -> list[Notice]:
+        return notices_of(self.details)
 
     def _repr_html_(self) -> str:
         return _framed(self.report)
