@@ -38,7 +38,7 @@ soak: postgres
 	cargo build --release --locked
 	python3 benches/soak.py target/release/weightcast $(ARGS)
 
-# Rewrites openapi.yaml from the routes.
+# Rewrites openapi.yaml from the routes, and the list of notices.
 spec: postgres
 	UPDATE_SPEC=1 cargo test --release --locked --test service spec::
 
