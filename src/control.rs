@@ -1,5 +1,6 @@
 //! Progress and cancellation for long work.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 use crate::error::{Result, ensure};
@@ -10,7 +11,7 @@ const STEP: u64 = 1 << 30;
 /// Shared between a computation and the thread that watches it.
 #[derive(Debug, Default)]
 pub struct Control {
-    cancelled: AtomicBool,
+    cancelled: Arc<AtomicBool>,
     done: AtomicU64,
     planned: AtomicU64,
     /// The most that was ever done, so that progress never goes back.
@@ -59,6 +60,12 @@ impl Control {
     pub(crate) fn check(&self) -> Result<()> {
         ensure!(!self.cancelled.load(Relaxed), Cancelled, "the work was cancelled");
         Ok(())
+    }
+
+    /// What tells whether the work was cancelled, for a callback that cannot borrow.
+    pub(crate) fn watch(&self) -> impl Fn() -> bool + Send + Sync + use<> {
+        let cancelled = self.cancelled.clone();
+        move || cancelled.load(Relaxed)
     }
 
     pub(crate) fn plan(&self, steps: usize) {

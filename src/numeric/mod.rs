@@ -8,6 +8,7 @@ pub mod least_squares;
 pub mod linalg;
 pub mod minimize;
 pub mod recursions;
+pub mod root;
 pub mod seriation;
 
 /// A dense matrix. Histories keep one period in each column, so that a period is contiguous.
