@@ -69,11 +69,15 @@ async fn put_holdings(
     JsonBody(mut holdings): JsonBody<Holdings>,
 ) -> Result<Response> {
     wait.duration()?;
-    let dataset = find(&service, &name).await?.dataset;
-    let dataset = datasets::find(&service.pool, &dataset, None).await?;
+    let portfolio = find(&service, &name).await?;
+    let dataset = datasets::find(&service.pool, &portfolio.dataset, None).await?;
     let dataset = dataset.ok_or_else(|| Problem::missing("portfolio", &name))?;
     holdings.check(&dataset.assets)?;
-    holdings.as_of = holdings.as_of.or(dataset.last_date);
+    // The same positions at the same prices are a repeat, even if a row has come since, and keep their date.
+    let before = portfolios::holdings(&service.pool, portfolio.id).await?;
+    let repeated = before
+        .filter(|before| before.prices.is_some() && *before == Holdings { as_of: before.as_of, ..holdings.clone() });
+    holdings.as_of = holdings.as_of.or(repeated.and_then(|before| before.as_of)).or(dataset.last_date);
     store(&service, &name, Some(&holdings), &conditions).await?;
     settled(&service, &name, wait).await.map(|_| tag(&holdings).attach(Json(holdings)))
 }

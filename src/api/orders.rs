@@ -9,6 +9,7 @@ use utoipa_axum::routes;
 use super::extract::{JsonBody, Named, Path, Query, Wait};
 use super::portfolios::find;
 use super::{Fault, Problem, Result, Routes, State, blocking, forecasts, holdings};
+use crate::error::list;
 use crate::store::{datasets, portfolios};
 use crate::strategy::{Forecast, KnownPrices, OrderRequest, Trades};
 
@@ -57,9 +58,11 @@ async fn make_orders(
     let forecast = issued.forecast.parse()?;
     let Forecast { as_of, stale, .. } = forecast;
     if stale && !request.allow_stale {
-        let detail = format!(
-            "the forecast of {as_of} is stale; add ?wait=60 for one that is on its way, see its warnings, or send allow_stale"
-        );
+        let remedy = match &forecast.awaited_tables[..] {
+            [] => "add ?wait=60 for one that is on its way, see its warnings".into(),
+            tables => format!("post a new row of {} (await_tables)", list(tables)),
+        };
+        let detail = format!("the forecast of {as_of} is stale; {remedy}, or send allow_stale");
         return Err(Problem::new(Fault::NotReady, detail));
     }
     let mut quotes = portfolios::quotes(&mut *tx, portfolio.id, &holdings).await?;

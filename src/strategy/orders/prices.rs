@@ -19,6 +19,8 @@ use crate::strategy::Holdings;
 /// The shares by which a price may differ from the expected one before it gets a warning, and before it is refused.
 const SUSPECT: f64 = 0.1;
 const MISMATCH: f64 = 0.3;
+/// A move within this share of a 3-for-2 split may be one.
+const NEAR_THREE_FOR_TWO: f64 = 0.04;
 
 /// What happens to orders with a price that is over 30% from the one that the holdings imply.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -107,11 +109,23 @@ impl KnownPrices<'_> {
     fn compare<'a>(&self, asset: &'a String, column: usize, given: f64, holdings: &Holdings) -> Option<Comparison<'a>> {
         let date = holdings.as_of.or(self.returns.dates.last().copied())?;
         let price = holdings.prices.as_ref().and_then(|prices| prices.get(asset)).filter(|price| **price > 0.0);
-        let of_holdings = price.map(|&price| Quote { date, price });
-        let known = of_holdings.or(self.quotes.get(asset).copied())?;
-        let since = self.growth(column, known.date);
+        let against = |known: Quote, is_of_holdings: bool| Comparison {
+            asset,
+            given,
+            known,
+            is_of_holdings,
+            since: self.growth(column, known.date),
+        };
+        let with_holdings = price.map(|&price| against(Quote { date, price }, true));
+        let with_dataset = self.quotes.get(asset).map(|&quote| against(quote, false));
+        // One broker's file may give both the holdings and the order in pence. Only the dataset then shows it.
+        let is_in_pence = |own: &Comparison| own.given > own.expected() && is_hundredfold(own.given / own.expected());
+        let comparison = match (with_holdings, with_dataset) {
+            (Some(first), Some(second)) if first.distance() <= SUSPECT && is_in_pence(&second) => second,
+            (first, second) => first.or(second)?,
+        };
         // A price that cannot be one is refused later, with its own advice.
-        (given > 0.0).then_some(Comparison { asset, given, known, is_of_holdings: of_holdings.is_some(), since })
+        (given > 0.0).then_some(comparison)
     }
 
     fn growth(&self, column: usize, since: NaiveDate) -> Growth {
@@ -124,9 +138,12 @@ impl KnownPrices<'_> {
             let close = table.closes.get(row * table.assets.len() + column).copied().unwrap_or(f64::NAN);
             let with_night = close / std::mem::replace(&mut last_close, close);
             let step = if with_night.is_nan() { 1.0 + value } else { with_night };
-            if table.dates[row] > since {
+            // A feed that switches between pounds and pence must not carry the expected price with it.
+            if table.dates[row] > since && !is_hundredfold(step) {
                 growth.factor *= step;
-                growth.split = growth.split.or(nearest_split(step).map(|_| (step - 1.0, table.dates[row])));
+                let is_three_for_two = (step.max(step.recip()) / 1.5 - 1.0).abs() < NEAR_THREE_FOR_TWO;
+                let is_split = is_three_for_two || nearest_split(step).is_some();
+                growth.split = growth.split.or(is_split.then_some((step - 1.0, table.dates[row])));
             }
         }
         growth
@@ -156,14 +173,17 @@ impl Comparison<'_> {
     fn likely_cause(&self) -> String {
         let ratio = self.given / self.expected();
         match nearest_split(ratio) {
-            _ if (ratio.max(ratio.recip()) / 100.0 - 1.0).abs() < MISMATCH => {
-                "likely pence against pounds, or cents".into()
-            }
+            _ if is_hundredfold(ratio) => "likely pence against pounds, or cents".into(),
             Some(split) if ratio < 1.0 => format!("likely a {split}-for-1 split"),
             Some(split) => format!("likely a 1-for-{split} reverse split"),
             None => "perhaps a split, another currency or a move that the dataset lacks".into(),
         }
     }
+}
+
+/// Up or down, as between pounds and pence.
+fn is_hundredfold(ratio: f64) -> bool {
+    (ratio.max(ratio.recip()) / 100.0 - 1.0).abs() < MISMATCH
 }
 
 fn six_digits(price: f64) -> f64 {
