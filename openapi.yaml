@@ -1709,7 +1709,7 @@ paths:
           format: date
       - name: cost_bps
         in: query
-        description: The cost of trading, in basis points of the amount traded; by default 10.
+        description: The cost of trading, in basis points of the amount traded; by default the strategy's own, or else 10.
         required: false
         schema:
           type: number
@@ -1718,7 +1718,7 @@ paths:
           minimum: 0
       - name: borrow_bps
         in: query
-        description: The fee for short positions, in basis points of their value a year; by default 0.
+        description: The fee for short positions, in basis points of their value a year; by default the strategy's own, or else 0.
         required: false
         schema:
           type: number
@@ -1727,7 +1727,7 @@ paths:
           minimum: 0
       - name: risk_free
         in: query
-        description: What cash earns in a year; by default 0.
+        description: What cash earns in a year; by default the strategy's own, or else 0.
         required: false
         schema:
           type: number
@@ -3302,6 +3302,10 @@ components:
           cost_bps:
             type: number
             format: double
+          strategy_costs:
+            type:
+            - boolean
+            - 'null'
           costs:
             oneOf:
             - $ref: '#/components/schemas/Tariff'
@@ -3391,9 +3395,14 @@ components:
           - number
           - 'null'
           format: double
-          description: The cost of trading, in basis points of the amount traded; by default 10.
+          description: The cost of trading, in basis points of the amount traded. By default each strategy pays its own proportional costs, and one without any pays 10.
           maximum: 10000
           minimum: 0
+        strategy_costs:
+          type:
+          - boolean
+          - 'null'
+          description: Whether a strategy with one rate of proportional costs pays that, and not `cost_bps`. By default it does, unless `cost_bps` is given.
         costs:
           oneOf:
           - $ref: '#/components/schemas/Tariff'
@@ -3409,7 +3418,7 @@ components:
           - number
           - 'null'
           format: double
-          description: The fee for short positions, in basis points of their value a year; by default 0.
+          description: The fee for short positions, in basis points of their value a year; by default each strategy's `borrow` cost, or else 0.
           maximum: 10000
           minimum: 0
         lag:
@@ -3630,6 +3639,29 @@ components:
                 - 'null'
                 description: Whether its covariance counts in the blend's; by default true.
             additionalProperties: false
+      additionalProperties: false
+    BorrowCosts:
+      type: object
+      description: A fee on short positions. One is held only where it is worth its fee.
+      required:
+      - bps
+      - type
+      properties:
+        type:
+          type: string
+          enum:
+          - borrow
+        bps:
+          $ref: '#/components/schemas/PerAsset'
+          description: 'In basis points of the position''s value a year: one number, or numbers by asset.'
+        risk_aversion:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: |-
+            Prices variance against money, unless the objective is `mean-variance` or `max-sharpe`. By default that of the
+            proportional cost beside it, or else 10.
       additionalProperties: false
     BorrowedCovariance:
       type: string
@@ -3867,16 +3899,28 @@ components:
           format: double
           description: The most forecast volatility of the lead over the benchmark, annualised.
           minimum: 0
+        max_cvar:
+          oneOf:
+          - $ref: '#/components/schemas/MaxCvar'
+          - type: 'null'
         max_active_weight:
           oneOf:
           - $ref: '#/components/schemas/PerAsset'
             description: How far each weight may be from the benchmark's.
           - type: 'null'
       additionalProperties: false
+    CostList:
+      oneOf:
+      - $ref: '#/components/schemas/Costs'
+      - type: array
+        items:
+          $ref: '#/components/schemas/Costs'
+      description: One cost, or a list with at most one of each type. They add up.
     Costs:
       oneOf:
       - $ref: '#/components/schemas/ProportionalCosts'
       - $ref: '#/components/schemas/QuadraticCosts'
+      - $ref: '#/components/schemas/BorrowCosts'
     Covariances:
       type: object
       description: A matrix of decimal returns' covariances for each date, with `null` for missing.
@@ -4729,6 +4773,11 @@ components:
           items:
             $ref: '#/components/schemas/Limit'
           description: Where the weights stand against each limit, on every row. An asset's own bounds are listed only if they are not slack.
+        solve:
+          oneOf:
+          - $ref: '#/components/schemas/Solve'
+            description: Whether the weights are known to be the best for the whole mandate. A forecast of 0.2.0 or earlier has none.
+          - type: 'null'
         held:
           type:
           - object
@@ -5330,7 +5379,9 @@ components:
           - number
           - 'null'
           format: double
-          description: What the objective would gain from one more unit of room.
+          description: |-
+            What the objective would gain from one more unit of room, in the forecast's `solve.unit`. It is 0 for a slack limit.
+            There is none between rebalancing rows, for `max_assets`, for a halted asset, or under `hrp` and `risk-parity`.
     LimitState:
       type: string
       description: Whether a limit holds. The last two also raise a warning.
@@ -5343,6 +5394,28 @@ components:
       oneOf:
       - $ref: '#/components/schemas/ForecastLoadings'
       - $ref: '#/components/schemas/PerAsset'
+    MaxCvar:
+      type: object
+      description: A cap on the mean loss in the worst scenarios, over one period.
+      required:
+      - limit
+      properties:
+        limit:
+          type: number
+          format: double
+          description: As a share of the account, such as 0.02 for a loss of 2%.
+        confidence:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The share of the scenarios that are outside the tail; by default 0.95.
+        scenarios:
+          oneOf:
+          - $ref: '#/components/schemas/ScenarioKind'
+            description: By default the objective's, or else `filtered`.
+          - type: 'null'
+      additionalProperties: false
     MaxDiversificationObjective:
       type: object
       description: The highest ratio of the assets' weighted volatilities to the portfolio's.
@@ -6062,6 +6135,7 @@ components:
         - off-volatility-target
         - objective-fallback
         - objective-constrained
+        - search-incomplete
         - views-left-out
         - extreme-gross
         - first-trade
@@ -6069,6 +6143,7 @@ components:
         - awaiting-assets
         - awaiting-tables
         - rebalance-unfed
+        - rebalance-late
         - too-old
         - forecast-failed
         - risk-out-of-date
@@ -6189,6 +6264,7 @@ components:
         | `off-volatility-target` | info | The volatility is more than a twentieth from its target. |
         | `objective-fallback` | warning | The objective has no best weights, so those of another stand in. |
         | `objective-constrained` | info | Limits keep the weights from those of `hrp` or `risk-parity`. |
+        | `search-incomplete` | info | There are too many choices of assets to try them all. |
         | `views-left-out` | warning | Some views are of assets that cannot be held. |
         | `extreme-gross` | warning | The gross exposure is above 10. |
         | `first-trade` | info | It is the first trade, which is free. |
@@ -6196,6 +6272,7 @@ components:
         | `awaiting-assets` | info | The last row is still arriving, so the forecast is stale. |
         | `awaiting-tables` | info | A table of `await_tables` has no new row, so the forecast is stale. |
         | `rebalance-unfed` | warning | A table of `await_tables` had no new row for the last rebalance. |
+        | `rebalance-late` | info | A table of `await_tables` came after the day of its rebalance, so that trade is due now. |
         | `too-old` | warning | The forecast is older than `max_age_days`, and so is stale. |
         | `forecast-failed` | warning | A newer forecast failed, so this one is stale. |
         | `risk-out-of-date` | warning | The risk is of weights in assets that have dropped out. |
@@ -6207,7 +6284,7 @@ components:
         | `rebalance-ignored` | warning | `rebalance` has no effect on this forecast. |
         | `not-trading` | info | Some assets are not trading, as on their markets' holidays. |
         | `deviation-while-halted` | info | For that reason the account stays far from the forecast. |
-        | `limit-while-halted` | info | For that reason it stays a little outside a limit. |
+        | `limit-while-halted` | info | The weights stay a little outside a limit, as some assets are not trading. |
         | `large-deviation` | warning | The account stays more than 5% from the forecast. |
         | `orders-break-limit` | warning | The account after the orders is outside a limit. |
         | `risk-cap-unchecked` | info | The orders end far enough from the forecast to pass a cap on risk. |
@@ -6249,6 +6326,17 @@ components:
       - $ref: '#/components/schemas/MinCvarObjective'
       - $ref: '#/components/schemas/MinCdarObjective'
       - $ref: '#/components/schemas/MinSemivarianceObjective'
+    ObjectiveUnit:
+      type: string
+      description: What the objective is measured in. Where costs bear on any objective but a ratio, it is `annual-return`.
+      enum:
+      - volatility
+      - tracking-error
+      - annual-return
+      - ratio
+      - cvar
+      - cdar
+      - semideviation
     Order:
       type: object
       required:
@@ -7405,7 +7493,7 @@ components:
           - number
           - 'null'
           format: double
-          description: Prices variance against money, unless the objective does; by default 10.
+          description: Prices variance against money, unless the objective is `mean-variance`, which has its own; by default 10.
       additionalProperties: false
     QuadraticCosts:
       type: object
@@ -7620,7 +7708,7 @@ components:
         budgets:
           oneOf:
           - $ref: '#/components/schemas/PerAsset'
-            description: Unequal shares of risk, by asset. Only their proportions count.
+            description: Unequal shares of risk, by asset. Only their proportions count, and an asset with 0 is not held.
           - type: 'null'
       additionalProperties: false
     RiskRequest:
@@ -7992,6 +8080,28 @@ components:
         period: 1
         states: {}
         wealth: 104
+    Solve:
+      type: object
+      description: Whether the weights are known to be the best for the whole mandate.
+      required:
+      - exact
+      properties:
+        exact:
+          type: boolean
+          description: |-
+            `false` for `hrp`, a model of weights and quadratic costs, which follow a rule, and for a choice of assets that
+            was not proven the best. Between rebalancing rows it is that of the last one, or `false` under costs or `max_turnover`.
+        gap:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: 'The most by which other weights could do better, in `unit`: 0 if the solve is exact, and `null` if no bound is known.'
+        unit:
+          oneOf:
+          - $ref: '#/components/schemas/ObjectiveUnit'
+            description: The unit of `gap`, and of each limit's `price`.
+          - type: 'null'
     Stage:
       type: object
       description: One trade of the dynamic policy.
@@ -8113,7 +8223,7 @@ components:
           $ref: '#/components/schemas/Constraints'
         costs:
           oneOf:
-          - $ref: '#/components/schemas/Costs'
+          - $ref: '#/components/schemas/CostList'
           - type: 'null'
         benchmark:
           oneOf:
@@ -8312,6 +8422,12 @@ components:
           oneOf:
           - $ref: '#/components/schemas/PerAsset'
             description: In the unit of one row's variance of decimal returns.
+          - type: 'null'
+          default: null
+        borrow_bps:
+          oneOf:
+          - $ref: '#/components/schemas/PerAsset'
+            description: The fee for short positions, in basis points of their value a year.
           - type: 'null'
           default: null
       additionalProperties: false
@@ -8602,7 +8718,7 @@ components:
       additionalProperties: false
     VolatilityTarget:
       type: object
-      description: Scales the weights until their forecast volatility is `annual`. The constraints hold after that too.
+      description: Invests the multiple of the budget at which the forecast volatility is `annual`. The other constraints are on the final weights.
       required:
       - annual
       properties:
@@ -8613,7 +8729,7 @@ components:
         max_leverage:
           type: number
           format: double
-          description: The most that the weights are multiplied by; by default 1, so that nothing is borrowed.
+          description: The most that the budget is multiplied by; by default 1, so that nothing is borrowed.
       additionalProperties: false
     VolatilityTimingModel:
       type: object

@@ -1,4 +1,4 @@
-//! What the benchmarks need of the library's inside. It is no part of the public interface.
+//! What the benchmarks and tests need of the library's inside. It is no part of the public interface.
 
 use rayon::prelude::*;
 
@@ -88,4 +88,9 @@ pub fn sweeper(x: &Matrix, y: Vector) -> impl FnMut() -> bool {
     let mut random = rand::SeedableRng::seed_from_u64(0);
     let mut sampler = tvp::Sampler::new(x, y, tvp::Prior::default(), tvp::Kind::default());
     move || sampler.sweep(&mut random).is_some()
+}
+
+/// The forecast for an account that has these holdings, which are JSON as the service takes it.
+pub fn forecast_from(holdings: &str, returns: &crate::Table, strategy: &crate::Strategy) -> Result<crate::Forecast> {
+    crate::strategy::forecast_from(Some(&json::parse(holdings.as_bytes())?), returns, strategy, &Control::default())
 }

@@ -49,7 +49,7 @@ mod resolve;
 mod store;
 mod strategy;
 
-pub use allocation::{Binding, Limit, LimitState};
+pub use allocation::{Binding, Limit, LimitState, ObjectiveUnit, Optimality};
 pub use backtest::{Backtest, BacktestSettings, Breaches, Measures, Summary, backtest};
 #[cfg(feature = "server")]
 #[doc(hidden)]

@@ -14,9 +14,9 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::expected::{ExpectedReturns, Implied, Signal};
-use super::objectives::check_rate;
 use super::outlook::Outlook;
 use super::per_asset::check_names;
+use super::terms::objectives::check_rate;
 use crate::error::{Code, Error, Result, check, ensure};
 use crate::notice::{Finding, Notice, about};
 use crate::numeric::linalg::Cholesky;
@@ -59,12 +59,12 @@ pub struct DatedSignal {
 }
 
 /// A part of the expected returns that keeps the share `decay` from each row to the next.
-pub struct Fading {
+pub struct AlphaDecay {
     pub values: Vector,
     pub decay: f64,
 }
 
-impl Fading {
+impl AlphaDecay {
     /// The share of it that is left on average, over so many rows.
     pub fn mean_share(&self, rows: f64) -> f64 {
         (rows * self.decay.ln()).exp_m1() / (rows * (self.decay - 1.0))
@@ -74,7 +74,7 @@ impl Fading {
 /// Annual, for an outlook's assets.
 pub struct Expected {
     pub values: Vector,
-    pub fading: Vec<Fading>,
+    pub decaying: Vec<AlphaDecay>,
     pub warning: Option<Notice>,
 }
 
@@ -148,13 +148,13 @@ impl Beliefs {
         matches!(self.source, ExpectedReturns::Implied(_))
     }
 
-    pub fn have_signals(&self) -> bool {
-        !self.signals.is_empty()
+    pub fn signal_tables(&self) -> impl Iterator<Item = &String> {
+        self.signals.iter().map(|signal| &signal.table)
     }
 
     /// Whether they come from a side table.
     pub fn are_dated(&self) -> bool {
-        self.have_signals() || matches!(&self.source, ExpectedReturns::Given(given) if given.is_dated())
+        !self.signals.is_empty() || matches!(&self.source, ExpectedReturns::Given(given) if given.is_dated())
     }
 
     /// The Sharpe ratio of an annual mean and variance.
@@ -181,7 +181,7 @@ impl Beliefs {
         }
         .unwrap_or_else(|| Vector::zeros(n));
 
-        let mut fading = Vec::new();
+        let mut decaying = Vec::new();
         for DatedSignal { table, half_life } in &self.signals {
             let Some((own, age)) = outlook.signal(table) else { continue };
             let largest = own.amax();
@@ -193,10 +193,10 @@ impl Beliefs {
             let decay = 0.5_f64.powf(half_life.recip());
             let own = own * decay.powf(age as f64);
             values += &own;
-            fading.push(Fading { values: own, decay });
+            decaying.push(AlphaDecay { values: own, decay });
         }
         let warning = self.add_views(&mut values, outlook)?;
-        Ok(Expected { values, fading, warning })
+        Ok(Expected { values, decaying, warning })
     }
 
     /// Gives a warning if some view is of an asset that cannot be held.

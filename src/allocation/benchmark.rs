@@ -20,6 +20,10 @@ impl Benchmark {
         if let Self::Column(name) = self { Some(name) } else { None }
     }
 
+    pub fn by_asset(&mut self) -> Option<&mut PerAsset> {
+        if let Self::Weights(weights) = self { Some(weights) } else { None }
+    }
+
     pub fn check(&self) -> Result<()> {
         let Self::Weights(weights) = self else { return Ok(()) };
         weights.check("benchmark", |x| (0.0..1e30).contains(&x), "0 or more")

@@ -19,6 +19,12 @@ pub enum ExpectedReturns {
     Implied(Implied),
 }
 
+impl ExpectedReturns {
+    pub fn by_asset(given: &mut Option<Self>) -> Vec<&mut PerAsset> {
+        if let Some(Self::Given(numbers)) = given { vec![numbers] } else { Vec::new() }
+    }
+}
+
 /// The returns at which an investor would choose to hold the benchmark (Black and Litterman 1992).
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "kebab-case")]

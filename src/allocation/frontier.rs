@@ -6,15 +6,19 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 use utoipa::ToSchema;
 
-use super::objectives::{check_rate, tangency};
-use super::optimiser::{Formulation, Optimiser};
-use super::problem::TOLERANCE;
-use super::status::if_feasible;
+use super::drivers::{Problem, highest, relax_bounds};
+use super::program::{LimitId, Program, Solution, Sum, TOLERANCE, Unsolved, if_feasible};
+use super::solvers::Solver;
+use super::terms::objectives::check_rate;
+use super::terms::{Aim, Goal};
 use super::{Mandate, Outlook};
 use crate::control::Control;
-use crate::error::{Code, Error, Result};
+use crate::error::Result;
 use crate::notice::{Finding, Notice, messages};
 use crate::numeric::Vector;
+
+/// The highest point is this share of the largest expected return under the highest that can be had, so that it can be solved for.
+const MARGIN: f64 = 2e-8;
 
 /// Portfolios with the least variance for their expected return.
 #[derive(Serialize, ToSchema)]
@@ -57,63 +61,100 @@ pub fn trace(
     control: &Control,
 ) -> Result<Frontier> {
     check_rate("risk_free", risk_free)?;
-    let constraints = mandate.constraints.on_row(market.outlook)?.unwrap_or_else(|| mandate.constraints.clone());
-    let unmet = || Error::new(Code::FitFailed, "the constraints cannot hold on today's assets; loosen them");
-    let mut limits = constraints.relaxed(market.outlook.assets()).ok_or_else(unmet)?.limits;
-    constraints.add_caps(&mut limits, market.outlook, mandate.periods_per_year)?;
-    let mut optimiser = Optimiser::new(market.outlook.covariance()?, mandate.periods_per_year, market.expected);
+    let solver = Solver { control };
     let mut findings = Vec::new();
-    while if_feasible(optimiser.solve(&Formulation::default(), &limits))?.is_none()
-        && let Some(cap) = limits.caps.pop()
-    {
-        findings.push(Finding::FrontierUncapped { cap: cap.name });
-    }
-    let is_fully_invested = limits.least_budget() == 1.0 && limits.budget() == 1.0;
+    let (program, safest) = least_variance(mandate, market.outlook, solver, &mut findings)?;
     let rate = risk_free.unwrap_or(0.0);
-    let cash = |weights: &Vector| Some(1.0 - weights.sum()).filter(|cash| cash.abs() > 1e-12).unwrap_or(0.0);
-    let expected = |optimiser: &Optimiser, weights: &Vector| optimiser.expected.dot(weights) + cash(weights) * rate;
-    let point = |optimiser: &Optimiser, weights: Vector| Point {
-        expected_return: expected(optimiser, &weights),
-        volatility: optimiser.variance(&weights).sqrt(),
-        cash: cash(&weights),
+    let excess = market.expected.add_scalar(-rate);
+    let point = |weights: &Vector| Point {
+        expected_return: rate + excess.dot(weights),
+        volatility: (2.0 * program.quadratic.value(weights)).sqrt(),
+        cash: Some(1.0 - weights.sum()).filter(|cash| cash.abs() > 1e-12).unwrap_or(0.0),
         weights: market.weights.keys().cloned().zip(weights.iter().copied()).collect(),
     };
 
-    let mut peak_weights = None;
-    if let Some(risk_free) = risk_free {
-        let peak = if is_fully_invested { Some(tangency("", risk_free, &mut optimiser, &limits)?) } else { None };
-        match peak.filter(|peak| peak.warning.is_none()) {
-            Some(peak) => peak_weights = Some(optimiser.solve(&peak, &limits)?),
-            None if is_fully_invested => findings.push(Finding::NoTangency {
-                reason: "no portfolio has a highest positive Sharpe ratio, so the points hold no cash",
-            }),
-            None => findings
-                .push(Finding::NoTangency { reason: "the budget settles the cash, so there is no tangency portfolio" }),
-        }
-    }
-    let tangency = peak_weights;
-    let mut with_cash = limits.clone();
-    with_cash.sums[0].lower = 0.0;
-    if tangency.is_some() && !with_cash.admit(&Vector::zeros(market.weights.len()), TOLERANCE) {
-        findings.push(Finding::CashBreaksLimits);
-    }
-    let safest = optimiser.solve(&Formulation::default(), &limits)?;
-    let touch = expected(&optimiser, tangency.as_ref().unwrap_or(&safest));
-    let lowest = risk_free.filter(|_| tangency.is_some()).unwrap_or(touch);
-    let highest = optimiser.highest_return(&limits, rate).unwrap_or(optimiser.expected.max()).max(touch);
+    let tangency =
+        if risk_free.is_some() { tangency(&program, &excess, &safest, solver, &mut findings)? } else { None };
+    let touch = excess.dot(&tangency.as_ref().unwrap_or(&safest).weights);
+    let lowest = if tangency.is_some() { 0.0 } else { touch };
+    let (top, mut last) = match solver.solve(&highest(&excess, program.limits.clone()), None) {
+        Ok(greediest) => (excess.dot(&greediest.weights) - MARGIN * excess.amax(), greediest),
+        Err(Unsolved::Unbounded) => (excess.max(), safest.clone()),
+        Err(status) => return Err(status.into()),
+    };
+    // From the top down, where few assets are held, so that each solve starts near its solution.
+    last.multipliers.0.clear();
     let mut points = Vec::new();
-    for target in (0..count).map(|k| lowest + (highest - lowest) * k as f64 / (count - 1) as f64) {
-        control.check()?;
+    for step in (0..count).rev() {
+        let target = lowest + (top.max(touch) - lowest) * step as f64 / (count - 1) as f64;
         let weights = match &tangency {
-            Some(tangency) if target <= touch => tangency * ((target - lowest) / (touch - lowest)),
+            Some(tangency) if target <= touch => &tangency.weights * (target / touch),
+            None if target <= touch => safest.weights.clone(),
             _ => {
-                optimiser.solve(&Formulation { risk_free: rate, ..Formulation::with_least_return(target) }, &limits)?
+                let mut at_target = program.clone();
+                at_target.limits.sums.push(Sum::linear(LimitId::TargetReturn, excess.clone(), Some(target), None));
+                last = solver.solve(&at_target, Some(&last))?;
+                last.weights.clone()
             }
         };
-        points.push(point(&optimiser, weights));
+        points.push(point(&weights));
     }
-    let own = Vector::from_iterator(market.weights.len(), market.weights.values().copied());
-    let tangency = tangency.map(|weights| point(&optimiser, weights));
+    points.reverse();
+    let forecast = point(&Vector::from_iterator(market.weights.len(), market.weights.values().copied()));
+    let tangency = tangency.map(|tangency| point(&tangency.weights));
     let notices: Vec<Notice> = findings.into_iter().map(Notice::from).collect();
-    Ok(Frontier { points, tangency, forecast: point(&optimiser, own), warnings: messages(&notices), notices })
+    Ok(Frontier { points, tangency, forecast, warnings: messages(&notices), notices })
+}
+
+/// The program of least variance within the limits that can hold, and its solution.
+fn least_variance(
+    mandate: &Mandate,
+    outlook: &mut dyn Outlook,
+    solver: Solver,
+    findings: &mut Vec<Finding>,
+) -> Result<(Program, Solution)> {
+    let constraints = mandate.constraints.on_row(outlook)?.unwrap_or_else(|| mandate.constraints.clone());
+    let mut limits = constraints.limits(outlook.assets());
+    // Under a volatility target, the bounds may allow only a part of the budget.
+    if mandate.volatility_target.is_some() && !solver.can_hold(&limits)? {
+        limits = mandate.levered(&constraints).limits(outlook.assets());
+    }
+    relax_bounds(solver, &mut limits, &[])?;
+    let goal = Goal::new(outlook, mandate.periods_per_year, Aim::Variance)?;
+    constraints.add_caps(&mut limits, outlook, &goal)?;
+    let mut program = Program::new(goal.half_variance(), limits);
+    loop {
+        if let Some(safest) = if_feasible(solver.solve(&program, None))? {
+            return Ok((program, safest));
+        }
+        let cap = program.limits.caps.last().ok_or(Unsolved::Infeasible)?.id.field();
+        program.limits = program.limits.only(|id| id.field() != cap);
+        findings.push(Finding::FrontierUncapped { cap });
+    }
+}
+
+/// The portfolio with the highest Sharpe ratio, if there is one.
+fn tangency(
+    program: &Program,
+    excess: &Vector,
+    safest: &Solution,
+    solver: Solver,
+    findings: &mut Vec<Finding>,
+) -> Result<Option<Solution>> {
+    if program.limits.budget() != (1.0, 1.0) {
+        findings.push(Finding::NoTangency { reason: "the budget settles the cash, so there is no tangency portfolio" });
+        return Ok(None);
+    }
+    let mut ratio = Problem { program: program.clone(), ratio: Some(1.0) };
+    ratio.program.quadratic.linear = -excess;
+    let peak = ratio.solve(solver, Some(safest))?;
+    if ratio.peak_multiple(&peak.weights).is_none() {
+        let reason = "no portfolio has a highest positive Sharpe ratio, so the points hold no cash";
+        findings.push(Finding::NoTangency { reason });
+        return Ok(None);
+    }
+    if !program.limits.clone().with_budget(0.0, 1.0).admit(&Vector::zeros(excess.len()), TOLERANCE) {
+        findings.push(Finding::CashBreaksLimits);
+    }
+    Ok(Some(peak))
 }

@@ -1,45 +1,47 @@
 //! From an outlook to weights, under an objective, constraints and costs.
+//!
+//! The mandate's [`terms`] describe the pieces of one convex [`program`], which [`posing`] puts together for a row.
+//! The [`solvers`] minimise it, and the [`drivers`] wrap them for ratios, scales, whole positions and limits that clash.
 
-mod active_set;
 mod allocator;
 mod beliefs;
 mod benchmark;
-mod caps;
-mod cardinality;
 mod conflicts;
-mod conic;
-mod constraints;
-mod costs;
+mod drivers;
 mod expected;
 pub mod frontier;
-mod lots;
-mod objectives;
-mod optimiser;
 pub mod orders;
 mod outlook;
 mod per_asset;
 mod plain;
-mod problem;
-mod rebalance;
-mod selection;
-mod status;
-mod steering;
-mod tail;
+mod posing;
+mod prices;
+mod program;
+mod report;
+mod solvers;
+mod terms;
+mod trade;
 mod volatility_target;
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 pub use self::allocator::{Allocation, Allocator, Held};
 pub use self::benchmark::Benchmark;
-pub use self::constraints::{Binding, Constraints, Limit, LimitId, LimitState, Position, Reading, Report};
-use self::costs::Costs;
-pub(crate) use self::costs::{CostSettings, Tariff};
 pub use self::expected::{ExpectedReturns, Signal};
-pub(crate) use self::objectives::ObjectiveSettings;
-use self::objectives::{Objective, Purpose};
 pub use self::outlook::{Outlook, Reference, Reported, Scenarios};
 pub use self::per_asset::{PerAsset, check_names};
+pub use self::prices::{ObjectiveUnit, Optimality};
+pub use self::program::LimitId;
+pub use self::report::{Binding, Limit, LimitState, Position, Reading, Report};
+use self::solvers::Solver;
+pub use self::terms::constraints::Constraints;
+use self::terms::costs::Cost;
+pub(crate) use self::terms::costs::{CostList, CostModel};
+pub(crate) use self::terms::objectives::ObjectiveSettings;
+use self::terms::objectives::{Objective, Purpose};
 pub use self::volatility_target::VolatilityTarget;
+use crate::control::Control;
 use crate::error::{Result, bail, ensure};
 use crate::numeric::Vector;
 
@@ -48,7 +50,7 @@ use crate::numeric::Vector;
 pub struct Mandate {
     pub objective: Arc<dyn Objective>,
     pub constraints: Constraints,
-    pub costs: Option<Arc<dyn Costs>>,
+    pub costs: Vec<Arc<dyn Cost>>,
     pub benchmark: Option<Benchmark>,
     pub volatility_target: Option<VolatilityTarget>,
     /// Whether the model maximises a ratio of its own, which is then that of the lead over any benchmark.
@@ -59,6 +61,46 @@ pub struct Mandate {
 }
 
 impl Mandate {
+    /// What it expects trading and borrowing to cost.
+    pub fn cost_model(&self) -> CostModel {
+        let mut model = CostModel::default();
+        self.costs.iter().for_each(|cost| cost.describe(&mut model));
+        model
+    }
+
+    /// The same constraints, with every sum of weights that a volatility target allows.
+    pub fn levered<'a>(&self, constraints: &'a Constraints) -> Cow<'a, Constraints> {
+        let mut constraints = Cow::Borrowed(constraints);
+        if let Some(target) = self.volatility_target {
+            constraints.to_mut().budget = Some(constraints.budget().scaled_up_to(target.max_leverage));
+        }
+        constraints
+    }
+
+    pub fn needs_scenarios(&self) -> bool {
+        self.objective.scenarios().is_some() || self.constraints.max_cvar.is_some()
+    }
+
+    /// About how many numbers a solve holds at once, for so many assets and scenarios.
+    pub fn numbers_in_a_solve(&self, assets: usize, scenarios: usize) -> usize {
+        let Constraints { max_volatility, max_tracking_error, max_cvar, max_assets, .. } = &self.constraints;
+        if self.constraints == Constraints::default()
+            && self.costs.is_empty()
+            && self.objective.purpose() == Purpose::Safety
+            && !self.needs_scenarios()
+        {
+            return 0;
+        }
+        let caps = max_volatility.iter().chain(max_tracking_error).count();
+        let measures = self.objective.scenarios().iter().count() + max_cvar.iter().count();
+        let has_impact = self.cost_model().impact.is_some();
+        // The covariance and its factor; each cap with its copies in a solver; the policy's eigenvectors; an inverse to choose by.
+        let matrices =
+            3 + 3 * caps + 3 * measures + 6 * usize::from(has_impact) + 2 * usize::from(max_assets.is_some());
+        let sums = self.constraints.groups.len() + self.constraints.exposures.len();
+        assets * (matrices * assets + 5 * measures * scenarios + 4 * sums)
+    }
+
     /// The first setting that cannot do without a benchmark.
     fn needs_benchmark(&self) -> Option<&'static str> {
         let settings = [
@@ -82,6 +124,8 @@ impl Mandate {
 
     /// Refuses settings that cannot work together, whatever the data.
     pub fn check_combination(&self) -> Result<()> {
+        let checked = self.constraints.budget().check().and_then(|()| self.levered(&self.constraints).check());
+        checked.map_err(|error| error.at("constraints"))?;
         if let Some(name) = self.needs_benchmark().filter(|_| self.benchmark.is_none()) {
             bail!(
                 InvalidStrategy,
@@ -103,7 +147,7 @@ impl Mandate {
              use volatility_target for a share in cash, or mean-variance for a neutral book"
         );
         ensure!(
-            self.volatility_target.is_none() || !self.objective.has_target(),
+            self.volatility_target.is_none() || self.objective.purpose() != Purpose::Target,
             InvalidStrategy,
             "volatility_target would scale the weights away from their target return; keep one of the two"
         );
@@ -114,13 +158,12 @@ impl Mandate {
     /// now nor on all of them.
     pub fn check(&self, assets: &[String], usable: &[&str]) -> Result<()> {
         self.constraints.check_names(assets).map_err(|error| error.at("constraints"))?;
-        self.costs
-            .iter()
-            .try_for_each(|costs| costs.tariff().check_names(assets).map_err(|error| error.at("costs")))?;
+        self.cost_model().check_names(assets).map_err(|error| error.at("costs"))?;
         self.objective.check_names(assets, usable).map_err(|error| error.at("objective"))?;
         self.benchmark.iter().try_for_each(|benchmark| benchmark.check_names(assets))?;
         self.constraints.exposures.iter().try_for_each(|exposure| exposure.check_covers(usable))?;
-        let may_hold_nothing = self.constraints.limits(usable).admit(&Vector::zeros(usable.len()), 0.0);
+        let may_hold_nothing =
+            !self.constraints.are_dated() && self.constraints.limits(usable).admit(&Vector::zeros(usable.len()), 0.0);
         ensure!(
             self.objective.purpose() != Purpose::Safety || !may_hold_nothing || self.rests_on_benchmark(),
             InvalidStrategy,
@@ -128,9 +171,11 @@ impl Mandate {
             self.constraints.budget()
         );
         let all: Vec<&str> = assets.iter().map(String::as_str).collect();
-        match self.constraints.conflict(usable) {
-            Some(conflict) if all == usable || self.constraints.conflict(&all).is_some() => {
-                bail!(InvalidStrategy, "constraints: {conflict}; loosen them")
+        let control = Control::default();
+        let conflict = |names: &[&str]| self.levered(&self.constraints).conflict(names, Solver { control: &control });
+        match conflict(usable) {
+            Some(conflict_now) if all == usable || conflict(&all).is_some() => {
+                bail!(InvalidStrategy, "constraints: {conflict_now}; loosen them")
             }
             _ => Ok(()),
         }

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::program::Quadratic;
 use crate::error::{Result, bail};
 use crate::numeric::{Matrix, Vector};
 
@@ -12,6 +13,11 @@ pub trait Outlook {
 
     /// The covariance of their returns.
     fn covariance(&mut self) -> Result<Matrix>;
+
+    /// Whether the model forecasts weights directly.
+    fn forecasts_weights(&self) -> bool {
+        false
+    }
 
     /// The portfolio of a model that forecasts weights directly; `None` for any other model.
     fn own_portfolio(&mut self) -> Result<Option<Reference>> {
@@ -43,9 +49,14 @@ pub trait Outlook {
         Ok(None)
     }
 
-    /// The risk that a forecast reports, which limits on risk are held to.
+    /// The covariance behind the tracking error and the betas that a forecast reports.
     fn reported(&mut self) -> Result<Reported> {
-        Ok(Reported { covariance: self.covariance()?, benchmark: None, least_variance: 0.0 })
+        Ok(Reported { covariance: self.covariance()?, benchmark: None })
+    }
+
+    /// The covariance behind the volatility that a forecast reports, and the least variance that it reports for weights that sum to 1.
+    fn reported_risk(&mut self) -> Result<(Matrix, f64)> {
+        Ok((self.covariance()?, 0.0))
     }
 
     /// The variance that a forecast reports for these weights.
@@ -72,8 +83,6 @@ pub enum Scenarios {
 pub struct Reported {
     pub covariance: Matrix,
     pub benchmark: Option<Reference>,
-    /// No weights that sum to 1 are reported with less.
-    pub least_variance: f64,
 }
 
 /// A model's own portfolio or a benchmark, by its risk. It may have assets that cannot be held.
@@ -81,4 +90,13 @@ pub struct Reference {
     /// Its covariance with each asset that may be held.
     pub covariances: Vector,
     pub variance: f64,
+}
+
+impl Reference {
+    /// From half a portfolio's annual variance, half that of its return less this one's.
+    pub fn active(&self, mut half_variance: Quadratic, periods_per_year: f64) -> Quadratic {
+        half_variance.linear.axpy(-periods_per_year, &self.covariances, 1.0);
+        half_variance.constant += 0.5 * periods_per_year * self.variance;
+        half_variance
+    }
 }

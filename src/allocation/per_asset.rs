@@ -48,14 +48,21 @@ impl PerAsset {
         }
     }
 
-    pub fn divided_by(&self, divisor: f64) -> Self {
-        match self {
-            Self::All(value) => Self::All(value / divisor),
-            Self::Named(values) => {
-                Self::Named(values.iter().map(|(name, value)| (name.clone(), value / divisor)).collect())
-            }
-            Self::Dated(_) => self.clone(),
-        }
+    /// The side table that it comes from.
+    pub fn table(&self) -> Option<&String> {
+        if let Self::Dated(dated) = self { Some(&dated.table) } else { None }
+    }
+
+    /// Takes the numbers of its side table's row, in which NaN is none.
+    pub fn take_row(&mut self, assets: &[String], row: &[f64]) {
+        let Self::Dated(dated) = self else { return };
+        let known = assets.iter().cloned().zip(row.iter().copied()).filter(|(_, value)| !value.is_nan());
+        *self = Self::Named(dated.others.map(|others| (OTHERS.into(), others)).into_iter().chain(known).collect());
+    }
+
+    /// For each asset. One that joined the dataset later, and has no figure, counts as the dearest.
+    pub fn or_largest(&self, names: &[impl AsRef<str>]) -> Vector {
+        Vector::from_fn(names.len(), |i, _| self.of(names[i].as_ref()).unwrap_or_else(|| self.largest()))
     }
 
     /// Checks every number against its range, which `allowed` puts in words.
@@ -81,7 +88,7 @@ impl PerAsset {
         Ok(())
     }
 
-    pub fn largest(&self) -> f64 {
+    fn largest(&self) -> f64 {
         match self {
             Self::All(value) => *value,
             Self::Named(values) => values.values().copied().fold(0.0, f64::max),

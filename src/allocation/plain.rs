@@ -2,8 +2,9 @@
 
 use std::sync::Arc;
 
-use super::objectives::{MinVariance, Purpose};
+use super::terms::objectives::{MinVariance, Purpose};
 use super::{Allocator, Constraints, ExpectedReturns, Mandate, Outlook};
+use crate::control::Control;
 use crate::error::Result;
 use crate::numeric::{Matrix, Vector};
 
@@ -33,7 +34,7 @@ impl Mandate {
         Self {
             objective: Arc::new(MinVariance {}),
             constraints: Constraints::default(),
-            costs: None,
+            costs: Vec::new(),
             benchmark: None,
             volatility_target: None,
             model_has_objective: false,
@@ -45,7 +46,7 @@ impl Mandate {
     /// Whether its objective needs no benchmark, side table or scenario.
     pub fn has_plain_objective(&self) -> bool {
         self.objective.purpose() != Purpose::Tracking
-            && !self.objective.needs_scenarios()
+            && self.objective.scenarios().is_none()
             && self.objective.beliefs().is_none_or(|beliefs| !beliefs.needs_benchmark() && !beliefs.are_dated())
     }
 
@@ -65,6 +66,6 @@ impl Mandate {
             _ => None,
         };
         let mut outlook = PlainOutlook { assets: assets.iter().map(String::as_str).collect(), covariance, expected };
-        Ok(Allocator::new(self).allocate(&mut outlook, None)?.weights)
+        Ok(Allocator::new(self).allocate(&mut outlook, None, &Control::default())?.weights)
     }
 }

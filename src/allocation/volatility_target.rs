@@ -5,13 +5,13 @@ use utoipa::ToSchema;
 
 use crate::error::{Result, check};
 
-/// Scales the weights until their forecast volatility is `annual`. The constraints hold after that too.
+/// Invests the multiple of the budget at which the forecast volatility is `annual`. The other constraints are on the final weights.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct VolatilityTarget {
     /// Such as 0.1 for 10%.
     pub annual: f64,
-    /// The most that the weights are multiplied by; by default 1, so that nothing is borrowed.
+    /// The most that the budget is multiplied by; by default 1, so that nothing is borrowed.
     #[serde(default = "unlevered")]
     pub max_leverage: f64,
 }
@@ -24,10 +24,5 @@ impl VolatilityTarget {
     pub fn check(self) -> Result<()> {
         check("annual", Some(self.annual), |x| x > 0.0 && x <= 2.0, "a decimal above 0, such as 0.1 for 10%")?;
         check("max_leverage", Some(self.max_leverage), |x| x > 0.0 && x <= 100.0, "above 0 and at most 100")
-    }
-
-    /// For weights with this annual volatility.
-    pub fn scale(self, volatility: f64) -> f64 {
-        (self.annual / volatility).min(self.max_leverage)
     }
 }

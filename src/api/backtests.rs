@@ -15,7 +15,7 @@ use super::paging::{Page, Paging};
 use super::runs::{Order, Submission};
 use super::tables::{Format, TableResponse};
 use super::{Fault, Problem, Result, Routes, Service, State, blocking, datasets, pages, runs};
-use crate::allocation::{Benchmark, Tariff};
+use crate::allocation::{Benchmark, CostModel};
 use crate::backtest::{
     self, Backtest, BacktestSettings, Comparison, Holding, Measures, RiskFree, SimulatedMarkets, SimulationSettings,
 };
@@ -94,7 +94,9 @@ pub struct BacktestView {
     end: Value,
     #[schema(value_type = f64)]
     cost_bps: Value,
-    #[schema(value_type = Option<Tariff>)]
+    #[schema(value_type = Option<bool>)]
+    strategy_costs: Value,
+    #[schema(value_type = Option<CostModel>)]
     costs: Value,
     #[schema(value_type = Option<RiskFree>)]
     risk_free: Value,
@@ -129,6 +131,7 @@ impl From<Run> for BacktestView {
             start: settings["start"].take(),
             end: settings["end"].take(),
             cost_bps: settings["cost_bps"].take(),
+            strategy_costs: settings["strategy_costs"].take(),
             costs: settings["costs"].take(),
             risk_free: settings["risk_free"].take(),
             borrow_bps: settings["borrow_bps"].take(),

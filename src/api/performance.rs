@@ -23,13 +23,13 @@ pub fn routes() -> Routes {
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
 struct Terms {
-    /// The cost of trading, in basis points of the amount traded; by default 10.
+    /// The cost of trading, in basis points of the amount traded; by default the strategy's own, or else 10.
     #[param(minimum = 0, maximum = 10000)]
     cost_bps: Option<f64>,
-    /// The fee for short positions, in basis points of their value a year; by default 0.
+    /// The fee for short positions, in basis points of their value a year; by default the strategy's own, or else 0.
     #[param(minimum = 0, maximum = 10000)]
     borrow_bps: Option<f64>,
-    /// What cash earns in a year; by default 0.
+    /// What cash earns in a year; by default the strategy's own, or else 0.
     #[param(minimum = -0.5, maximum = 1)]
     risk_free: Option<f64>,
 }

@@ -5,6 +5,8 @@
 
 use super::terms::{Charges, Holding, Terms};
 use super::universe::Delisting;
+use crate::allocation::Constraints;
+use crate::allocation::orders::within_limits;
 
 use crate::strategy::book::{NO_TRADE, cash, drift, earnings, fill, revalue};
 use crate::strategy::{History, Resolved, Rules};
@@ -16,6 +18,8 @@ pub struct Instruction<'a> {
     pub weights: &'a [f64],
     pub trades: bool,
     pub charges: &'a Charges,
+    /// The limits to keep around assets that cannot be traded, if there are any of either.
+    pub constraints: Option<&'a Constraints>,
     /// Δ′ΣΔ for a trade Δ. It is asked for only if the charges have a `risk_multiple`.
     pub variance: &'a dyn Fn(&[f64]) -> f64,
 }
@@ -72,7 +76,7 @@ impl<'a> Ledger<'a> {
             Holding::Overnight => self.rebalance(row, target, instruction),
             Holding::Day => self.round_trip(row + 1, target, instruction),
         };
-        self.earn(row + 1, &mut period);
+        self.earn(row + 1, &mut period, instruction.charges);
         period
     }
 
@@ -123,6 +127,10 @@ impl<'a> Ledger<'a> {
         let mut positions = fill(&held, &target, &frozen);
         if is_due {
             self.unfilled = columns.clone().filter(|&i| frozen[i] && (held[i] - target[i]).abs() > NO_TRADE).collect();
+            if let Some(constraints) = instruction.constraints.filter(|_| !self.unfilled.is_empty()) {
+                let names = self.history.names(&columns.clone().collect::<Vec<_>>());
+                positions = within_limits(constraints, &names, &target, positions, &frozen);
+            }
         }
 
         // The first purchase is free, and is no turnover.
@@ -146,7 +154,7 @@ impl<'a> Ledger<'a> {
         Period { positions, turnover: 2.0 * gross, cost, borrow_fee: 0.0, earned: 0.0 }
     }
 
-    fn earn(&mut self, row: usize, period: &mut Period) {
+    fn earn(&mut self, row: usize, period: &mut Period, charges: &Charges) {
         let mut returns = self.terms.close_to_close.as_ref().unwrap_or(&self.history.table).row(row).to_vec();
         let mut weights = period.positions.clone();
         for column in (0..weights.len()).filter(|&column| self.last_rows[column] == Some(row) && weights[column] != 0.0)
@@ -161,8 +169,8 @@ impl<'a> Ledger<'a> {
                 last_return: returns[column],
             });
         }
-        let short: f64 = weights.iter().map(|weight| (-weight).max(0.0)).sum();
-        period.borrow_fee = self.terms.borrow_fee * short * f64::from(self.terms.is_open[row]);
+        let fees: f64 = weights.iter().zip(&charges.borrow_fees).map(|(weight, fee)| (-weight).max(0.0) * fee).sum();
+        period.borrow_fee = fees * f64::from(self.terms.is_open[row]);
         period.earned = earnings(&weights, &returns) + cash(&weights) * self.terms.risk_free[row];
         let change = period.earned - period.borrow_fee;
         revalue(&mut weights, &returns, change);

@@ -6,7 +6,7 @@ use chrono::NaiveDate;
 use serde::Deserialize;
 
 use super::realized::Score;
-use super::recorder::{Entry, Recorder, benchmark_return};
+use super::recorder::{Entry, Recorder, around_halts, benchmark_return};
 use super::{Backtest, BacktestSettings, Layout};
 use crate::control::Control;
 use crate::error::Result;
@@ -87,6 +87,9 @@ pub fn track_record(
         let entry = Entry {
             row,
             trades: is_fresh && forecast.moves_from(before),
+            constraints: mandate
+                .as_ref()
+                .and_then(|mandate| around_halts(history, strategy, &mandate.constraints, row + terms.lag)),
             charges: mandate.filter(|_| charges.dated.is_some()).map(|mandate| terms.charges(&mandate, assets)),
             predicted: forecast.volatility * (terms.periods_per_year / own_year).sqrt(),
             value_at_risk: forecast.value_at_risk.unwrap_or(f64::NAN),

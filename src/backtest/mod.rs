@@ -40,7 +40,7 @@ pub(crate) use self::terms::{Holding, RiskFree};
 pub(crate) use self::track::{Track, numbers};
 pub(crate) use self::universe::UniverseRecord;
 pub(crate) use self::utility::{BreakEven, Range};
-use crate::allocation::{Benchmark, Tariff};
+use crate::allocation::{Benchmark, CostModel};
 use crate::control::Control;
 use crate::error::{Error, Result, bail, ensure, quote};
 use crate::json::{self, Stored};
@@ -61,14 +61,16 @@ pub struct BacktestSettings {
     pub start: Option<NaiveDate>,
     /// The last date whose return is scored.
     pub end: Option<NaiveDate>,
-    /// The cost of trading, in basis points of the amount traded; by default 10.
+    /// The cost of trading, in basis points of the amount traded. By default each strategy pays its own proportional costs, and one without any pays 10.
     #[schema(minimum = 0, maximum = 10000)]
     pub cost_bps: Option<f64>,
+    /// Whether a strategy with one rate of proportional costs pays that, and not `cost_bps`. By default it does, unless `cost_bps` is given.
+    pub(crate) strategy_costs: Option<bool>,
     /// What every strategy pays, in place of its own `costs`. Its `bps`, if given, replace `cost_bps`.
-    pub(crate) costs: Option<Tariff>,
+    pub(crate) costs: Option<CostModel>,
     /// What cash earns, and what the Sharpe and Sortino ratios are measured against; by default 0.
     pub(crate) risk_free: Option<RiskFree>,
-    /// The fee for short positions, in basis points of their value a year; by default 0.
+    /// The fee for short positions, in basis points of their value a year; by default each strategy's `borrow` cost, or else 0.
     #[schema(minimum = 0, maximum = 10000)]
     pub(crate) borrow_bps: Option<f64>,
     /// The rows between a forecast and its trade; by default 0, which trades at the close that the forecast rests on.

@@ -12,7 +12,7 @@ use super::realized::{Coverage, Score, r_squared};
 use super::terms::{Charges, Terms};
 use super::track::{Track, numbers};
 use super::universe::{Census, Out};
-use crate::allocation::Mandate;
+use crate::allocation::{Constraints, Mandate};
 use crate::control::Control;
 use crate::error::Result;
 use crate::market::Table;
@@ -68,6 +68,19 @@ pub fn benchmark_return(
     Ok(Some(earnings(weights.as_slice(), returns)))
 }
 
+/// The constraints, if there are any and a listed asset is not trading on the row of the trade.
+pub fn around_halts(
+    history: &History,
+    strategy: &Resolved,
+    constraints: &Constraints,
+    row: usize,
+) -> Option<Box<Constraints>> {
+    let is_stuck =
+        |column: usize| history.runs(row)[column].listed() && !strategy.universe.is_trading(history, row, column);
+    (*constraints != Constraints::default() && (0..history.width()).any(is_stuck))
+        .then(|| Box::new(constraints.clone()))
+}
+
 /// What is kept of one row of the walk.
 #[derive(Default)]
 pub struct Entry {
@@ -76,6 +89,8 @@ pub struct Entry {
     pub trades: bool,
     /// Where each row has its own.
     pub charges: Option<Charges>,
+    /// Only where some asset cannot be traded, as the trade must then keep them by itself.
+    pub constraints: Option<Box<Constraints>>,
     pub predicted: f64,
     pub value_at_risk: f64,
     pub expected: f64,
@@ -108,6 +123,7 @@ impl Entry {
             weights: weights.to_vec(),
             trades: day.trades(),
             charges,
+            constraints: around_halts(history, day.strategy, day.constraints(), row + terms.lag),
             expected: universe
                 .members
                 .iter()
@@ -176,8 +192,14 @@ impl<'a> Recorder<'a> {
     pub fn add(&mut self, mut entry: Entry, variance: &dyn Fn(&[f64]) -> f64) {
         let date = self.history.date(entry.row);
         let charges = entry.charges.as_ref().unwrap_or(self.charges);
-        let instruction =
-            Instruction { row: entry.row, weights: &entry.weights, trades: entry.trades, charges, variance };
+        let instruction = Instruction {
+            row: entry.row,
+            weights: &entry.weights,
+            trades: entry.trades,
+            charges,
+            constraints: entry.constraints.as_deref(),
+            variance,
+        };
         let period = self.ledger.follow(&instruction);
         self.carried_turnover += period.turnover;
         self.carried_cost += period.cost * (1.0 - self.carried_cost);

@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 
 use super::BacktestSettings;
 use super::realized::Coverage;
-use crate::allocation::{Mandate, PerAsset, Tariff, check_names};
+use crate::allocation::{CostList, CostModel, Mandate, PerAsset, check_names};
 use crate::error::{Result, bail, check, ensure, list};
 use crate::market::Table;
 use crate::market::calendar::{ROWS_FOR_A_YEAR, compound, periods_per_year};
@@ -40,8 +40,7 @@ pub struct Terms {
     pub is_open: Vec<bool>,
     /// What cash earns on each row of the history.
     pub risk_free: Vec<f64>,
-    /// For each row, on the value of short positions.
-    pub borrow_fee: f64,
+
     pub lag: usize,
     pub delisting_return: f64,
     pub holding: Holding,
@@ -49,7 +48,9 @@ pub struct Terms {
     pub close_to_close: Option<Table>,
     pub notices: Vec<Notice>,
     cost_bps: f64,
-    costs: Option<Tariff>,
+    strategy_costs: bool,
+    borrow_bps: Option<f64>,
+    costs: Option<CostModel>,
 }
 
 impl BacktestSettings {
@@ -77,22 +78,21 @@ impl BacktestSettings {
         let measured = scored.start.min(scored.end.saturating_sub(ROWS_FOR_A_YEAR))..scored.end;
         let dates: Vec<_> = measured.filter(|&row| is_open[row]).map(|row| history.date(row)).collect();
         let year = self.periods_per_year.unwrap_or_else(|| periods_per_year(&dates, history.frequency));
+        let strategy_costs = *self.strategy_costs.get_or_insert(self.cost_bps.is_none());
         let cost_bps = *self.cost_bps.get_or_insert(10.0);
         ensure!(
             (0.0..=1e4).contains(&cost_bps),
             InvalidStrategy,
             "cost_bps is {cost_bps}; give a number from 0 to 10000"
         );
-        let borrow_bps = *self.borrow_bps.get_or_insert(0.0);
-        check("borrow_bps", Some(borrow_bps), |x| (0.0..=1e4).contains(&x), "from 0 to 10000")?;
+        if !self.strategies.values().any(|strategy| strategy.costs.as_ref().is_some_and(CostList::has_borrow_fees)) {
+            self.borrow_bps.get_or_insert(0.0);
+        }
+        check("borrow_bps", self.borrow_bps, |x| (0.0..=1e4).contains(&x), "from 0 to 10000")?;
         let delisting_return = *self.delisting_return.get_or_insert(0.0);
         check("delisting_return", Some(delisting_return), |x| (-1.0..=1.0).contains(&x), "from -1 to 1, such as -0.3")?;
         if let Some(costs) = &self.costs {
-            costs
-                .bps
-                .iter()
-                .chain(&costs.impact)
-                .try_for_each(|figures| figures.refuse_dated("the backtest's costs"))?;
+            costs.by_asset().try_for_each(|figures| figures.refuse_dated("the backtest's costs"))?;
             costs.check().and_then(|()| costs.check_names(&history.table.assets)).map_err(|error| error.at("costs"))?;
         }
         let risk_free = match self.risk_free.get_or_insert(RiskFree::Annual(0.0)) {
@@ -128,13 +128,15 @@ impl BacktestSettings {
             periods_per_year: year,
             is_open,
             risk_free,
-            borrow_fee: borrow_bps / 1e4 / year,
+
             lag: self.lag(),
             delisting_return,
             holding,
             close_to_close,
             notices,
             cost_bps,
+            strategy_costs,
+            borrow_bps: self.borrow_bps,
             costs: self.costs.clone(),
         })
     }
@@ -211,30 +213,38 @@ pub struct Charges {
     pub rates: Vec<f64>,
     pub impact: Vec<f64>,
     pub risk_multiple: f64,
+    /// For each row, on the value of a short position.
+    pub borrow_fees: Vec<f64>,
     pub warning: Option<Notice>,
     /// Where its figures come from side tables, so that each row has its own charges.
-    pub dated: Option<Tariff>,
+    pub dated: Option<CostModel>,
 }
 
 impl Terms {
-    /// The backtest's own `costs` if it has any, and otherwise the strategy's. `cost_bps` stands unless there are rates by asset.
+    /// The backtest's own `costs` if it has any, and otherwise the strategy's. `cost_bps` and `borrow_bps` fill in what those lack.
     pub fn charges(&self, mandate: &Mandate, assets: &[String]) -> Charges {
-        let own = mandate.costs.as_ref().map(|costs| costs.tariff());
-        let mut tariff = self.costs.clone().or(own).unwrap_or_default();
+        let mut expected = mandate.cost_model();
         let mut warning = None;
-        if let (None, &Some(PerAsset::All(assumed))) = (&self.costs, &tariff.bps) {
-            tariff.bps = None;
+        if let Some(PerAsset::All(assumed)) =
+            expected.bps.take_if(|bps| matches!(bps, PerAsset::All(_)) && !self.strategy_costs)
+        {
             let paid = self.cost_bps;
-            warning = (assumed != paid).then(|| Finding::CostsDiffer { assumed, paid }.into());
+            warning = (assumed != paid && self.costs.is_none()).then(|| Finding::CostsDiffer { assumed, paid }.into());
         }
+        let borrow_bps = self.borrow_bps.map(PerAsset::All).or(expected.borrow_bps.take());
+        let mut model = self.costs.clone().unwrap_or(expected);
+        model.borrow_bps = model.borrow_bps.or(borrow_bps);
         let by_asset =
             |figures: &Option<PerAsset>, asset: &String| figures.as_ref().and_then(|figures| figures.of(asset));
+        let borrow_bps = model.borrow_bps.as_ref().unwrap_or(&PerAsset::All(0.0)).or_largest(assets);
+        let is_dated = model.by_asset().any(PerAsset::is_dated);
         Charges {
-            rates: assets.iter().map(|asset| by_asset(&tariff.bps, asset).unwrap_or(self.cost_bps) / 1e4).collect(),
-            impact: assets.iter().map(|asset| by_asset(&tariff.impact, asset).unwrap_or(0.0)).collect(),
-            risk_multiple: tariff.risk_multiple,
+            rates: assets.iter().map(|asset| by_asset(&model.bps, asset).unwrap_or(self.cost_bps) / 1e4).collect(),
+            impact: assets.iter().map(|asset| by_asset(&model.impact, asset).unwrap_or(0.0)).collect(),
+            risk_multiple: model.risk_multiple,
+            borrow_fees: borrow_bps.iter().map(|bps| bps / 1e4 / self.periods_per_year).collect(),
             warning,
-            dated: tariff.bps.iter().chain(&tariff.impact).any(PerAsset::is_dated).then_some(tariff.clone()),
+            dated: is_dated.then_some(model),
         }
     }
 }
@@ -245,6 +255,7 @@ impl Charges {
         self.rates == other.rates
             && self.impact == other.impact
             && self.risk_multiple == other.risk_multiple
+            && self.borrow_fees == other.borrow_fees
             && self.dated == other.dated
     }
 }

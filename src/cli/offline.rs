@@ -149,7 +149,7 @@ pub struct BacktestArgs {
     /// The last date whose return is scored
     #[arg(long, value_name = "DATE")]
     end: Option<NaiveDate>,
-    /// The cost of trading, in basis points of the amount traded [default: 10]
+    /// The cost of trading, in basis points of the amount traded [default: the strategy's own, or else 10]
     #[arg(long, value_name = "BPS")]
     cost_bps: Option<f64>,
     /// What every strategy pays in place of its own costs, as {"bps": …, "impact": …, "risk_multiple": …}
@@ -213,6 +213,7 @@ pub fn backtest(args: BacktestArgs) -> Result<()> {
         cost_bps: args.cost_bps,
         costs: args.costs.as_deref().map(json_or_file).transpose()?,
         risk_free: args.risk_free.map(|text| text.parse().map_or(RiskFree::Column(text), RiskFree::Annual)),
+        strategy_costs: None,
         borrow_bps: args.borrow_bps,
         lag: args.lag,
         benchmark: args

@@ -85,6 +85,10 @@ impl Filter for Borrower {
         self.lender.reported_covariance()
     }
 
+    fn risk_covariance(&mut self) -> Result<Matrix> {
+        self.lender.risk_covariance()
+    }
+
     fn least_reported_variance(&self) -> f64 {
         self.lender.least_reported_variance()
     }

@@ -274,7 +274,7 @@ findings! {
         => "{} cannot be met, and was relaxed: {}", excess.limit, excess.figures;
     /// The weights have passed a limit between rebalancing rows.
     Warning LimitBreached { excess: Excess }
-        => "{} is breached: {}; the next rebalance restores it", excess.limit, excess.figures;
+        => "{} is breached: {}", excess.limit, excess.figures;
     /// The limits contradict each other on today's assets.
     Warning LimitsClash { cause: String }
         => "the constraints cannot hold: {cause}";
@@ -294,8 +294,11 @@ findings! {
     Warning ObjectiveFallback { reason: String }
         => "{reason}";
     /// Limits keep the weights from those of `hrp` or `risk-parity`.
-    Info ObjectiveConstrained { aim: &'static str }
+    Info ObjectiveConstrained { aim: String }
         => "the constraints keep {aim}";
+    /// There are too many choices of assets to try them all.
+    Info SearchIncomplete
+        => "the assets that are held may not be the best choice under max_assets and min_holding, as there are too many to try";
     /// Some views are of assets that cannot be held.
     Warning ViewsLeftOut { assets: Assets }
         => "the views on these are left out, as they cannot be held: {assets}";
@@ -320,6 +323,9 @@ findings! {
     /// A table of `await_tables` had no new row for the last rebalance.
     Warning RebalanceUnfed { tables: String, date: NaiveDate }
         => "the rebalance of {date} had no new row of {tables} (await_tables), so these weights rest on an older one";
+    /// A table of `await_tables` came after the day of its rebalance, so that trade is due now.
+    Info RebalanceLate
+        => "the table that the last rebalance awaited has come, so its trade is due now (await_tables)";
     /// The forecast is older than `max_age_days`, and so is stale.
     Warning TooOld { days: usize }
         => "its last move is over {days} days from today (max_age_days); check the data feed";
@@ -358,7 +364,7 @@ findings! {
     /// For that reason the account stays far from the forecast.
     Info DeviationWhileHalted { figures: String }
         => "the account is left {figures}; ask again once everything trades";
-    /// For that reason it stays a little outside a limit.
+    /// The weights stay a little outside a limit, as some assets are not trading.
     Info LimitWhileHalted { excess: Excess }
         => "{} must wait until everything trades: {}", excess.limit, excess.figures;
     /// The account stays more than 5% from the forecast.

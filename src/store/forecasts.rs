@@ -192,8 +192,9 @@ pub async fn record(db: impl PgExecutor<'_>, portfolio_id: i64) -> Result<Vec<Li
                  LATERAL (SELECT last.as_of, last.revision, last.holdings_version, own.weights, own.volatility,
                                  own.value_at_risk, own.periods_per_year, own.rebalanced, own.turnover,
                                  own.fit->'as_of' AS fitted_on,
-                                 coalesce(own.strategy->>'costs', own.strategy->'constraints'->>'max_turnover')
-                                     IS NOT NULL AS path_dependent
+                                 own.strategy->'constraints'->>'max_turnover' IS NOT NULL
+                                     OR coalesce((own.strategy->'costs')::jsonb @? '$[*] ? (@.type != \"borrow\")', false)
+                                     AS path_dependent
                           FROM json_to_record(forecast) AS own (weights json, volatility json, value_at_risk json,
                               periods_per_year json, rebalanced json, turnover json, fit json, strategy json)) part
                  ORDER BY last.as_of";

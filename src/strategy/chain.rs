@@ -7,7 +7,7 @@ use super::day::Day;
 use super::estimation::{Estimates, Estimation};
 use super::outlook::FilterOutlook;
 use super::walk::{Stage, Walk};
-use crate::allocation::{Allocation, Allocator, Held};
+use crate::allocation::{Allocation, Allocator, Held, Optimality};
 use crate::control::Control;
 use crate::error::{Error, Result, ensure};
 use crate::numeric::Vector;
@@ -24,6 +24,8 @@ pub struct Chain<'a> {
     held: Option<Vec<f64>>,
     /// Only the first trade is free of costs and `max_turnover`, though a neutral book can be flat again later.
     is_open: bool,
+    /// Of the last trade.
+    optimality: Optimality,
 }
 
 impl<'a> Chain<'a> {
@@ -36,6 +38,7 @@ impl<'a> Chain<'a> {
             weights: vec![0.0; walk.history.width()],
             held: None,
             is_open: false,
+            optimality: Optimality::UNKNOWN,
         }
     }
 
@@ -56,7 +59,7 @@ impl<'a> Chain<'a> {
                     control.check()?;
                     let date = self.walk.history.date(row);
                     let dated = |error: Error| error.at(format_args!("on {date}"));
-                    let allocation = self.step(stage, row, &mut estimates).map_err(dated)?;
+                    let allocation = self.step(stage, row, &mut estimates, control).map_err(dated)?;
                     if self.walk.wanted().contains(&row) {
                         records.push(record(self.day(stage, row, &mut estimates, allocation.as_ref())).map_err(dated)?);
                         control.step()?;
@@ -82,6 +85,7 @@ impl<'a> Chain<'a> {
             weights: &self.weights,
             held: self.held.as_deref(),
             allocation,
+            optimality: self.optimality,
             fit: &estimates.fit,
             universe: &stage.universe,
             foresight: &mut estimates.foresight,
@@ -89,7 +93,13 @@ impl<'a> Chain<'a> {
     }
 
     /// Takes in one row, and trades if that is due.
-    fn step(&mut self, stage: &Stage, row: usize, estimates: &mut Estimates) -> Result<Option<Allocation>> {
+    fn step(
+        &mut self,
+        stage: &Stage,
+        row: usize,
+        estimates: &mut Estimates,
+        control: &Control,
+    ) -> Result<Option<Allocation>> {
         let Walk { history, opening, .. } = self.walk;
         stage.universe.feed(history, row, estimates.foresight.filter.as_mut())?;
         // The filter must see every row since its fit, but the account begins at the opening.
@@ -108,8 +118,12 @@ impl<'a> Chain<'a> {
             self.is_open = true;
         }
         self.held = None;
+        if self.walk.strategy.written.is_path_dependent() {
+            // Such a walk may open on holdings, of which nothing is known.
+            self.optimality = Optimality::UNKNOWN;
+        }
         if self.walk.trades(stage, row) {
-            return self.trade(stage, row, estimates).map(Some);
+            return self.trade(stage, row, estimates, control).map(Some);
         }
         ensure!(earned > -1.0, FitFailed, "the portfolio lost everything between rebalancing rows; check the data");
         Ok(None)
@@ -128,7 +142,7 @@ impl<'a> Chain<'a> {
         Ok(())
     }
 
-    fn trade(&mut self, stage: &Stage, row: usize, estimates: &mut Estimates) -> Result<Allocation> {
+    fn trade(&mut self, stage: &Stage, row: usize, estimates: &mut Estimates, control: &Control) -> Result<Allocation> {
         let Walk { history, strategy, .. } = self.walk;
         let columns = stage.universe.active_columns(row);
         ensure!(
@@ -147,7 +161,8 @@ impl<'a> Chain<'a> {
         });
         let mut outlook =
             FilterOutlook::new(history, &stage.universe, row, self.allocator.mandate(), &mut estimates.foresight);
-        let allocation = self.allocator.allocate(&mut outlook, held.as_ref())?;
+        let allocation = self.allocator.allocate(&mut outlook, held.as_ref(), control)?;
+        self.optimality = allocation.optimality;
         self.weights.fill(0.0);
         for (&column, &weight) in columns.iter().zip(&allocation.weights) {
             self.weights[column] = weight;

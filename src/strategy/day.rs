@@ -1,13 +1,13 @@
 //! What a walk shows of each row.
 
-use std::borrow::Cow;
-
 use super::book::{NO_TRADE, cash};
 use super::outlook::{FilterOutlook, Foresight};
 use super::tails::Tail;
 use super::universe::Universe;
 use super::{History, KnownFit, Resolved};
-use crate::allocation::{Allocation, Benchmark, Constraints, Mandate, Outlook, Position, Report};
+use crate::allocation::{
+    Allocation, Benchmark, Binding, Constraints, Limit, Mandate, Optimality, Outlook, Position, Reading, Report,
+};
 use crate::error::Result;
 use crate::models::Risk;
 use crate::notice::{Finding, Notice, about};
@@ -27,6 +27,8 @@ pub struct Day<'a> {
     pub held: Option<&'a [f64]>,
     /// `None` between rebalancing rows.
     pub allocation: Option<&'a Allocation>,
+    /// Of the trade that the weights come from.
+    pub optimality: Optimality,
     pub fit: &'a KnownFit,
     pub universe: &'a Universe,
     pub foresight: &'a mut Foresight,
@@ -73,11 +75,16 @@ impl Day<'_> {
         notices.extend(self.universe.notices(self.history, self.row));
         notices.extend(self.allocation.iter().flat_map(|allocation| &allocation.notices).cloned());
         let is_rebalanced = self.allocation.is_some();
-        for excess in self.limits(|report| report.excesses(|_| true))? {
+        let has_halts = self.allocation.is_some_and(|allocation| allocation.has_halts);
+        let is_routine = |reading: &Reading| has_halts && reading.is_holiday_drift();
+        let (broken, routine) =
+            self.limits(|report| (report.excesses(|reading| !is_routine(reading)), report.excesses(is_routine)))?;
+        for excess in broken {
             let finding =
                 if is_rebalanced { Finding::LimitRelaxed { excess } } else { Finding::LimitBreached { excess } };
             notices.push(finding.into());
         }
+        notices.extend(routine.into_iter().map(|excess| Finding::LimitWhileHalted { excess }.into()));
         let unmet = self.bounds_on_excluded(|report| report.excesses(|_| true));
         notices.extend(unmet.into_iter().map(|excess| Finding::BoundOnExcluded { excess }.into()));
         if let Some(Benchmark::Weights(weights)) = &self.mandate.benchmark {
@@ -96,14 +103,11 @@ impl Day<'_> {
     }
 
     /// Shows where the weights stand against the mandate's limits.
-    pub fn limits<T>(&mut self, view: impl FnOnce(Report) -> T) -> Result<T> {
+    fn limits<T>(&mut self, view: impl FnOnce(Report) -> T) -> Result<T> {
         let Self { history, mandate, allocation, .. } = *self;
-        let mut constraints = Cow::Borrowed(&mandate.constraints);
+        let mut constraints = mandate.levered(&mandate.constraints);
         if constraints.has_betas() {
             constraints.to_mut().take_betas(&mut self.outlook())?;
-        }
-        if let Some(target) = mandate.volatility_target {
-            constraints.to_mut().budget = Some(mandate.constraints.budget().scaled_up_to(target.max_leverage));
         }
         let columns = self.universe.active_columns(self.row);
         let names = history.names(&columns);
@@ -120,11 +124,29 @@ impl Day<'_> {
         if constraints.max_tracking_error.is_some() {
             position.tracking_error = self.against_benchmark()?.map(|relative| relative.tracking_error);
         }
+        if let Some(cap) = constraints.max_cvar {
+            position.cvar = Some(cap.risk(&mut self.outlook())?.value(&weights));
+        }
         Ok(view(Report::new(&constraints, &position)))
     }
 
+    /// Every limit with its price, and those that bind by their field.
+    pub fn priced_limits(&mut self) -> Result<(Vec<Limit>, Vec<Binding>)> {
+        let year = self.mandate.periods_per_year;
+        let prices =
+            self.allocation.map(|allocation| allocation.prices(&mut self.outlook(), year)).transpose()?.flatten();
+        let (mut limits, binding) = self.limits(|report| (report.limits(prices.as_ref()), report.binding()))?;
+        limits.extend(self.bounds_on_excluded(|report| report.limits(None)));
+        Ok((limits, binding))
+    }
+
+    /// The constraints as plain numbers, as far as they are known without a trade.
+    pub fn constraints(&self) -> &Constraints {
+        self.allocation.and_then(|allocation| allocation.constraints.as_ref()).unwrap_or(&self.mandate.constraints)
+    }
+
     /// Shows the bounds that keep an excluded asset from its weight of 0.
-    pub fn bounds_on_excluded<T>(&self, view: impl FnOnce(Report) -> T) -> T {
+    fn bounds_on_excluded<T>(&self, view: impl FnOnce(Report) -> T) -> T {
         let Constraints { min_weight, max_weight, .. } = &self.mandate.constraints;
         let mut bounds = Constraints::default();
         let columns: Vec<usize> = self.universe.reasons(self.row).map(|(column, _)| column).collect();

@@ -10,7 +10,7 @@ use utoipa::ToSchema;
 
 use super::book::cash;
 use super::{Day, History, Holdings, Opening, Readiness, Strategy, Walk};
-use crate::allocation::{Binding, Constraints, Limit};
+use crate::allocation::{Binding, Constraints, Limit, Optimality};
 use crate::control::Control;
 use crate::error::Result;
 use crate::market::Table;
@@ -53,6 +53,8 @@ pub struct Forecast {
     /// Where the weights stand against each limit, on every row. An asset's own bounds are listed only if they are not slack.
     #[serde(default)]
     pub limits: Vec<Limit>,
+    /// Whether the weights are known to be the best for the whole mandate. A forecast of 0.2.0 or earlier has none.
+    pub solve: Option<Optimality>,
     /// The shares of the account before the trade, if the strategy took them into account.
     pub held: Option<BTreeMap<String, f64>>,
     /// Σ|Δw| from those.
@@ -186,8 +188,7 @@ impl Forecast {
         if let Some(date) = history.carried.filter(|_| day.row + 1 == history.len()) {
             notices.push(Finding::WeekendCarried { date }.into());
         }
-        let (mut limits, binding) = day.limits(|report| (report.limits(), report.binding()))?;
-        limits.extend(day.bounds_on_excluded(|report| report.limits()));
+        let (limits, binding) = day.priced_limits()?;
         let has_stopped = |&column: &usize| {
             history.runs(day.row)[column].listed() && !strategy.universe.is_trading(history, day.row, column)
         };
@@ -201,7 +202,6 @@ impl Forecast {
         let columns = day.universe.active_columns(day.row);
         let name = |column: usize| history.table.assets[column].clone();
         let share = |i: usize| (name(day.universe.members[i]), risk.parts.contributions[i] / variance + 0.0);
-        let on_row = day.allocation.and_then(|allocation| allocation.constraints.as_ref());
         let held = |held: &[f64]| (0..held.len()).filter(|&i| held[i] != 0.0).map(|i| (name(i), held[i])).collect();
         let details = day.foresight.filter.details();
         Ok(Self {
@@ -220,6 +220,7 @@ impl Forecast {
                 .map(|allocation| [binding, allocation.binding.clone()].concat())
                 .unwrap_or_default(),
             limits,
+            solve: Some(day.optimality),
             held: day.held.map(held),
             turnover: day.allocation.and_then(|allocation| allocation.turnover),
             stale: false,
@@ -234,10 +235,7 @@ impl Forecast {
             notices,
             fit: fit.clone(),
             strategy: strategy.written.clone(),
-            constraints: on_row
-                .or(Some(&day.mandate.constraints))
-                .filter(|own| **own != strategy.written.constraints)
-                .cloned(),
+            constraints: Some(day.constraints()).filter(|own| **own != strategy.written.constraints).cloned(),
             periods_per_year: Some(day.universe.periods_per_year),
             release: env!("CARGO_PKG_VERSION").into(),
             volatility: risk.volatility,

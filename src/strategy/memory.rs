@@ -13,7 +13,7 @@ pub struct MemoryLimit {
 
 impl MemoryLimit {
     /// The estimate counts numbers: the history and its copies, each walk's weights, and for each
-    /// fit that runs at once some matrices of assets by assets and of assets by window.
+    /// fit that runs at once some matrices of assets by assets and of assets by window, with those of the mandate's solve.
     pub fn check(self, walks: &[Walk]) -> Result<()> {
         let largest_fit = walks.iter().map(|walk| self.numbers_in_fits(walk)).max().unwrap_or(0);
         let weights: usize = walks.iter().map(|walk| 2 * walk.wanted().len() * walk.history.width()).sum();
@@ -36,6 +36,8 @@ impl MemoryLimit {
         let one_fit = models * (4 * n * n + 6 * n * window) + realized;
         // One long chain fits a batch ahead.
         let ahead = if walk.strategy.written.is_path_dependent() { 2 } else { 1 };
-        walk.fits().min(ahead * self.threads) * one_fit + 3 * (table.values.len() + table.realized.len())
+        let chains = if walk.strategy.written.is_path_dependent() { 1 } else { walk.fits().min(self.threads) };
+        let solves = chains * walk.strategy.mandate.numbers_in_a_solve(n, window);
+        walk.fits().min(ahead * self.threads) * one_fit + solves + 3 * (table.values.len() + table.realized.len())
     }
 }

@@ -12,10 +12,10 @@ use self::outcome::Outcome;
 pub use self::prices::{KnownPrices, PriceCheck, Quote, Quotes};
 use super::book::{NO_TRADE, fill};
 use super::{Exclusion, Forecast, Holdings};
-use crate::allocation::orders::{Account, Amounts, LARGEST, Target, TradeList};
+use crate::allocation::orders::{Account, Amounts, LARGEST, Target, TradeList, within_limits};
 use crate::allocation::{PerAsset, check_names};
 use crate::error::{Result, bail, check};
-use crate::notice::{Finding, Notice, about, messages};
+use crate::notice::{Finding, Notice, NoticeCode, about, messages};
 use crate::numeric::Vector;
 
 /// A position within this share of the one that a forecast knew of is the same one, at newer prices.
@@ -111,7 +111,8 @@ impl OrderRequest {
         let is_overdue = |out: &Exclusion| {
             !halted.contains(&out.asset) && positions.get(&out.asset).is_some_and(|held| *held != 0.0)
         };
-        let is_due = forecast.rebalanced && forecast.turnover.is_none_or(|traded| traded > NO_TRADE);
+        let is_due = (forecast.rebalanced && forecast.turnover.is_none_or(|traded| traded > NO_TRADE))
+            || forecast.has_notice(NoticeCode::RebalanceLate);
         let calls_for_trade = self.rebalance || is_due || forecast.excluded.iter().any(is_overdue);
         let assumed = forecast.held.as_ref().filter(|_| !self.rebalance).map(by_asset);
         // Costs leave some positions untouched, and a change of price since the forecast must not trade them.
@@ -124,8 +125,13 @@ impl OrderRequest {
         };
         let frozen: Vec<bool> =
             (0..assets.len()).map(|i| !calls_for_trade || halted.contains(&assets[i]) || is_untouched(i)).collect();
+        let mut filled = fill(&held, &wanted, &frozen);
+        if calls_for_trade && !halted.is_empty() {
+            let names: Vec<&str> = assets.iter().map(String::as_str).collect();
+            filled = within_limits(forecast.constraints(), &names, &wanted, filled, &frozen);
+        }
         let target = Target {
-            weights: &assets.iter().cloned().zip(fill(&held, &wanted, &frozen)).collect(),
+            weights: &assets.iter().cloned().zip(filled).collect(),
             frozen: &assets.iter().zip(&frozen).filter(|(_, frozen)| **frozen).map(|(asset, _)| asset).collect(),
             constraints: forecast.constraints(),
             credit: (-forecast.cash.unwrap_or(0.0)).max(0.0),

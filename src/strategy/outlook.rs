@@ -81,6 +81,10 @@ impl Outlook for FilterOutlook<'_> {
         Ok(submatrix(self.foresight.filter.covariance()?, &self.active))
     }
 
+    fn forecasts_weights(&self) -> bool {
+        self.foresight.filter.forecasts_weights()
+    }
+
     fn own_portfolio(&mut self) -> Result<Option<Reference>> {
         if !self.foresight.filter.forecasts_weights() {
             return Ok(None);
@@ -124,8 +128,12 @@ impl Outlook for FilterOutlook<'_> {
         Ok(Reported {
             benchmark: self.benchmark_of_members()?.map(|weights| reference(&covariance, &weights, &self.active)),
             covariance: submatrix(&covariance, &self.active),
-            least_variance: self.foresight.filter.least_reported_variance(),
         })
+    }
+
+    fn reported_risk(&mut self) -> Result<(Matrix, f64)> {
+        let filter = &mut self.foresight.filter;
+        Ok((submatrix(&filter.risk_covariance()?, &self.active), filter.least_reported_variance()))
     }
 
     fn variance(&mut self, weights: &Vector) -> Result<f64> {

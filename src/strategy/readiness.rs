@@ -7,7 +7,7 @@ use super::universe::Universe;
 use super::{Forecast, History, Resolved};
 use crate::error::{Result, ensure, list, quote};
 use crate::market::Frequency;
-use crate::notice::Finding;
+use crate::notice::{Finding, NoticeCode};
 
 /// A missing asset is awaited for this many times `max_gap` rows, and then taken as gone.
 const PATIENCE_GAPS: usize = 4;
@@ -78,6 +78,17 @@ pub fn check_awaited_tables(tables: &[String], history: &History) -> Result<()> 
 }
 
 impl Forecast {
+    /// For the first forecast after one that lacked a table. If the table has come, its rebalance has not been traded.
+    pub(crate) fn make_up_for_rebalance(&mut self) {
+        if !self.rebalanced && !self.has_notice(NoticeCode::RebalanceUnfed) {
+            self.note(Finding::RebalanceLate);
+        }
+    }
+
+    pub(super) fn has_notice(&self, code: NoticeCode) -> bool {
+        self.notices.iter().any(|notice| notice.code == code)
+    }
+
     /// Each scheduled rebalance needs a row of these tables that the one before did not have. Without it the rebalance is
     /// stale, and the forecasts that drift from it say so.
     pub(crate) fn await_tables(&mut self, tables: &[String], history: &History, strategy: &Resolved) {
@@ -88,8 +99,10 @@ impl Forecast {
         let mut rebalances = (0..=row).rev().filter(|&row| strategy.rebalances_on(history, row));
         let (Some(latest), Some(before)) = (rebalances.next(), rebalances.next()) else { return };
         let row_in_force = |table: &str, row: usize| history.side(table, row).map(|side| side.index);
-        let is_lacking = |table: &&String| row_in_force(table, latest) == row_in_force(table, before);
-        let lacking: Vec<String> = tables.iter().filter(is_lacking).cloned().collect();
+        let unchanged = |earlier: usize| -> Vec<String> {
+            tables.iter().filter(|table| row_in_force(table, latest) == row_in_force(table, earlier)).cloned().collect()
+        };
+        let lacking = unchanged(before);
         if lacking.is_empty() {
             return;
         }
@@ -97,6 +110,10 @@ impl Forecast {
         let date = history.date(latest);
         if latest < row {
             return self.note(Finding::RebalanceUnfed { tables, date });
+        }
+        // Where every row is a rebalance, no forecast between two of them could tell that the feed has stopped.
+        if let Some(stopped) = rebalances.next().map(unchanged).filter(|stopped| !stopped.is_empty()) {
+            self.note(Finding::RebalanceUnfed { tables: list(stopped), date: history.date(before) });
         }
         self.stale = true;
         self.awaited_tables = lacking;

@@ -5,7 +5,7 @@ use utoipa::ToSchema;
 
 use super::schedule::{Cadence, Period};
 use super::universe::{Rules, UniverseSettings};
-use crate::allocation::{Benchmark, Constraints, CostSettings, Mandate, ObjectiveSettings, VolatilityTarget};
+use crate::allocation::{Benchmark, Constraints, CostList, Mandate, ObjectiveSettings, PerAsset, VolatilityTarget};
 use crate::error::{Error, Result, check, ensure};
 use crate::json;
 use crate::market::Frequency;
@@ -31,7 +31,7 @@ pub struct Strategy {
     #[serde(default)]
     pub(super) constraints: Constraints,
     #[serde(skip_serializing_if = "Option::is_none")]
-    costs: Option<CostSettings>,
+    pub(crate) costs: Option<CostList>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) benchmark: Option<Benchmark>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -98,7 +98,7 @@ pub struct Resolved {
 impl Strategy {
     /// Whether a trade depends on what is held, and so on every trade before it.
     pub(crate) fn is_path_dependent(&self) -> bool {
-        self.costs.is_some() || self.constraints.max_turnover.is_some()
+        self.costs.as_ref().is_some_and(CostList::bear_on_trades) || self.constraints.max_turnover.is_some()
     }
 
     pub(crate) fn resolve(&self, frequency: Frequency) -> Result<Resolved> {
@@ -127,7 +127,10 @@ impl Strategy {
             risk: risk_model == RiskModel::Adaptive && !written.model.is_default_adaptive(frequency),
             covariance: borrowed == BorrowedCovariance::Adaptive,
         };
-        let mandate_tables = written.mandate_tables();
+        let mut mandate_tables: Vec<String> =
+            written.by_asset().filter_map(|numbers| numbers.table().cloned()).collect();
+        mandate_tables
+            .extend(mandate.objective.beliefs().into_iter().flat_map(|beliefs| beliefs.signal_tables()).cloned());
         Ok(Resolved {
             model,
             window,
@@ -142,16 +145,25 @@ impl Strategy {
         })
     }
 
+    /// The settings that take numbers by asset, and so may come from a side table.
+    pub(super) fn by_asset(&mut self) -> impl Iterator<Item = &mut PerAsset> {
+        let of_costs = self.costs.iter_mut().flat_map(CostList::by_asset);
+        let of_benchmark = self.benchmark.as_mut().and_then(Benchmark::by_asset);
+        self.objective.by_asset().into_iter().chain(self.constraints.by_asset()).chain(of_costs).chain(of_benchmark)
+    }
+
     pub(super) fn resolve_mandate(
         &mut self,
         model: &CheckedModel,
         rebalance: Cadence,
         frequency: Frequency,
     ) -> Result<Mandate> {
-        let objective = self.objective.resolve(frequency).map_err(|error| error.at("objective"))?;
-        self.constraints.check().map_err(|error| error.at("constraints"))?;
+        let objective = self.objective.resolve().map_err(|error| error.at("objective"))?;
+        if let Some(cap) = &mut self.constraints.max_cvar {
+            cap.resolve(objective.scenarios()).map_err(|error| error.at("constraints"))?;
+        }
         let costs = self.costs.as_mut().map(|costs| costs.resolve(frequency));
-        let costs = costs.transpose().map_err(|error| error.at("costs"))?;
+        let costs = costs.transpose().map_err(|error| error.at("costs"))?.unwrap_or_default();
         if model.has_own_objective() {
             self.restrict_to_long_bounds(model.tag)?;
         }

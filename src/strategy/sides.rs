@@ -1,34 +1,11 @@
 //! A mandate as it stands on a row.
 //!
-//! Wherever it takes numbers by asset, `{"table": NAME}` stands for that side table's row. The row is
-//! written into the strategy's JSON, so every setting can be dated and is checked as if it had been sent.
+//! Wherever it takes numbers by asset, `{"table": NAME}` stands for that side table's row. The row's numbers
+//! are checked as if they had been sent.
 
-use serde_json::{Map, Value, json};
-
-use super::{History, Resolved, Strategy};
+use super::{History, Resolved};
 use crate::allocation::Mandate;
 use crate::error::{Result, bail, list, quote};
-use crate::json::Stored;
-
-/// Visits each object that names a table, with that name.
-fn each_reference(settings: &mut Value, visit: &mut impl FnMut(&str, &mut Map<String, Value>)) {
-    match settings {
-        Value::Object(fields) => match fields.get("table").and_then(Value::as_str).map(String::from) {
-            Some(name) => visit(&name, fields),
-            None => fields.values_mut().for_each(|field| each_reference(field, visit)),
-        },
-        Value::Array(items) => items.iter_mut().for_each(|item| each_reference(item, visit)),
-        _ => {}
-    }
-}
-
-impl Strategy {
-    pub(super) fn mandate_tables(&self) -> Vec<String> {
-        let mut names = Vec::new();
-        each_reference(&mut json!(self), &mut |name, _| names.push(name.to_string()));
-        names
-    }
-}
 
 impl Resolved {
     /// The first row on which every side table that the strategy names has begun.
@@ -63,18 +40,11 @@ impl Resolved {
     pub fn mandate_on(&self, history: &History, row: usize, periods_per_year: f64) -> Result<Mandate> {
         let mut mandate = self.mandate.clone();
         if !self.mandate_tables.is_empty() {
-            let mut settings = json!(self.written);
-            each_reference(&mut settings, &mut |name, fields| {
-                // A signal keeps its name, since its age counts too.
-                if fields.contains_key("half_life") {
-                    return;
-                }
-                fields.remove("table");
-                let values = history.side(name, row).map_or(&[][..], |side| side.values);
-                let known = history.table.assets.iter().zip(values).filter(|(_, value)| !value.is_nan());
-                fields.extend(known.map(|(asset, value)| (asset.clone(), json!(value))));
-            });
-            let mut dated: Strategy = Stored::new(settings).parse()?;
+            let mut dated = self.written.clone();
+            for numbers in dated.by_asset() {
+                let side = numbers.table().and_then(|name| history.side(name, row));
+                numbers.take_row(&history.table.assets, side.map_or(&[], |side| side.values));
+            }
             let resolved = dated.resolve_mandate(&self.model, self.rebalance, history.frequency);
             mandate = resolved.map_err(|error| error.at("from the side tables"))?;
         }

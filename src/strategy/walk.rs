@@ -148,7 +148,7 @@ impl<'a> Walk<'a> {
         let is_estimated =
             mandate.objective.beliefs().is_some_and(|beliefs| matches!(beliefs.source, ExpectedReturns::Estimated(_)));
         ensure!(
-            !(is_estimated || mandate.objective.needs_scenarios())
+            !(is_estimated || mandate.needs_scenarios())
                 || self.history.table.values.iter().any(|value| !value.is_nan()),
             InsufficientHistory,
             "the objective needs returns, and the dataset has only realized covariances; add returns, or choose another"

@@ -46,9 +46,14 @@ pub trait Filter: Send {
         Ok(Risk::new(self.covariance()?, weights))
     }
 
-    /// The covariance behind that risk.
+    /// The covariance behind the tracking error and the betas that are reported.
     fn reported_covariance(&mut self) -> Result<Matrix> {
         self.covariance().cloned()
+    }
+
+    /// The covariance behind the [risk](Self::risk) of any weights that are not held up by the least variance.
+    fn risk_covariance(&mut self) -> Result<Matrix> {
+        self.reported_covariance()
     }
 
     /// No weights that sum to 1 are reported with less variance.

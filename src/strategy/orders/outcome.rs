@@ -14,8 +14,6 @@ const LARGE_DEVIATION: f64 = 0.05;
 const SMALL_DEVIATION: f64 = 0.01;
 /// A limit that is missed by less than this gets none.
 const NEGLIGIBLE: f64 = 1e-6;
-/// While a market is closed, a day's moves can take a weight this far past a limit, and no order can help it.
-const HOLIDAY_DRIFT: f64 = 0.01;
 
 pub struct Outcome<'a> {
     pub forecast: &'a Forecast,
@@ -73,8 +71,11 @@ impl Outcome<'_> {
     /// A cap on risk cannot be checked without the covariance.
     fn unchecked_caps(&self, is_halted: bool) -> Option<Finding> {
         let constraints = self.forecast.constraints();
-        let caps =
-            [("max_volatility", constraints.max_volatility), ("max_tracking_error", constraints.max_tracking_error)];
+        let caps = [
+            ("max_volatility", constraints.max_volatility),
+            ("max_tracking_error", constraints.max_tracking_error),
+            ("max_cvar", constraints.max_cvar.map(|cap| cap.limit)),
+        ];
         let binds = |name: &str| self.forecast.binding.iter().any(|binding| binding.constraint == name);
         let deviation = self.deviation();
         let is_far = is_halted || deviation > LARGE_DEVIATION;
@@ -94,7 +95,7 @@ impl Outcome<'_> {
         let report = Report::new(self.forecast.constraints(), &position)
             .only(|reading| reading.id != LimitId::Budget && reading.excess() > NEGLIGIBLE);
 
-        let is_routine = |reading: &Reading| is_halted && reading.excess() <= HOLIDAY_DRIFT;
+        let is_routine = |reading: &Reading| is_halted && reading.is_holiday_drift();
         let routine = report.excesses(is_routine).into_iter().map(|excess| Finding::LimitWhileHalted { excess });
         let broken = report.excesses(|reading| !is_routine(reading)).into_iter();
         broken.map(|excess| Finding::OrdersBreakLimit { excess }).chain(routine).collect()

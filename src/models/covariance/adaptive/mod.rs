@@ -235,6 +235,12 @@ impl Filter for State {
         min_variance(self.lower(1.0))
     }
 
+    fn risk_covariance(&mut self) -> Result<Matrix> {
+        let mut covariance = self.lower(self.reported_share);
+        mirror(&mut covariance);
+        Ok(covariance)
+    }
+
     fn least_reported_variance(&self) -> f64 {
         self.optimism() * self.least_variance(&self.parts()).abs()
     }

@@ -1,0 +1,70 @@
+//! Maximise μ′w − γ/2 · w′Σw (Markowitz 1952).
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::{Objective, Purpose, Settings, resolve_risk_aversion};
+use crate::allocation::beliefs::{Beliefs, DatedSignal, View};
+use crate::allocation::expected::ExpectedReturns;
+use crate::allocation::outlook::Outlook;
+use crate::allocation::per_asset::PerAsset;
+use crate::allocation::terms::{Goal, Role};
+use crate::error::Result;
+
+/// The highest expected return less `risk_aversion` / 2 times the variance.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
+pub struct MeanVariance {
+    /// By default 10.
+    risk_aversion: Option<f64>,
+    /// By default the mean; with views, `equilibrium`; with signals, 0.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = ExpectedReturns, required = false)]
+    expected_returns: Option<ExpectedReturns>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    views: Vec<View>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    signals: Vec<DatedSignal>,
+    /// What cash earns, where the budget leaves any; annual, and by default 0.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    risk_free: Option<f64>,
+}
+
+impl Settings for MeanVariance {
+    fn by_asset(&mut self) -> Vec<&mut PerAsset> {
+        ExpectedReturns::by_asset(&mut self.expected_returns)
+    }
+
+    fn resolve(&mut self) -> Result<Arc<dyn Objective>> {
+        let risk_aversion = resolve_risk_aversion(&mut self.risk_aversion)?;
+        let mut beliefs = Beliefs::resolve(&mut self.expected_returns, &self.views, &self.signals, self.risk_free)?;
+        // Without views, the equilibrium then gives the benchmark back.
+        beliefs.risk_aversion = risk_aversion;
+        Ok(Arc::new(CheckedMeanVariance { beliefs }))
+    }
+}
+
+struct CheckedMeanVariance {
+    beliefs: Beliefs,
+}
+
+impl Objective for CheckedMeanVariance {
+    fn beliefs(&self) -> Option<&Beliefs> {
+        Some(&self.beliefs)
+    }
+
+    fn purpose(&self) -> Purpose {
+        Purpose::Return
+    }
+
+    fn loss(&self, mean: f64, variance: f64) -> f64 {
+        0.5 * self.beliefs.risk_aversion * variance - mean
+    }
+
+    fn goal(&self, outlook: &mut dyn Outlook, periods_per_year: f64) -> Result<Goal> {
+        let tolerance = Role::Tolerance(self.beliefs.risk_aversion.recip());
+        Goal::variance_for(&self.beliefs, outlook, periods_per_year)?.rewarded(&self.beliefs, outlook, |_| tolerance)
+    }
+}
