@@ -91,6 +91,10 @@ fn update(
         Err(error) if from < row && error.code != Code::Cancelled => issue(row)?,
         other => other?,
     };
+    if let Some((latest, _)) = forecasts.last_mut().filter(|_| previous.is_some_and(|previous| previous.lacks_tables()))
+    {
+        latest.make_up_for_rebalance();
+    }
     // A row that is still arriving, or a weekend's, changes nothing, and must not issue the same forecast again.
     if let Some(previous) = previous.filter(|_| !awaited.is_empty() || history.carried.is_some()) {
         let is_new = |forecast: &Forecast| {

@@ -112,6 +112,44 @@ fn a_split_gets_a_warning_wherever_it_is_not_refused() {
 }
 
 #[test]
+fn a_bad_price_is_caught_though_the_dataset_or_the_holdings_share_it() {
+    let server = equal_account(json!({}), true);
+    let in_pence = next_day(&server, 100.0, false);
+    server.post(ORDERS, json!({"prices": in_pence})).refused(409, "price-mismatch", &["KO", "pence"]);
+
+    let server = equal_account(json!({}), true);
+    let warnings = |prices: &Value| codes(&server.post(ORDERS, json!({"prices": prices})).ok(), "warning").join(" ");
+    assert_eq!(warnings(&next_day(&server, 2.0 / 3.0, false)), "split-since-holdings");
+
+    let server = equal_account(json!({}), true);
+    let in_pence = times(&closes("2022-12-27"), "KO", 100.0);
+    server.put(HOLDINGS, json!({"positions": {"KO": 100}, "prices": in_pence})).ok();
+    assert!(codes(&server.post(ORDERS, json!({"prices": in_pence})).ok(), "warning").contains(&"price-suspect"));
+}
+
+#[test]
+fn holdings_that_are_repeated_after_a_new_row_keep_their_date() {
+    let server = equal_account(json!({}), true);
+    let holdings = json!({"positions": {"KO": 100}, "prices": closes("2022-12-27"), "traded": true});
+    server.put(HOLDINGS, holdings.clone()).ok();
+    let prices = next_day(&server, 1.0, false);
+    assert_eq!(server.put(HOLDINGS, holdings).ok()["as_of"], "2022-12-27");
+    assert_eq!(server.put(HOLDINGS, json!({"positions": {"KO": 100}, "prices": prices})).ok()["as_of"], "2022-12-28");
+}
+
+#[test]
+fn a_daily_signal_that_stops_is_a_warning_from_its_second_day() {
+    let server = Server::new();
+    server.upload("2021", "2022-10-31");
+    server.post("/v1/datasets/d/tables/alpha", "date,KO\n2022-10-31,0.2").ok();
+    server.put("/v1/portfolios/p", json!({"dataset": "d", "await_tables": ["alpha"]})).ok();
+    for (date, warnings) in [("2022-11-01", ""), ("2022-11-02", "rebalance-unfed")] {
+        server.upload(date, date);
+        assert_eq!(codes(&server.forecast(), "warning").join(" "), warnings);
+    }
+}
+
+#[test]
 fn orders_that_wait_use_the_holdings_that_were_put_meanwhile() {
     let server = Server::with(&["--no-worker"], &[]);
     server.upload("2021", "2023");
@@ -196,6 +234,7 @@ fn a_rebalance_is_stale_until_its_signal_arrives() {
     }
     signal("2022-10-31", "WMT");
     let fed = server.forecast();
+    assert!(codes(&fed, "info").contains(&"rebalance-late"));
     assert!(fed["stale"] == false && codes(&fed, "warning").is_empty(), "{fed}");
     let weights = server
         .post("/v1/backtests", json!({"dataset": "d", "strategies": {"a": strategy}, "start": "2022-11-01"}))
@@ -208,7 +247,7 @@ fn a_rebalance_is_stale_until_its_signal_arrives() {
     server.upload("2022-11-07", "2022-12-01");
     assert_eq!(server.forecast()["stale"], true);
     server.put(HOLDINGS, json!({"cash": 1e6})).ok();
-    server.post(ORDERS, json!({"prices": closes("2022-12-01")})).refused(409, "not-ready", &["stale"]);
+    server.post(ORDERS, json!({"prices": closes("2022-12-01")})).refused(409, "not-ready", &["stale", "alpha"]);
     signal("2022-12-01", "PG");
     assert_eq!(server.post(ORDERS, json!({"prices": closes("2022-12-01")})).ok()["stale"], false);
 }
