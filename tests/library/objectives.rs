@@ -27,7 +27,7 @@ fn tail_mean(mut losses: Vec<f64>) -> f64 {
 }
 
 /// What an objective minimises.
-fn value(objective: &Value, panel: &Panel, w: &DVector<f64>) -> f64 {
+pub fn value(objective: &Value, panel: &Panel, w: &DVector<f64>) -> f64 {
     let earned = &panel.returns * w;
     let s = covariance(&panel.returns) * 252.0;
     let variance = |w: &DVector<f64>| w.dot(&(&s * w));

@@ -137,6 +137,13 @@ impl Panel {
         weightcast::forecast(&self.table(), &strategy.to_string().parse()?, &Control::default())
     }
 
+    /// For an account that holds these weights.
+    pub fn try_forecast_from(&self, held: &[f64], strategy: &Value) -> Result<Forecast, Error> {
+        let weights: Value = self.assets.iter().cloned().zip(held.iter().copied()).collect();
+        let holdings = json!({"weights": weights}).to_string();
+        weightcast::internals::forecast_from(&holdings, &self.table(), &strategy.to_string().parse()?)
+    }
+
     pub fn forecast(&self, strategy: &Value) -> Forecast {
         self.try_forecast(strategy).unwrap_or_else(|error| panic!("{strategy}: {error}"))
     }
