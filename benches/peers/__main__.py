@@ -6,12 +6,12 @@ import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from . import models, service
+from . import mandates, models, service
 from .harness import Bench, build, load
 
 
 def main() -> int:
-    cases = {case.__name__: case for case in [*models.CASES, *service.CASES]}
+    cases = {case.__name__: case for case in [*models.CASES, *mandates.CASES, *service.CASES]}
     parser = argparse.ArgumentParser(prog="peers", description=__doc__)
     parser.add_argument("panel", nargs="?", type=Path, help="a CSV of returns; by default 5,400 × 100 simulated ones")
     parser.add_argument("wide", nargs="?", type=Path, help="another for the wide cases; by default 1,439 × 471")
