@@ -43,6 +43,11 @@ class Forecast:
         return notices_of(self.details)
 
     @property
+    def exact(self) -> bool:
+        """Whether the weights are known to be the best for the whole mandate. `details["solve"]` has the gap."""
+        return bool((self.details.get("solve") or {}).get("exact"))
+
+    @property
     def limits(self) -> pd.DataFrame:
         """A row for each limit, with its `value`, `min`, `max`, `state` and `price`."""
         columns = ["name", "value", "min", "max", "state", "price"]

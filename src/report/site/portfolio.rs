@@ -69,13 +69,19 @@ fn limits(forecast: &Forecast) -> Markup {
         let state = html! { span.bad[is_outside(limit)] { (json!(limit.state).as_str().unwrap_or_default()) } };
         let [value, min, max] =
             [Some(limit.value), limit.min, limit.max].map(|figure| text(or_dash(figure.map(number))));
-        vec![text(&limit.name), value, min, max, state]
+        vec![text(&limit.name), value, min, max, state, text(or_dash(limit.price.map(number)))]
     };
     let shown: Vec<&Limit> = forecast.limits.iter().filter(is_shown).collect();
     html! {
         @if shown.iter().any(|limit| limit.name != "budget" || is_outside(limit)) {
             h2 { "Limits" }
-            div.charts { (table(&["Limit", "Value", "Least", "Most", "State"], false, shown.into_iter().map(row))) }
+            div.charts { (table(&["Limit", "Value", "Least", "Most", "State", "Price"], false, shown.into_iter().map(row))) }
+            @if let Some(unit) = forecast.solve.and_then(|solve| solve.unit).filter(|_| forecast.rebalanced) {
+                p.note {
+                    "A price is what one more unit of room would gain, in "
+                    (json!(unit).as_str().unwrap_or_default().replace('-', " ")) "."
+                }
+            }
         }
     }
 }
