@@ -192,19 +192,19 @@ fn a_backtests_fill_keeps_a_group_around_a_halt() {
 #[test]
 fn a_borrow_fee_is_taken_off_a_short_positions_gain_and_charged_in_a_backtest() {
     let panel = Panel::simulated(WINDOW + 20, 3, 1);
-    let strategy = |kind: &str, first: f64, costs: Value| {
-        fixed(json!({"objective": {"type": kind, "expected_returns": {"A000": first, "*": 0.2}}, "costs": costs}))
+    let strategy = |kind: &str, last: f64, costs: Value| {
+        fixed(json!({"objective": {"type": kind, "expected_returns": {"A002": last, "*": 0.2}}, "costs": costs}))
     };
-    let borrow = json!([{"type": "borrow", "bps": {"A000": 300, "*": 0}}]);
+    let borrow = json!([{"type": "borrow", "bps": {"A002": 300, "*": 0}}]);
     for kind in ["mean-variance", "max-sharpe"] {
         let found = panel.forecast(&strategy(kind, -0.2, borrow.clone()));
-        assert!(found.weights["A000"] < 0.0 && found.held.is_none());
+        assert!(found.weights["A002"] < 0.0 && found.held.is_none());
         assert_near(&weights(&found), &weights(&panel.forecast(&strategy(kind, -0.17, Value::Null))), 1e-9, kind);
     }
     let settings =
         json!({"strategies": {"a": strategy("mean-variance", -0.2, borrow)}, "cost_bps": 0, "periods_per_year": 250});
     let done = panel.try_backtest(&settings).unwrap();
-    let fees = matrix(&done.weights("a").unwrap()).column(0) * (-0.03 / 250.0);
+    let fees = matrix(&done.weights("a").unwrap()).column(2) * (-0.03 / 250.0);
     assert_near(&(matrix(&done.returns()) - matrix(&done.net_returns())), &fees, 1e-14, "fees");
 }
 
@@ -248,15 +248,19 @@ fn the_risk_aversion_of_costs_sets_how_far_max_sharpe_trades() {
     assert!(turnover(0.01) == 0.0 && turnover(2.0) > 0.01 && turnover(50.0) > turnover(2.0) + 0.1);
 }
 
-/// Two assets leave one free weight, which a fine grid can search.
+/// Two assets leave one free weight, in which the loss is convex, so thirds can be cut off its range.
 #[test]
 fn a_tail_is_priced_against_costs_as_the_variance_is_at_its_own_optimum() {
     let panel = Panel::simulated(400, 2, 3);
     let s: DMatrix<f64> = covariance(&panel.returns) * 252.0;
-    let grid =
-        || (0..=20_000).map(|step| f64::from(step) / 2e4).map(|first| DVector::from_vec(vec![first, 1.0 - first]));
+    let pair = |first: f64| DVector::from_vec(vec![first, 1.0 - first]);
     let least = |loss: &dyn Fn(&DVector<f64>) -> f64| {
-        grid().map(|w| (loss(&w), w)).min_by(|a, b| a.0.total_cmp(&b.0)).unwrap().1
+        let (mut low, mut high) = (0.0, 1.0);
+        for _ in 0..50 {
+            let third = (high - low) / 3.0;
+            if loss(&pair(low + third)) < loss(&pair(high - third)) { high -= third } else { low += third }
+        }
+        pair(low)
     };
     for kind in ["min-cvar", "min-cdar"] {
         let risk = |w: &DVector<f64>| value(&tail(kind), &panel, w);
@@ -266,7 +270,7 @@ fn a_tail_is_priced_against_costs_as_the_variance_is_at_its_own_optimum() {
         let costs = json!({"type": "proportional", "bps": 60, "horizon": 63});
         let strategy = plain(&json!({"objective": tail(kind), "constraints": {"long_only": true}, "costs": costs}));
         assert!(best[0] > 0.02 && best[0] < free[0] - 0.02, "{best} and {free}");
-        assert_near(&weights(&panel.try_forecast_from(&[0.0, 1.0], &strategy).unwrap()), &best, 2e-4, kind);
+        assert_near(&weights(&panel.try_forecast_from(&[0.0, 1.0], &strategy).unwrap()), &best, 1e-5, kind);
     }
 }
 

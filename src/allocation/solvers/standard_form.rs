@@ -15,7 +15,7 @@ use crate::numeric::linalg::{Faer, product};
 use crate::numeric::{Matrix, Vector};
 
 /// Caps are set this share inside their limits, so that weights still meet them once their dust is taken off.
-pub const CAP_MARGIN: f64 = 1e-7;
+pub const CAP_MARGIN: f64 = 2e-8;
 
 #[derive(Clone, Copy)]
 pub struct Variable {
