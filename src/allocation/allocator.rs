@@ -3,7 +3,7 @@
 use super::drivers::{Outcome, PositionSearch, Relaxation, support};
 use super::posing::Row;
 use super::prices::{ObjectiveUnit, Optimality, Prices};
-use super::program::{Limits, Solution, Sum, TOLERANCE, Unsolved};
+use super::program::{Cap, Limits, Solution, Sum, TOLERANCE, Unsolved};
 use super::solvers::Solver;
 use super::terms::constraints::Budget;
 use super::terms::costs::Timing;
@@ -130,8 +130,7 @@ impl Allocator {
         }
         if let Some(target) = self.mandate.volatility_target {
             let volatility = (outlook.variance(&allocation.weights)? * self.mandate.periods_per_year).sqrt();
-            let reachable = target.annual.min(constraints.max_volatility.unwrap_or(f64::INFINITY) * (1.0 - 1e-6));
-            if multiple == Some(target.max_leverage) && volatility < reachable {
+            if multiple == Some(target.max_leverage) && volatility < target.annual {
                 allocation.binding.push(Binding { constraint: "max_leverage".into(), names: Vec::new() });
             } else if (volatility - target.annual).abs() > NEAR_TARGET * target.annual {
                 allocation.notices.push(Finding::OffVolatilityTarget { volatility }.into());
@@ -190,6 +189,9 @@ impl Allocator {
         };
         // Slow trades need not meet the target on their way.
         check(&limits.only(|id| id != super::LimitId::TargetReturn), &trade.weights, constraints.budget())?;
+        // Where a cap on risk binds, it is not `max_leverage` that keeps the volatility from a target.
+        let is_on_cap = |cap: &Cap| cap.risk.value(&trade.weights) > cap.most * (1.0 - 1e-6);
+        trade.multiple = trade.multiple.filter(|_| !wanted.caps.iter().any(is_on_cap));
         trade.notices.splice(..0, goal.notice.clone());
         if relaxation.is_target_relaxed {
             trade.notices.push(Finding::TargetOutOfReach.into());

@@ -12,6 +12,7 @@ use super::terms::{Aim, Goal, Reward, Role};
 use super::{Held, Mandate, Outlook, VolatilityTarget};
 use crate::notice::{Finding, Notice};
 use crate::numeric::Vector;
+use crate::numeric::root::Root;
 
 /// One rebalancing row.
 pub struct Row<'a> {
@@ -104,21 +105,31 @@ impl<'a> Row<'a> {
 
     /// The problem at the multiple of the budget that meets the target, and the range of sums for the trade.
     fn scaled(&mut self, target: VolatilityTarget, lasting: &Limits) -> Solve<(Posed, (f64, f64))> {
-        let budget = self.mandate.constraints.budget();
-        let has_scenarios = matches!(self.goal.aim, Aim::Downside(_)) || self.mandate.constraints.max_cvar.is_some();
-        let tolerance = if has_scenarios { 1e-6 } else { 1e-10 };
-        let scaling = Scaling { budget, max_leverage: target.max_leverage, volatility: target.annual, tolerance };
-        let uncapped = lasting.only(|id| !matches!(id, LimitId::MaxVolatility | LimitId::VolatilityFloor));
-        let root = scaling.find(self.solver, &uncapped, |multiple, limits| {
-            let mut posed = self.with_holding_costs(limits, multiple)?;
-            let weights = self.solve_convex(&mut posed)?.weights;
-            let variance = self.outlook.variance(&weights).or(Err(Unsolved::Inaccurate))?;
-            Ok(((variance * self.goal.periods_per_year).sqrt(), posed))
-        })?;
+        let is_on_volatility = |id: LimitId| matches!(id, LimitId::MaxVolatility | LimitId::VolatilityFloor);
+        let mut root =
+            self.find_scale(target, &lasting.only(|id| !is_on_volatility(id) && id != LimitId::MaxCvar), 1.0)?;
+        let mut weights = self.solve_convex(&mut root.found)?.weights;
+        let passes = |weights: &Vector, id: LimitId| {
+            lasting.caps.iter().any(|cap| cap.id == id && cap.risk.value(weights) > cap.most)
+        };
+        // Under a cap on the tail, to invest more need not raise the volatility. So the cap helps to set the multiple only if one meets the target.
+        if passes(&weights, LimitId::MaxCvar) && !root.is_beyond_range {
+            match self.find_scale(target, &lasting.only(|id| !is_on_volatility(id)), root.at) {
+                Ok(within) if within.miss.abs() < 1e-5 => root = within,
+                Ok(_) | Err(Unsolved::Infeasible | Unsolved::Inaccurate) => {}
+                Err(status) => return Err(status),
+            }
+            weights = self.solve_convex(&mut root.found)?.weights;
+        }
+        let is_capped = passes(&weights, LimitId::MaxVolatility) || passes(&weights, LimitId::MaxCvar);
         let mut posed = root.found;
-        // The cap on volatility takes no part in finding the multiple, but the trade must be priced within it.
-        if self.mandate.constraints.max_volatility.is_some() {
-            let (least, most) = posed.problem.program.limits.budget();
+        let (mut least, mut most) = posed.problem.program.limits.budget();
+        let (lowest, highest) = lasting.budget();
+        if is_capped && root.at < target.max_leverage {
+            // The target allows cash, so such a cap may be met by investing less.
+            least = lowest;
+        } else if is_capped {
+            // It is as if there were no target, and the trade is priced within the caps.
             let capped = lasting.clone().with_budget(least, most);
             if self.solver.can_hold(&capped)? {
                 posed = self.with_holding_costs(capped, root.at)?;
@@ -127,8 +138,6 @@ impl<'a> Row<'a> {
         posed.scale = Some(Scale { multiple: root.at, cash_price: 0.0, invested: 0.0 });
 
         // A trade that is slowed may stop anywhere between what is invested and the scaled budget.
-        let (mut least, mut most) = posed.problem.program.limits.budget();
-        let (lowest, highest) = lasting.budget();
         if let Some(invested) = self.held.map(|held| held.invested.clamp(lowest, highest))
             && !(least - TOLERANCE..=most + TOLERANCE).contains(&invested)
         {
@@ -136,6 +145,23 @@ impl<'a> Row<'a> {
             most = most.max(invested);
         }
         Ok((posed, (least, most)))
+    }
+
+    fn find_scale(&mut self, target: VolatilityTarget, limits: &Limits, guess: f64) -> Solve<Root<Posed>> {
+        let has_scenarios =
+            matches!(self.goal.aim, Aim::Downside(_)) || limits.caps.iter().any(|cap| cap.id == LimitId::MaxCvar);
+        let scaling = Scaling {
+            budget: self.mandate.constraints.budget(),
+            max_leverage: target.max_leverage,
+            volatility: target.annual,
+            tolerance: if has_scenarios { 1e-6 } else { 1e-10 },
+        };
+        scaling.find(self.solver, limits, guess, |multiple, limits| {
+            let mut posed = self.with_holding_costs(limits, multiple)?;
+            let weights = self.solve_convex(&mut posed)?.weights;
+            let variance = self.outlook.variance(&weights).or(Err(Unsolved::Inaccurate))?;
+            Ok(((variance * self.goal.periods_per_year).sqrt(), posed))
+        })
     }
 
     /// A signal counts only as far as trades can earn it before it decays.

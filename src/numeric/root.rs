@@ -19,6 +19,8 @@ pub struct Probe<T> {
 pub struct Root<T> {
     pub at: f64,
     pub found: T,
+    /// The function's value there.
+    pub miss: f64,
     /// Whether the function is still negative at the end of the range.
     pub is_beyond_range: bool,
 }
@@ -47,7 +49,7 @@ pub fn rising_root<T, E>(
     loop {
         let Probe { miss, estimate, found } = evaluate(at)?;
         probes += 1;
-        let root = Root { at, found, is_beyond_range: miss < -tolerance };
+        let root = Root { at, found, miss, is_beyond_range: miss < -tolerance };
         if miss.abs() <= tolerance || (miss > 0.0 && at <= first) || (miss < 0.0 && at >= last) {
             return Ok(root);
         }

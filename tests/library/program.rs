@@ -152,6 +152,45 @@ fn caps_that_allow_only_part_of_the_budget_suit_a_volatility_target() {
     assert_near(&weights(&with(0.5)), &[0.04; 20], 1e-7, "as much as the caps allow");
 }
 
+#[test]
+fn a_cap_on_the_tail_that_keeps_a_volatility_target_out_of_reach_does_not_displace_the_objective() {
+    let panel = Panel::example();
+    let with = |annual: f64| {
+        let constraints = json!({"long_only": true, "max_cvar": {"limit": 0.02}});
+        panel.forecast(&json!({"objective": {"type": "mean-variance"}, "constraints": constraints, "volatility_target": {"annual": annual}}))
+    };
+    let modest = with(0.13);
+    assert_eq!(limit(&modest, "max_cvar").state, LimitState::Slack);
+    for annual in [0.145, 0.16, 0.25] {
+        let found = with(annual);
+        assert!(found.expected_return > modest.expected_return, "{annual}: {:?}", found.expected_return);
+        assert!(found.volatility > 0.95 * annual || found.warnings.concat().contains("from its target"), "{annual}");
+    }
+}
+
+#[test]
+fn a_target_return_is_relaxed_beside_a_turnover_that_only_just_meets_a_cap() {
+    let constraints = json!({"long_only": true, "max_volatility": 0.15, "max_turnover": 0.02});
+    let done = Panel::example()
+        .backtest(&json!({"objective": {"type": "target-return"}, "constraints": constraints, "rebalance": "weekly"}));
+    let said = done.summary().results["a"].warnings.concat();
+    assert!(said.contains("max_turnover cannot be met") && said.contains("out of reach"), "{said}");
+}
+
+/// Its limits grow in proportion to the weights, so the highest return does too.
+#[test]
+fn a_neutral_book_under_a_cap_on_the_tail_comes_as_near_to_its_target_as_it_can() {
+    for seed in 0..10 {
+        let highest = |most: f64| {
+            let objective = json!({"type": "target-return", "target": 4, "expected_returns": {"A001": 0.14, "A002": 0.09, "*": 0.04}});
+            let strategy =
+                plain(&json!({"objective": objective, "constraints": {"budget": 0, "max_cvar": {"limit": most}}}));
+            Panel::simulated(260, 6, seed).forecast(&strategy).expected_return.unwrap()
+        };
+        assert_near(&[highest(0.02) / highest(0.01)], &[2.0], 1e-5, seed);
+    }
+}
+
 fn with_halt() -> Panel {
     let mut panel = Panel::simulated(300, 6, 1);
     panel.returns[(299, 0)] = f64::NAN;

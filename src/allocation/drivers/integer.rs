@@ -248,7 +248,8 @@ struct Tree<'a> {
 
 impl<'a> Tree<'a> {
     fn new(search: &'a PositionSearch, problem: &'a Problem, best: Option<Solution>) -> Self {
-        let solves_to_find = WORK_TO_FIND / problem.program.limits.assets().max(FEW_ASSETS);
+        let work = if problem.program.has_scenarios() { WORK_TO_FIND / 10 } else { WORK_TO_FIND };
+        let solves_to_find = (work / problem.program.limits.assets().max(FEW_ASSETS)).max(SOLVES_TO_IMPROVE);
         Self { search, problem, best, solves_to_find, solves_to_improve: SOLVES_TO_IMPROVE, is_cut_short: false }
     }
 

@@ -47,8 +47,10 @@ impl<'a> Relaxation<'a> {
         mut attempt: impl FnMut(&Limits, &PositionSearch) -> Solve<T>,
     ) -> Solve<(Limits, Outcome<T>)> {
         let limits = self.around_halts(wanted.clone());
-        if let Some(solved) = if_feasible(attempt(&limits, &self.search))? {
-            return Ok((limits, Outcome::Solved(solved)));
+        match attempt(&limits, &self.search) {
+            // Limits that only just clash can leave the solver unable to tell.
+            Err(Unsolved::Infeasible | Unsolved::Inaccurate) => {}
+            solved => return Ok((limits, Outcome::Solved(solved?))),
         }
         let mut limits = self.bounds(wanted)?;
         self.positions(&limits)?;
@@ -75,7 +77,7 @@ impl<'a> Relaxation<'a> {
             edge = self.add_turnover(&mut limits, turnover)?;
         }
         if let Some(target) = wanted.sum(LimitId::TargetReturn) {
-            edge = self.add_target(&mut limits, target)?.or(edge);
+            edge = self.add_target(&mut limits, target, edge)?;
         }
         match (attempt(&limits, &self.search), edge) {
             (Err(Unsolved::Infeasible | Unsolved::Inaccurate), Some(edge)) => Ok((limits, Outcome::Forced(edge))),
@@ -138,13 +140,18 @@ impl<'a> Relaxation<'a> {
         Ok(nearest)
     }
 
-    fn add_target(&mut self, limits: &mut Limits, target: &Sum) -> Solve<Option<Vector>> {
-        let Summand::Linear(excess) = &target.summand else { return Ok(None) };
+    fn add_target(&mut self, limits: &mut Limits, target: &Sum, edge: Option<Vector>) -> Solve<Option<Vector>> {
+        let Summand::Linear(excess) = &target.summand else { return Ok(edge) };
         let reached = |weights: &Vector| excess.dot(weights) - MARGIN * excess.amax().max(1e-3);
-        let greediest = self.best(highest(excess, limits.clone()))?.filter(|weights| reached(weights) < target.lower);
+        let greediest = match self.best(highest(excess, limits.clone())) {
+            // The least turnover that meets a cap leaves hardly more than one portfolio.
+            Err(Unsolved::Infeasible | Unsolved::Inaccurate) if edge.is_some() => edge.clone(),
+            found => found?,
+        };
+        let greediest = greediest.filter(|weights| reached(weights) < target.lower);
         self.is_target_relaxed = greediest.as_ref().is_some_and(|weights| excess.dot(weights) < target.lower - 1e-9);
         limits.sums.push(Sum { lower: greediest.as_ref().map_or(target.lower, reached), ..target.clone() });
-        Ok(greediest)
+        Ok(greediest.or(edge))
     }
 }
 

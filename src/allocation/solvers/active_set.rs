@@ -331,7 +331,8 @@ impl<'a> ActiveSet<'a> {
         }
         let Self { program, weights, gradient, active, scale, .. } = self;
         let limits = &program.limits;
-        let slack = 100.0 * ROUNDING * weights.lp_norm(1);
+        // A neutral book may hold nothing, and its sums still have their rounding.
+        let slack = 100.0 * ROUNDING * weights.lp_norm(1).max(0.01);
         let is_met =
             |(sum, at): (_, &Option<f64>)| at.is_none_or(|at| (limits.value(sum, &weights) - at).abs() <= slack);
         if !limits.sums.iter().zip(&active).all(is_met) || !limits.admit(&weights, slack) {

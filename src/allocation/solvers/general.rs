@@ -1,6 +1,6 @@
 //! The route that takes any program: an interior-point method, and then the removal of its dust.
 
-use super::standard_form::{Point, StandardForm};
+use super::standard_form::{CAP_MARGIN, Point, StandardForm};
 use super::{Solver, active_set, conic, interior_point};
 use crate::allocation::program::{Limits, Program, Quadratic, Risk, Solution, Solve, TOLERANCE, Unsolved, if_feasible};
 use crate::numeric::Vector;
@@ -11,7 +11,7 @@ const DUST: f64 = 1e-7;
 pub fn solve(solver: Solver, program: &Program) -> Solve<Solution> {
     let form = StandardForm::new(program);
     let start = feasible_point(solver, &program.limits)?;
-    let point = minimise(solver, &form, &start)?;
+    let point = minimise(solver, program, &form, &start)?;
     let weights = without_dust(solver, program, &form.weights(&point))?;
     Ok(form.solution(&point, weights))
 }
@@ -28,7 +28,7 @@ pub fn after_active_set(solver: Solver, program: &Program) -> Solve<Solution> {
         Err(_) => return Err(Unsolved::Infeasible),
     };
     let form = StandardForm::new(program);
-    let point = minimise(solver, &form, &start)?;
+    let point = minimise(solver, program, &form, &start)?;
     let rough = form.weights(&point);
     if let Some(exact) = active_set::polish(solver, program, &rough)? {
         return Ok(exact);
@@ -37,13 +37,25 @@ pub fn after_active_set(solver: Solver, program: &Program) -> Solve<Solution> {
     if limits.admit(&weights, TOLERANCE) { Ok(form.solution(&point, weights)) } else { Err(Unsolved::Inaccurate) }
 }
 
-fn minimise(solver: Solver, form: &StandardForm, start: &Vector) -> Solve<Point> {
+fn minimise(solver: Solver, program: &Program, form: &StandardForm, start: &Vector) -> Solve<Point> {
     if form.is_sparse() {
         return conic::solve(solver, form);
     }
     match interior_point::solve(solver, form, start) {
+        Err(Unsolved::Inaccurate | Unsolved::Unbounded) if misses_tail_cap(solver, &program.limits)? => {
+            Err(Unsolved::Infeasible)
+        }
         Err(Unsolved::Inaccurate) => conic::solve(solver, form),
         ended => ended,
+    }
+}
+
+/// Whether even the least tail within the other limits is over its cap. It takes a solve, so it is asked only after a failure.
+fn misses_tail_cap(solver: Solver, limits: &Limits) -> Solve<bool> {
+    let Some(cap) = limits.caps.iter().find(|cap| matches!(cap.risk, Risk::Tail(_))) else { return Ok(false) };
+    match solver.solve(&Program::least(&cap.risk, without_tail_cap(limits)), None) {
+        Err(Unsolved::Unbounded) => Ok(false),
+        safest => Ok(safest?.value > cap.most * (1.0 - CAP_MARGIN)),
     }
 }
 

@@ -1,7 +1,7 @@
 //! A primal-dual interior-point method (Mehrotra 1992), for programs whose rows are dense in the weights.
 //!
-//! Clarabel's sparse factors take many times as long on those. This method cannot prove that limits clash,
-//! so it is for programs that are known to be feasible. It takes no barrier.
+//! Clarabel's sparse factors take many times as long on those. This method cannot prove that limits clash:
+//! it then only fails. It takes no barrier.
 
 use super::Solver;
 use super::normal_equations::{Constraints, NormalEquations};
@@ -18,6 +18,8 @@ const ACCEPTABLE: f64 = 1e-7;
 const PATIENCE: usize = 2;
 /// A weight of this size is on its way to infinity.
 const DIVERGED: f64 = 1e5;
+/// A multiplier of this size shows that the limits leave no room.
+const NO_ROOM: f64 = 1e12;
 /// Added to each variable's curvature in a step, so that the step is defined. It does not move the solution.
 const REGULARISATION: f64 = 1e-10;
 /// The share of the way to the nearest bound that a step goes.
@@ -78,7 +80,8 @@ pub fn solve(solver: Solver, form: &StandardForm, start: &Vector) -> Solve<Point
         } else if best.is_some() {
             stalled += 1;
         }
-        if residuals.error <= ACCURATE || stalled >= PATIENCE || method.step(&residuals).is_none() {
+        let has_no_room = method.now.duals.amax() > NO_ROOM;
+        if residuals.error <= ACCURATE || stalled >= PATIENCE || has_no_room || method.step(&residuals).is_none() {
             break;
         }
     }

@@ -83,15 +83,10 @@ impl Solver<'_> {
             Ok(_) | Err(Unsolved::Unbounded) => {}
             Err(status) => return Err(status),
         }
-        match self.solve(&Program::least(&cap.risk, uncapped.limits), None) {
-            Ok(safest) if safest.value > cap.most => return Err(Unsolved::Infeasible),
-            Ok(_) | Err(Unsolved::Unbounded) => {}
-            Err(status) => return Err(status),
+        if let Some(Shape::Barrier { coefficients, centre }) = &program.shape {
+            return newton::barrier(self, program, coefficients, centre);
         }
-        match &program.shape {
-            Some(Shape::Barrier { coefficients, centre }) => newton::barrier(self, program, coefficients, centre),
-            _ => general::solve(self, program),
-        }
+        general::solve(self, program)
     }
 }
 
