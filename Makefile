@@ -1,4 +1,4 @@
-.PHONY: run test test-python lint bench soak spec postgres
+.PHONY: run test test-python lint bench memory soak spec postgres
 
 # Serves the example on 127.0.0.1:8080. Pass more flags as ARGS.
 run: $(if $(DATABASE_URL),,postgres)
@@ -32,6 +32,11 @@ lint: target/lint/bin/mypy
 bench: postgres target/peers/installed
 	@sh scripts/install.sh wrk
 	target/peers/bin/python -m benches.peers $(ARGS)
+
+# Sets the peak memory of each kind of job beside its estimate. Pass --assets as ARGS.
+memory: postgres
+	cargo build --release --locked
+	python3 benches/memory.py target/release/weightcast $(ARGS)
 
 # Kills, pauses and restarts servers, workers and Postgres under a daily feed. Pass --seed and --faults as ARGS.
 soak: postgres

@@ -176,7 +176,7 @@ impl Order for BacktestRequest {
                 "there are {count} strategies, over {most} (max_strategies); split the backtest"
             )));
         }
-        let (dataset, loaded) = datasets::hold(service, tx, &dataset).await?;
+        let (dataset, loaded) = datasets::hold(service, tx, &dataset, &settings.tables()).await?;
         let memory = service.settings.memory_limit();
         Ok((Some(dataset), blocking(move || backtest::check(&loaded.table, &settings, memory)).await?))
     }
@@ -235,7 +235,7 @@ async fn get_backtest_returns(
     Query(wait): Query<Wait>,
     format: Format,
 ) -> Result<Response> {
-    let done: Backtest = runs::details(&service, Kind::Backtest, id, wait).await?;
+    let (_turn, done): (_, Backtest) = runs::details(&service, Kind::Backtest, id, wait).await?;
     let table = if net == Some(true) { done.net_returns() } else { done.returns() };
     format.respond(table.between(span.from, span.to)).await
 }
@@ -265,7 +265,7 @@ async fn get_backtest_weights(
     Query(wait): Query<Wait>,
     format: Format,
 ) -> Result<Response> {
-    let mut done: Backtest = runs::details(&service, Kind::Backtest, id, wait).await?;
+    let (_turn, mut done): (_, Backtest) = runs::details(&service, Kind::Backtest, id, wait).await?;
     let names = &done.settings.strategies;
     let choose = format!("give strategy as one of {}", list(names.keys()));
     let index = match strategy {
@@ -300,7 +300,7 @@ async fn get_backtest_losses(
     Query(wait): Query<Wait>,
     format: Format,
 ) -> Result<Response> {
-    let done: Backtest = runs::details(&service, Kind::Backtest, id, wait).await?;
+    let (_turn, done): (_, Backtest) = runs::details(&service, Kind::Backtest, id, wait).await?;
     format.respond(done.losses().between(span.from, span.to)).await
 }
 
@@ -312,7 +312,7 @@ async fn get_backtest_report(
     Query(wait): Query<Wait>,
     Origin(curl): Origin,
 ) -> Result<Response> {
-    let done: Backtest = runs::details(&service, Kind::Backtest, id, wait).await?;
+    let (_turn, done): (_, Backtest) = runs::details(&service, Kind::Backtest, id, wait).await?;
     let Run { dataset, summary, mut settings, .. } = runs::find(&service, Kind::Backtest, id, Wait::default()).await?;
     let summary = serde_json::from_value(summary.unwrap_or_default()).map_err(Problem::internal)?;
     if let Some(fields) = settings.as_object_mut() {

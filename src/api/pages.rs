@@ -91,7 +91,7 @@ pub async fn show_dataset(
     uploaded: Option<Uploaded>,
     curl: Curl,
 ) -> Result<Response> {
-    let view = service.view(&dataset).await?;
+    let view = service.view(&dataset, &[]).await?;
     let page = DatasetPage { dataset, uploaded, curl };
     view.compute(move |loaded, _| Ok(page.render(&loaded.table))).await.map(html)
 }

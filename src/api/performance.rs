@@ -65,7 +65,7 @@ pub async fn with_record<T: Send + 'static>(
     + 'static,
 ) -> Result<T> {
     let dataset = datasets::find(&mut *service.pool.acquire().await?, &portfolio.dataset, Version::default()).await?;
-    let slot = service.view(&dataset).await?;
+    let slot = service.view(&dataset, &portfolio.strategy.tables(&[])).await?;
     let issued = forecasts::record(&service.pool, portfolio.id).await?;
     slot.compute(move |loaded, control| {
         let history = loaded.history();

@@ -95,7 +95,7 @@ impl Order for PlanSettings {
 
     async fn check(self, tx: &mut PgConnection, service: &Service) -> Result<(Option<DatasetInfo>, Self)> {
         let Some(name) = self.dataset() else { return Ok((None, blocking(move || self.checked(None)).await?)) };
-        let (dataset, loaded) = datasets::hold(service, tx, name).await?;
+        let (dataset, loaded) = datasets::hold(service, tx, name, &[]).await?;
         let states = store::datasets::states(tx, dataset.id).await?;
         Ok((Some(dataset), blocking(move || self.checked(Some((&loaded.table, &states)))).await?))
     }
@@ -207,6 +207,7 @@ async fn put_states(
 /// Read a dataset's state variables
 #[utoipa::path(get, path = "/v1/datasets/{name}/states", tag = "plans", params(Named), responses(TableResponse))]
 async fn get_states(service: State, Path(Named { name }): Path<Named>, format: Format) -> Result<Response> {
+    let _turn = service.downloads.turn().await?;
     let dataset =
         store::datasets::find(&service.pool, &name, None).await?.ok_or_else(|| Problem::missing("dataset", name))?;
     format.respond(store::datasets::states(&service.pool, dataset.id).await?).await

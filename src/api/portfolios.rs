@@ -91,7 +91,8 @@ async fn put_portfolio(
 pub async fn define(service: &Service, name: &str, request: PortfolioRequest, conditions: &Conditions) -> Result<bool> {
     let turn = service.writers.turn(Subject::Portfolio(name.into())).await?;
     let mut tx = service.pool.begin().await?;
-    let (dataset, loaded) = datasets::hold(service, &mut tx, &request.dataset).await?;
+    let tables = [request.strategy.tables(), request.await_tables.clone()].concat();
+    let (dataset, loaded) = datasets::hold(service, &mut tx, &request.dataset, &tables).await?;
     let memory = service.settings.memory_limit();
     let await_tables = request.await_tables.clone();
     let check = move || {

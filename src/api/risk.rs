@@ -39,10 +39,11 @@ async fn replay<T: Send + 'static>(
     let follows = portfolios::find(service, name).await?.dataset == issued.dataset;
     let moved = || Problem::new(Fault::NotReady, "there is no forecast on its new dataset yet; add ?wait=60");
     let dataset = datasets::find(&service.pool, &issued.dataset, Some(issued.dataset_version)).await?;
+    let tables = issued.forecast.strategy().tables(&[]);
     let work = move |loaded: &Loaded, control: &Control| {
         view(Replay::of(loaded.history(), &issued.forecast, control)?, &issued.forecast.parse()?, control)
     };
-    service.view(&dataset.filter(|_| follows).ok_or_else(moved)?).await?.compute(work).await
+    service.view(&dataset.filter(|_| follows).ok_or_else(moved)?, &tables).await?.compute(work).await
 }
 
 #[derive(Default, Deserialize, ToSchema)]
@@ -94,6 +95,7 @@ impl AssetMatrix {
         }
     }
 
+    /// It takes long for many assets, so it belongs in a view.
     fn respond(self, format: Format) -> Result<Response> {
         let Format::File(file) = format else { return Ok(Json(self).into_response()) };
         let rows: Vec<&[f64]> = self.values.iter().map(Vec::as_slice).collect();
@@ -115,9 +117,10 @@ async fn get_covariance(
     Query(wait): Query<Wait>,
     format: Format,
 ) -> Result<Response> {
-    let view =
-        |mut replay: Replay, forecast: &Forecast, _: &Control| Ok(AssetMatrix::new(forecast, &replay.covariance()?));
-    replay(&service, &name, wait, view).await?.respond(format)
+    let view = move |mut replay: Replay, forecast: &Forecast, _: &Control| {
+        Ok(AssetMatrix::new(forecast, &replay.covariance()?).respond(format))
+    };
+    replay(&service, &name, wait, view).await?
 }
 
 #[derive(Deserialize, IntoParams)]
@@ -179,8 +182,8 @@ async fn get_network(
     Query(wait): Query<Wait>,
     format: Format,
 ) -> Result<Response> {
-    let view = |mut replay: Replay, forecast: &Forecast, _: &Control| {
-        Ok(AssetMatrix::new(forecast, &replay.partial_correlations()?))
+    let view = move |mut replay: Replay, forecast: &Forecast, _: &Control| {
+        Ok(AssetMatrix::new(forecast, &replay.partial_correlations()?).respond(format))
     };
-    replay(&service, &name, wait, view).await?.respond(format)
+    replay(&service, &name, wait, view).await?
 }

@@ -99,6 +99,12 @@ impl std::str::FromStr for BacktestSettings {
 }
 
 impl BacktestSettings {
+    /// Every side table that it names.
+    pub(crate) fn tables(&self) -> Vec<String> {
+        let of_benchmark = self.benchmark.clone().and_then(|mut benchmark| benchmark.by_asset()?.table().cloned());
+        self.strategies.values().flat_map(Strategy::tables).chain(of_benchmark).collect()
+    }
+
     fn lag(&self) -> usize {
         self.lag.unwrap_or(0).into()
     }

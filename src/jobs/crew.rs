@@ -148,11 +148,11 @@ impl Crew {
         }
     }
 
-    pub async fn load(&self, dataset_id: i64, version: i32) -> Result<Arc<Loaded>> {
+    pub async fn load(&self, dataset_id: i64, version: i32, tables: &[String]) -> Result<Arc<Loaded>> {
         let read = || async move {
             let mut db = self.pool.acquire().await?;
             let Some(dataset) = datasets::at_version(&mut *db, dataset_id, version).await? else { return Ok(None) };
-            self.cache.get(&mut db, &dataset).await
+            self.cache.get(&mut db, &dataset, tables).await
         };
         self.persist(read).await?.ok_or_else(|| Error::new(Code::Cancelled, "the dataset was deleted"))
     }

@@ -35,7 +35,8 @@ pub async fn refresh(crew: &Crew, portfolio: &ClaimedPortfolio, control: Arc<Con
 /// `None` if it takes too long for this lane.
 async fn compute(crew: &Crew, portfolio: &ClaimedPortfolio, control: Arc<Control>) -> Result<Option<Update>> {
     check_attempts(portfolio.claim)?;
-    let dataset = crew.load(portfolio.dataset_id, portfolio.dataset_version).await?;
+    let tables = portfolio.strategy.tables(&portfolio.await_tables);
+    let dataset = crew.load(portfolio.dataset_id, portfolio.dataset_version, &tables).await?;
     let read = || async move {
         let mut db = crew.pool.acquire().await?;
         let known = forecasts::known_fits(&mut *db, portfolio).await?;

@@ -22,7 +22,10 @@ async fn attempt(crew: &Crew, run: &ClaimedRun, control: Arc<Control>) -> Result
     check_attempts(run.claim)?;
     let mut dataset = None;
     if let (Some(id), Some(version)) = (run.dataset_id, run.dataset_version) {
-        dataset = Some(crew.load(id, version).await?);
+        let backtest =
+            (run.kind == Kind::Backtest).then(|| Stored::<BacktestSettings>::new(run.settings.clone()).parse());
+        let tables = backtest.transpose()?.map(|settings| settings.tables()).unwrap_or_default();
+        dataset = Some(crew.load(id, version, &tables).await?);
     }
     let kind = run.kind;
     let settings = run.settings.clone();

@@ -129,6 +129,8 @@ impl Worker {
     /// Calls for whatever is due and unclaimed, so that downtime and dead processes heal themselves.
     async fn sweep(&self, crew: &Crew) -> Result<()> {
         connection::end_stalled(&self.pool, self.capacity.silence).await?;
+        // The database may have been replaced, or have failed over, while this process ran.
+        crate::store::events::mark_any_restore(&mut *self.pool.acquire().await?).await?;
         claims::fan_out(&self.pool).await?;
         for lane in LANES {
             crew.call_if_waiting(lane).await?;

@@ -48,6 +48,7 @@ const FAN_BATCHES: usize = 5;
 #[non_exhaustive]
 pub struct Plan {
     /// Today's weights. The rest is cash.
+    #[schema(value_type = PlanWeights)]
     pub allocation: IndexMap<String, f64>,
     /// The dynamic policy, trade by trade.
     pub glide_path: Vec<Stage>,
@@ -262,3 +263,9 @@ impl PlanSettings {
         Ok(trails)
     }
 }
+
+/// Shares of wealth, by asset.
+// Generated clients would name a schema that stood in `Plan` itself `PlanAllocation`, which is taken.
+#[derive(ToSchema)]
+#[expect(dead_code, reason = "describes what a plan's `allocation` serialises to")]
+struct PlanWeights(IndexMap<String, f64>);

@@ -15,7 +15,7 @@ use crate::strategy::History;
 /// A value is held in the table and in its history, which also indexes it.
 const BYTES_PER_VALUE: usize = 24;
 
-/// One version of a dataset, with its side tables.
+/// One version of a dataset, with the side tables that some work names.
 pub struct Loaded {
     pub table: Table,
     history: OnceLock<History>,
@@ -33,6 +33,8 @@ struct Entry {
     version: i32,
     /// After a restore, a version's number can come again with other rows.
     written_at: DateTime<Utc>,
+    /// The side tables that it has rows of, in order of name.
+    tables: Vec<String>,
     bytes: usize,
     loaded: Arc<OnceCell<Option<Arc<Loaded>>>>,
 }
@@ -49,21 +51,29 @@ impl Cache {
     }
 
     /// `None` if the version has gone. Those who ask at once share one reading.
-    pub async fn get(&self, db: &mut PgConnection, dataset: &DatasetInfo) -> Result<Option<Arc<Loaded>>> {
+    pub async fn get(
+        &self,
+        db: &mut PgConnection,
+        dataset: &DatasetInfo,
+        tables: &[String],
+    ) -> Result<Option<Arc<Loaded>>> {
+        let tables: Vec<String> = dataset.tables.iter().filter(|name| tables.contains(name)).cloned().collect();
         let read = async || {
-            let table = dataset.with_tables(db).await?;
+            let table = dataset.with_tables(db, &tables).await?;
             Ok(table.map(|table| Arc::new(Loaded { table, history: OnceLock::new() })))
         };
-        self.slot(dataset).get_or_try_init(read).await.cloned()
+        self.slot(dataset, &tables).get_or_try_init(read).await.cloned()
     }
 
-    fn slot(&self, dataset: &DatasetInfo) -> Arc<OnceCell<Option<Arc<Loaded>>>> {
+    fn slot(&self, dataset: &DatasetInfo, tables: &[String]) -> Arc<OnceCell<Option<Arc<Loaded>>>> {
         let mut entries = self.entries.lock().unwrap_or_else(PoisonError::into_inner);
         let is_it = |entry: &Entry| {
             (entry.dataset_id, entry.version, entry.written_at) == (dataset.id, dataset.version, dataset.updated_at)
+                && entry.tables == tables
         };
-        let entry = entries.iter().position(is_it).map_or_else(|| Entry::new(dataset), |place| entries.remove(place));
-        entries.retain(|other| other.dataset_id != dataset.id || other.version > dataset.version);
+        let entry =
+            entries.iter().position(is_it).map_or_else(|| Entry::new(dataset, tables), |place| entries.remove(place));
+        entries.retain(|other| other.dataset_id != dataset.id || other.version >= dataset.version);
         // The one in use stays whatever its size, or each of its portfolios would read it again.
         let mut bytes = entry.bytes + entries.iter().map(|other| other.bytes).sum::<usize>();
         while bytes > self.most_bytes && !entries.is_empty() {
@@ -76,14 +86,16 @@ impl Cache {
 }
 
 impl Entry {
-    fn new(dataset: &DatasetInfo) -> Self {
+    fn new(dataset: &DatasetInfo, tables: &[String]) -> Self {
         let width = dataset.assets.len();
         let matrix = if dataset.realized_rows > 0 { packed_len(width) } else { 0 };
         Self {
             dataset_id: dataset.id,
             version: dataset.version,
             written_at: dataset.updated_at,
-            bytes: BYTES_PER_VALUE * dataset.rows as usize * (width * (1 + dataset.tables.len()) + matrix),
+            tables: tables.into(),
+            bytes: dataset.rows as usize
+                * (BYTES_PER_VALUE * (width + matrix) + size_of::<f64>() * width * tables.len()),
             loaded: Arc::default(),
         }
     }

@@ -107,12 +107,15 @@ impl DatasetInfo {
         Ok(self.is_kept(db).await?.then_some(table))
     }
 
-    /// All of them, with the side tables.
-    pub async fn with_tables(&self, db: &mut PgConnection) -> Result<Option<Table>> {
+    /// All of them, with the `wanted` side tables. The others are there by name, without rows.
+    pub async fn with_tables(&self, db: &mut PgConnection, wanted: &[String]) -> Result<Option<Table>> {
         let mut table = self.read(db, None).await?;
         for name in &self.tables {
-            let side = side_tables::read(db, self, name, None).await?;
-            table = table.with_table(name, side.returns);
+            let side = match wanted.contains(name) {
+                true => side_tables::in_force(db, self, name, &table.dates).await?,
+                false => Table::default(),
+            };
+            table = table.with_table(name, side);
         }
         if !self.is_kept(db).await? {
             return Ok(None);

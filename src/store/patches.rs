@@ -133,6 +133,17 @@ impl OwnedGrid {
 impl Layer {
     /// Every row or, with a date, at least those from it on.
     pub async fn read(&self, db: &mut PgConnection, width: usize, from: Option<NaiveDate>) -> Result<OwnedGrid> {
+        self.read_blocks(db, width, from, |_| {}).await
+    }
+
+    /// The same, a block of days at a time. `take` may empty the grid after each, so that it never holds them all.
+    pub async fn read_blocks(
+        &self,
+        db: &mut PgConnection,
+        width: usize,
+        from: Option<NaiveDate>,
+        mut take: impl FnMut(&mut OwnedGrid) + Send,
+    ) -> Result<OwnedGrid> {
         // Assets that came in files of their own mostly share their days, and an array is slow to send.
         // So days that repeat those of the patch before are left empty. The order has no ties, so both sides agree on it.
         let query = "SELECT block, first_column, width, cells,
@@ -152,6 +163,7 @@ impl Layer {
             let Patch { block: next, .. } = patch;
             if block.first().is_some_and(|first| first.block != next) {
                 grid.add_block(&std::mem::take(&mut block), width).ok_or_else(damaged)?;
+                take(&mut grid);
             }
             if patch.days.is_empty() {
                 patch.days.clone_from(&block.last().ok_or_else(damaged)?.days);
@@ -159,6 +171,7 @@ impl Layer {
             block.push(patch);
         }
         grid.add_block(&block, width).ok_or_else(damaged)?;
+        take(&mut grid);
         Ok(grid)
     }
 

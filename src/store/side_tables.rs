@@ -1,11 +1,13 @@
 //! A dataset's other values by date and asset. They share its versions.
 
+use std::collections::HashMap;
+
 use chrono::NaiveDate;
 use sqlx::PgConnection;
 
 use super::Result;
 use super::datasets::{self, DatasetInfo};
-use super::patches::{Grid, Layer};
+use super::patches::{Grid, Layer, OwnedGrid};
 use crate::ingest::{Dataset, Merged};
 use crate::market::Table;
 
@@ -19,17 +21,59 @@ fn layer(dataset: &DatasetInfo, name: &str) -> Layer {
     dataset.layer(&format!("table {name}"))
 }
 
-/// A table as of one version of its dataset, at least from a date on. It is empty if there was none of that name.
-pub(super) async fn read(
-    db: &mut PgConnection,
-    dataset: &DatasetInfo,
-    name: &str,
-    from: Option<NaiveDate>,
-) -> Result<Dataset> {
+/// Its assets and its number of rows; none if there was no table of that name.
+async fn shape(db: &mut PgConnection, dataset: &DatasetInfo, name: &str) -> Result<(Vec<String>, i32)> {
     let query = "SELECT assets, row_count FROM dataset_tables WHERE dataset_id = $1 AND name = $2 AND version <= $3
                  ORDER BY version DESC LIMIT 1";
     let query = sqlx::query_as(query).bind(dataset.id).bind(name).bind(dataset.version);
-    let (assets, rows): (Vec<String>, i32) = query.fetch_optional(&mut *db).await?.unwrap_or_default();
+    Ok(query.fetch_optional(db).await?.unwrap_or_default())
+}
+
+/// The most values that [`in_force`] gives for these tables together.
+pub async fn values_in_force(db: &mut PgConnection, dataset: &DatasetInfo, names: &[String]) -> Result<usize> {
+    let mut rows = 0;
+    for name in dataset.tables.iter().filter(|name| names.contains(name)) {
+        rows += shape(db, dataset, name).await?.1.min(dataset.rows) as usize;
+    }
+    Ok(rows * dataset.assets.len())
+}
+
+/// As much of a table as work on the dataset can see: the rows that hold on any of its `dates`, for its assets in order of name.
+pub(super) async fn in_force(
+    db: &mut PgConnection,
+    dataset: &DatasetInfo,
+    name: &str,
+    dates: &[NaiveDate],
+) -> Result<Table> {
+    let (stored_assets, rows) = shape(db, dataset, name).await?;
+    let mut kept = Table::new(Vec::new(), dataset.assets.clone(), Vec::new());
+    kept.assets.sort();
+    kept.values.reserve_exact(dates.len().min(rows as usize) * kept.assets.len());
+    let places: HashMap<&String, usize> = stored_assets.iter().zip(0..).collect();
+    let columns: Vec<Option<usize>> = kept.assets.iter().map(|asset| places.get(asset).copied()).collect();
+    let first_to_see = |date: NaiveDate| dates.partition_point(|&known| known < date);
+    let keep = |block: &mut OwnedGrid| {
+        for (&date, row) in block.dates.iter().zip(block.cells.chunks_exact(stored_assets.len().max(1))) {
+            if first_to_see(date) == dates.len() {
+                break;
+            }
+            // A row that is replaced before the dataset's next date is never in force.
+            if kept.dates.pop_if(|before| first_to_see(*before) == first_to_see(date)).is_some() {
+                kept.values.truncate(kept.dates.len() * columns.len());
+            }
+            kept.dates.push(date);
+            kept.values.extend(columns.iter().map(|column| column.map_or(f64::NAN, |column| row[column])));
+        }
+        block.dates.clear();
+        block.cells.clear();
+    };
+    layer(dataset, name).read_blocks(db, stored_assets.len(), None, keep).await?;
+    Ok(kept)
+}
+
+/// A table as of one version of its dataset, at least from a date on. It is empty if there was none of that name.
+async fn read(db: &mut PgConnection, dataset: &DatasetInfo, name: &str, from: Option<NaiveDate>) -> Result<Dataset> {
+    let (assets, rows) = shape(db, dataset, name).await?;
     let grid = layer(dataset, name).read(db, assets.len(), from).await?;
     let earlier_rows = (rows as usize).saturating_sub(grid.dates.len());
     Ok(Dataset { returns: Table::new(grid.dates, assets, grid.cells), earlier_rows, ..Dataset::default() })

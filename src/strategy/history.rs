@@ -50,7 +50,9 @@ impl History {
         let mut order: Vec<usize> = (0..returns.assets.len()).collect();
         order.sort_by_key(|&column| &returns.assets[column]);
         let mut table = returns.columns(&order).aligned(frequency);
-        table.sides.values_mut().for_each(|side| *side = side.reindexed(&table.assets).into());
+        for side in table.sides.values_mut().filter(|side| !side.dates.is_empty() && side.assets != table.assets) {
+            *side = side.reindexed(&table.assets).into();
+        }
         let carried = returns.dates.last().filter(|&last| Some(last) != table.dates.last()).copied();
         let rows: Vec<usize> =
             (0..returns.dates.len()).filter(|&row| table.dates.binary_search(&returns.dates[row]).is_err()).collect();

@@ -12,17 +12,21 @@ pub struct MemoryLimit {
 }
 
 impl MemoryLimit {
-    /// The estimate counts numbers: the history and its copies, each walk's weights, and for each
+    /// The estimate counts numbers: the history and its copies, its side tables, each walk's weights, and for each
     /// fit that runs at once some matrices of assets by assets and of assets by window, with those of the mandate's solve.
     pub fn check(self, walks: &[Walk]) -> Result<()> {
         let largest_fit = walks.iter().map(|walk| self.numbers_in_fits(walk)).max().unwrap_or(0);
         let weights: usize = walks.iter().map(|walk| 2 * walk.wanted().len() * walk.history.width()).sum();
-        let needed = ((largest_fit + weights) * size_of::<f64>()) >> 20;
+        self.check_numbers(largest_fit + weights)
+    }
+
+    pub fn check_numbers(self, numbers: usize) -> Result<()> {
+        let needed = (numbers * size_of::<f64>()) >> 20;
         let most = self.mib;
         ensure!(
             needed <= most,
             TooLarge,
-            "this would need about {needed} MiB of memory, over {most} (max_job_mib); use fewer assets or strategies, or a shorter span"
+            "this would need about {needed} MiB of memory, over {most} (max_job_mib); use fewer assets, strategies or side tables, or a shorter span"
         );
         Ok(())
     }
@@ -38,6 +42,10 @@ impl MemoryLimit {
         let ahead = if walk.strategy.written.is_path_dependent() { 2 } else { 1 };
         let chains = if walk.strategy.written.is_path_dependent() { 1 } else { walk.fits().min(self.threads) };
         let solves = chains * walk.strategy.mandate.numbers_in_a_solve(n, window);
-        walk.fits().min(ahead * self.threads) * one_fit + solves + 3 * (table.values.len() + table.realized.len())
+        let sides: usize = table.sides.values().map(|side| side.values.len()).sum();
+        walk.fits().min(ahead * self.threads) * one_fit
+            + solves
+            + sides
+            + 3 * (table.values.len() + table.realized.len())
     }
 }

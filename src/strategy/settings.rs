@@ -37,7 +37,7 @@ pub struct Strategy {
     #[serde(skip_serializing_if = "Option::is_none")]
     volatility_target: Option<VolatilityTarget>,
     #[serde(default)]
-    universe: UniverseSettings,
+    pub(super) universe: UniverseSettings,
     /// The rows in a year, by which figures are annualised; by default measured from the dates.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) periods_per_year: Option<f64>,
@@ -127,10 +127,7 @@ impl Strategy {
             risk: risk_model == RiskModel::Adaptive && !written.model.is_default_adaptive(frequency),
             covariance: borrowed == BorrowedCovariance::Adaptive,
         };
-        let mut mandate_tables: Vec<String> =
-            written.by_asset().filter_map(|numbers| numbers.table().cloned()).collect();
-        mandate_tables
-            .extend(mandate.objective.beliefs().into_iter().flat_map(|beliefs| beliefs.signal_tables()).cloned());
+        let mandate_tables = written.mandate_tables();
         Ok(Resolved {
             model,
             window,
@@ -143,6 +140,22 @@ impl Strategy {
             lending,
             written,
         })
+    }
+
+    /// The side tables that its mandate names.
+    fn mandate_tables(&self) -> Vec<String> {
+        let mut strategy = self.clone();
+        let mut names: Vec<String> = strategy.by_asset().filter_map(|numbers| numbers.table().cloned()).collect();
+        // An objective that cannot be resolved is refused before any table is read.
+        if let Ok(objective) = strategy.objective.resolve() {
+            names.extend(objective.beliefs().into_iter().flat_map(|beliefs| beliefs.signal_tables()).cloned());
+        }
+        names
+    }
+
+    /// Every side table that it names.
+    pub(crate) fn tables(&self) -> Vec<String> {
+        self.mandate_tables().into_iter().chain(self.universe.tables().cloned()).collect()
     }
 
     /// The settings that take numbers by asset, and so may come from a side table.

@@ -11,7 +11,7 @@ impl Resolved {
     /// The first row on which every side table that the strategy names has begun.
     pub fn first_row_with_tables(&self, history: &History) -> Result<usize> {
         let mut first = 0;
-        for name in self.mandate_tables.iter().chain(self.universe.tables()) {
+        for name in self.mandate_tables.iter().chain(self.written.universe.tables()) {
             let Some(side) = history.table.sides.get(name) else {
                 let known = Some(list(history.table.sides.keys())).filter(|names| !names.is_empty());
                 bail!(

@@ -63,6 +63,11 @@ impl Stored<Strategy> {
         Ok(resolved)
     }
 
+    /// The side tables that it names, and those that its portfolio awaits.
+    pub fn tables(&self, awaited: &[String]) -> Vec<String> {
+        [&self.parse().map(|strategy| strategy.tables()).unwrap_or_default(), awaited].concat()
+    }
+
     /// The `type` of its model, and whether that came from `auto`.
     pub fn model(&self) -> &str {
         self.parse().map_or("unknown", |strategy| strategy.model.label())

@@ -42,6 +42,12 @@ pub struct UniverseSettings {
     largest: Option<Largest>,
 }
 
+impl UniverseSettings {
+    pub fn tables(&self) -> impl Iterator<Item = &String> {
+        self.members.iter().chain(self.largest.as_ref().map(|largest| &largest.by))
+    }
+}
+
 /// Keeps the largest assets, as of each refit.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
@@ -108,10 +114,6 @@ impl UniverseSettings {
 
 impl Rules {
     /// The side tables that they name.
-    pub fn tables(&self) -> impl Iterator<Item = &String> {
-        self.members.iter().chain(self.largest.as_ref().map(|largest| &largest.by))
-    }
-
     pub(super) fn fills_holes(&self) -> bool {
         self.min_history > 0 || self.min_coverage < NEARLY_COMPLETE
     }
