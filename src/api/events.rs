@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 
 use axum::Extension;
 use axum::http::HeaderMap;
+use axum::http::header::ACCEPT;
 use axum::response::sse::{Event, KeepAlive, Sse};
 use axum::response::{IntoResponse, Response};
 use futures_util::{StreamExt, stream};
@@ -25,9 +26,22 @@ const POLL: Duration = Duration::from_millis(100);
 const BATCH: i64 = 200;
 /// The listeners that may read at once.
 const READERS: usize = 2;
+/// How long an `EventSource` waits before it connects again.
+const RETRY: Duration = Duration::from_secs(1);
 
 pub fn routes() -> Routes {
     Routes::new().routes(routes!(stream_events))
+}
+
+/// A standard `EventSource` asks for this type alone, and stops for good on any status but 200.
+pub fn is_event_source(headers: &HeaderMap) -> bool {
+    headers.get(ACCEPT).is_some_and(|media| media == "text/event-stream")
+}
+
+/// A stream that ends at once, after which an `EventSource` connects again by itself.
+pub fn come_back_soon() -> Response {
+    let pause = Event::default().retry(RETRY).comment("the database is away");
+    Sse::new(stream::iter([Ok::<_, Infallible>(pause)])).into_response()
 }
 
 /// What a server's listeners share.
@@ -90,7 +104,8 @@ impl Listener {
 
 /// Follow what happens
 ///
-/// The events are `forecast-issued`, `fit-failed` and `run-finished`, after a first one called `ready`. Send the last `id`
+/// The events are `forecast-issued`, `fit-failed` and `run-finished`, after a first one called `ready`.
+/// After `events-expired`, read the forecasts afresh: some events are lost, by age or by a restore. Send the last `id`
 /// to any server to resume with nothing missed. With `wait`, the stream ends once it has caught up after so many seconds.
 #[utoipa::path(
     get, path = "/v1/events", tag = "trading",
@@ -107,18 +122,21 @@ async fn stream_events(
     let until = wait.is_given().then_some(Instant::now() + wait.duration()?);
     let last = last_id(&service, Duration::ZERO).await?;
     let resumed = headers.get("last-event-id").map(|id| id.to_str().ok().and_then(|id| id.parse().ok()).unwrap_or(-1));
-    let after = resumed.or(after).unwrap_or(last);
+    let wanted = resumed.or(after).unwrap_or(last);
+    let has_lost_events = wanted > last && is_event_source(&headers);
+    let after = if has_lost_events { last } else { wanted };
     if !(0..=last).contains(&after) {
         let remedy = "if the database was restored, read the forecasts afresh and listen without one";
         return Err(Problem::invalid(format!("the last event's id is {last}, and yours is not up to that; {remedy}")));
     }
-    let ready = events::Event { id: after, kind: "ready".into(), data: "{}".into() };
+    let kinds = ["ready"].into_iter().chain(has_lost_events.then_some("events-expired"));
+    let first = kinds.map(move |kind| events::Event { id: after, kind: kind.into(), data: "{}".into() });
     let later =
         stream::unfold(Listener { service: service.0, caller, after, until }, Listener::next).flat_map(stream::iter);
     let framed = |event: events::Event| {
         Ok::<_, Infallible>(Event::default().id(event.id.to_string()).event(event.kind).data(event.data))
     };
-    let events = Sse::new(stream::iter([ready]).chain(later).map(framed)).keep_alive(KeepAlive::new());
+    let events = Sse::new(stream::iter(first).chain(later).map(framed)).keep_alive(KeepAlive::new());
     // The header keeps nginx from holding events back.
     Ok(([("x-accel-buffering", "no")], events).into_response())
 }

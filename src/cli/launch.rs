@@ -86,7 +86,8 @@ impl Opened {
             };
             format!("cannot migrate the database: {error}{remedy}")
         };
-        Ok(store::MIGRATIONS.run(&mut self.db).await.map_err(explain)?)
+        store::MIGRATIONS.run(&mut self.db).await.map_err(explain)?;
+        Ok(store::events::mark_any_restore(&mut self.db).await?)
     }
 }
 

@@ -11,12 +11,12 @@ use serde::{Deserialize, Serialize};
 use sqlx::{AssertSqlSafe, Connection, PgConnection};
 use zip::write::SimpleFileOptions;
 
-use super::{MIGRATIONS, keys};
+use super::{MIGRATIONS, events, keys};
 
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>>;
 
 /// Every table that any migration has made, each after those that it refers to.
-const TABLES: [&str; 14] = [
+const TABLES: [&str; 15] = [
     "datasets",
     "dataset_versions",
     "dataset_rows",
@@ -31,6 +31,7 @@ const TABLES: [&str; 14] = [
     "run_weights",
     "api_keys",
     "events",
+    "event_origin",
 ];
 const MANIFEST: &str = "manifest.json";
 const CHUNK_BYTES: u64 = 1 << 20;
@@ -114,6 +115,8 @@ pub async fn restore(db: &mut PgConnection, file: impl Read + Seek) -> Result<()
         }
     }
     MIGRATIONS.run(&mut *tx).await?;
+    events::forget_origin(&mut *tx).await?;
+    events::mark_any_restore(&mut tx).await?;
     for key in &own_keys {
         keys::put_back(&mut *tx, key).await?;
     }

@@ -5,6 +5,7 @@ use std::io::{BufRead, BufReader};
 use rustix::process::Signal;
 use serde_json::{Value, json};
 
+use crate::backup::{run, succeeds};
 use crate::support::{Server, eventually, prices};
 
 #[derive(Clone, Debug, PartialEq)]
@@ -80,4 +81,49 @@ fn many_idle_listeners_hold_no_connection_and_hear_of_failures_and_runs() {
     let _worker = server.worker_with(&[("WEIGHTCAST_KEEP_FORECASTS_DAYS", "7")]);
     let kinds = || listen(&server, "?after=0&wait=0", None).map(|event| event.kind).collect::<Vec<_>>();
     eventually("the gap is marked", || kinds() == ["ready", "events-expired", "run-finished"]);
+}
+
+#[test]
+fn after_a_restore_a_listener_is_told_to_read_afresh() {
+    let source = Server::new();
+    source.upload("2022", "2022-12-20");
+    source.put("/v1/portfolios/p?wait=60", json!({"dataset": "d"})).ok();
+    let folder = tempfile::tempdir().unwrap();
+    let file = folder.path().join("backup.zip");
+    succeeds(run("backup", &file, source.directory.path(), ""));
+    source.upload("2022-12-21", "2022-12-22");
+    source.forecast();
+    let known = listen(&source, "?after=0&wait=0", None).last().unwrap().id;
+
+    let directory = std::sync::Arc::new(tempfile::tempdir().unwrap());
+    succeeds(run("restore", &file, directory.path(), ""));
+    let restored = Server::on(directory, &[], &[]);
+    restored.upload("2022-12-21", "2022-12-27");
+    restored.forecast();
+    let kinds = |known: &str| listen(&restored, "?wait=0", Some(known)).map(|event| event.kind).collect::<Vec<_>>();
+    assert_eq!(kinds(&known), [&["ready", "events-expired"][..], &["forecast-issued"; 4]].concat());
+
+    // Postgres's own tools leave the origin of another database.
+    let known = listen(&restored, "?wait=0", None).last().unwrap().id;
+    restored.sql("UPDATE event_origin SET origin = 'another cluster'");
+    let _worker = restored.worker();
+    eventually("the gap is marked", || kinds(&known) == ["ready", "events-expired"]);
+}
+
+#[test]
+fn an_event_source_is_never_given_a_status_that_would_stop_it() {
+    let owner = Server::new();
+    let server = owner.guest(&["--no-worker"], &[]);
+    let as_event_source = |known: &str| {
+        server.send("GET", "/v1/events?wait=0", &[("accept", "text/event-stream"), ("last-event-id", known)], "")
+    };
+    assert!(as_event_source("99999").text.contains("event: events-expired"));
+    // Its owner would start Postgres again.
+    let paused = owner.process.pause();
+    owner.signal_postgres(Signal::QUIT);
+    eventually("it is away", || server.get("/v1/events?wait=0").status == 503);
+    let reply = as_event_source("0");
+    assert_eq!((reply.status, &reply.headers["content-type"]), (200, &"text/event-stream".parse().unwrap()));
+    assert!(reply.text.starts_with("retry:"), "{}", reply.text);
+    drop(paused);
 }
