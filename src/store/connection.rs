@@ -12,11 +12,13 @@ const ACQUIRE_TIMEOUT: Duration = Duration::from_secs(5);
 /// A connection that was idle for longer is tested before it is used.
 const TRUSTED_IDLE: Duration = Duration::from_millis(100);
 const APPLICATION: &str = "weightcast";
+/// Each session of a pool shares this advisory lock, which marks it as ours whatever its `application_name`.
+const MARK: i32 = 0x7763_7374;
 
 /// Postgres ends the session of a process that is silent for `silence` inside a transaction, which frees its locks.
 /// Others wait twice as long for a lock, and so outlast it.
 pub fn pool(options: &PgConnectOptions, connections: u32, silence: Duration) -> PgPool {
-    let limits = "SELECT set_config(name, value::text, false) FROM (VALUES
+    let limits = "SELECT pg_advisory_lock_shared($2, 1), set_config(name, value::text, false) FROM (VALUES
                       ('idle_in_transaction_session_timeout', 1000 * $1), ('lock_timeout', 2000 * $1),
                       ('tcp_user_timeout', 1000 * $1), ('tcp_keepalives_idle', $1 / 2 + 1),
                       ('tcp_keepalives_interval', $1 / 6 + 1), ('tcp_keepalives_count', 3)) limits (name, value)";
@@ -26,7 +28,7 @@ pub fn pool(options: &PgConnectOptions, connections: u32, silence: Duration) -> 
         .acquire_timeout(ACQUIRE_TIMEOUT)
         .test_before_acquire(false)
         .after_connect(move |db, _| {
-            Box::pin(async move { sqlx::query(limits).bind(seconds).execute(db).await.map(drop) })
+            Box::pin(async move { sqlx::query(limits).bind(seconds).bind(MARK).execute(db).await.map(drop) })
         })
         .before_acquire(|db, state| {
             Box::pin(async move { Ok(state.idle_for < TRUSTED_IDLE || db.ping().await.is_ok()) })
@@ -41,9 +43,10 @@ pub async fn ping(pool: &PgPool) -> Result<()> {
 /// Ends the sessions of processes like this one that froze in the middle of a statement, with a lock. No timeout covers those.
 pub async fn end_stalled(db: impl PgExecutor<'_>, silence: Duration) -> Result<()> {
     let query = "SELECT pg_terminate_backend(pid) FROM pg_stat_activity
-                 WHERE datname = current_database() AND usename = current_user AND application_name = $1
+                 WHERE datname = current_database() AND usename = current_user
+                   AND pid IN (SELECT pid FROM pg_locks WHERE locktype = 'advisory' AND classid = $1::oid AND objid = 1)
                    AND backend_xid IS NOT NULL AND wait_event IN ('ClientRead', 'ClientWrite') AND state_change < now() - $2";
-    sqlx::query(query).bind(APPLICATION).bind(silence).execute(db).await.map(drop)
+    sqlx::query(query).bind(MARK).bind(silence).execute(db).await.map(drop)
 }
 
 /// The SQLSTATE, or nothing.

@@ -110,9 +110,10 @@ fn a_frozen_server_loses_its_lock_and_its_upload() {
 }
 
 #[test]
-fn a_server_that_freezes_while_it_reads_loses_its_lock_too() {
+fn a_server_that_freezes_while_it_reads_loses_its_lock_too_whatever_its_name() {
     let healthy = Server::with(&[], &[IMPATIENT]);
-    let frozen = healthy.guest(&["--no-worker"], &[]);
+    let named = healthy.database_url("postgres") + "&application_name=desk";
+    let frozen = Server::with(&["--no-worker"], &[("DATABASE_URL", &named)]);
     healthy.upload("2013", "2022-12-27");
     let obstacle = healthy.hold("LOCK dataset_patches");
     std::thread::scope(|scope| {
