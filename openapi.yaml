@@ -1944,7 +1944,8 @@ paths:
       - trading
       summary: Follow what happens
       description: |-
-        The events are `forecast-issued`, `fit-failed` and `run-finished`, after a first one called `ready`. Send the last `id`
+        The events are `forecast-issued`, `fit-failed` and `run-finished`, after a first one called `ready`.
+        After `events-expired`, read the forecasts afresh: some events are lost, by age or by a restore. Send the last `id`
         to any server to resume with nothing missed. With `wait`, the stream ends once it has caught up after so many seconds.
       operationId: stream_events
       parameters:
@@ -3075,6 +3076,9 @@ paths:
           description: In the OpenMetrics format.
           content:
             application/openmetrics-text:
+              schema:
+                type: string
+            text/plain:
               schema:
                 type: string
         default:
@@ -6929,13 +6933,8 @@ components:
         settings:
           $ref: '#/components/schemas/PlanSettings'
         allocation:
-          type: object
+          $ref: '#/components/schemas/PlanWeights'
           description: Today's weights. The rest is cash.
-          additionalProperties:
-            type: number
-            format: double
-          propertyNames:
-            type: string
         glide_path:
           type: array
           items:
@@ -7208,6 +7207,14 @@ components:
           - - 0.006
         periods: 8
         risk_aversion: 5
+    PlanWeights:
+      type: object
+      description: Shares of wealth, by asset.
+      additionalProperties:
+        type: number
+        format: double
+      propertyNames:
+        type: string
     Portfolio:
       type: object
       description: A strategy that follows a dataset.

@@ -26,6 +26,7 @@ pub struct Settings {
     pub forecast_slots: usize,
     pub backtest_slots: std::num::NonZeroUsize,
     pub write_slots: std::num::NonZeroU32,
+    pub download_mib: std::num::NonZeroU32,
     pub cache_mib: usize,
     pub silence_seconds: std::num::NonZeroU16,
     pub sweep_seconds: std::num::NonZeroU64,

@@ -20,6 +20,7 @@ use crate::ingest::Covariances;
 use crate::market::Table;
 use crate::store::cache::Loaded;
 use crate::store::datasets::{self, DatasetInfo, Deletion};
+use crate::store::side_tables;
 
 pub fn routes() -> Routes {
     Routes::new()
@@ -49,11 +50,18 @@ pub async fn find(db: &mut PgConnection, name: &str, Version { version }: Versio
     ))
 }
 
-/// A dataset that a request's body names, held until the transaction ends.
-pub async fn hold(service: &Service, tx: &mut PgConnection, name: &str) -> Result<(DatasetInfo, Arc<Loaded>)> {
+/// A dataset that a request's body names, held until the transaction ends. It has the rows of these side tables.
+pub async fn hold(
+    service: &Service,
+    tx: &mut PgConnection,
+    name: &str,
+    tables: &[String],
+) -> Result<(DatasetInfo, Arc<Loaded>)> {
     let missing = || Problem::missing("dataset", name);
     let info = datasets::hold(tx, name).await?.ok_or_else(missing)?;
-    let loaded = service.cache.get(tx, &info).await?.ok_or_else(missing)?;
+    // The estimate of the whole work comes too late for tables that alone would not fit.
+    service.settings.memory_limit().check_numbers(side_tables::values_in_force(tx, &info, tables).await?)?;
+    let loaded = service.cache.get(tx, &info, tables).await?.ok_or_else(missing)?;
     Ok((info, loaded))
 }
 
@@ -72,6 +80,7 @@ async fn get_returns(
     Query(version): Query<Version>,
     format: Format,
 ) -> Result<Response> {
+    let _turn = service.downloads.turn().await?;
     format.respond(read(&service, &name, version, span).await?).await
 }
 
@@ -94,6 +103,7 @@ async fn get_covariances(
     Query(version): Query<Version>,
     format: Format,
 ) -> Result<Response> {
+    let _turn = service.downloads.turn().await?;
     let table = read(&service, &name, version, span).await?;
     if table.realized.is_empty() && span.from.or(span.to).is_none() {
         return Err(Problem::new(

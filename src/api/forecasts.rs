@@ -91,6 +91,7 @@ async fn list_forecasts(
     Query(paging): Query<Paging>,
 ) -> Result<Json<Page<IssuedForecast>>> {
     let id = find(&service, &name).await?.id;
+    let _turn = service.downloads.turn().await?;
     paging.page(forecasts::list(&service.pool, id, (span.from, span.to), paging.slice()?).await?, |issued| issued.id)
 }
 

@@ -134,7 +134,7 @@ async fn mandate_form(
     let mandate = mandate.ok_or_else(|| Problem::invalid("choose one of the mandates on the dataset's page"))?;
     let dataset = datasets::find(&mut *service.pool.acquire().await?, &name, Default::default()).await?;
     let mut backtest =
-        service.view(&dataset).await?.compute(|loaded, _| mandates::backtest(mandate, loaded.history())).await?;
+        service.view(&dataset, &[]).await?.compute(|loaded, _| mandates::backtest(mandate, loaded.history())).await?;
     backtest["dataset"] = json!(name);
 
     let portfolio = format!("{name:.MAX_STEM_CHARS$}-{}", mandate.name);

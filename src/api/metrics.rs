@@ -3,8 +3,9 @@
 use std::sync::atomic::AtomicU64;
 use std::time::Duration;
 
+use axum::http::HeaderMap;
 use axum::http::Method;
-use axum::http::header::CONTENT_TYPE;
+use axum::http::header::{ACCEPT, CONTENT_TYPE};
 use axum::response::IntoResponse;
 use prometheus_client::metrics::histogram::{Histogram, exponential_buckets};
 use prometheus_client::metrics::{counter::Counter, family::Family, gauge::ConstGauge, gauge::Gauge};
@@ -46,8 +47,8 @@ impl Traffic {
 }
 
 /// Prometheus metrics
-#[utoipa::path(get, path = "/metrics", tag = "probes", responses((status = 200, description = "In the OpenMetrics format.", body = String, content_type = "application/openmetrics-text")))]
-async fn metrics(service: State) -> Result<impl IntoResponse> {
+#[utoipa::path(get, path = "/metrics", tag = "probes", responses((status = 200, description = "In the OpenMetrics format.", content((String = "application/openmetrics-text"), (String = "text/plain")))))]
+async fn metrics(service: State, headers: HeaderMap) -> Result<impl IntoResponse> {
     let mut registry = Registry::with_prefix("weightcast");
     registry.register("request_duration_seconds", "The requests that this process answered", service.traffic.0.clone());
     let read = async { tokio::try_join!(forecasts::health(&service.pool), queue::list(&service.pool)) };
@@ -66,7 +67,12 @@ async fn metrics(service: State) -> Result<impl IntoResponse> {
     }
     let mut text = String::new();
     prometheus_client::encoding::text::encode(&mut text, &registry).map_err(Problem::internal)?;
-    Ok(([(CONTENT_TYPE, "application/openmetrics-text; version=1.0.0; charset=utf-8")], text))
+    let accept = headers.get(ACCEPT).and_then(|accept| accept.to_str().ok()).unwrap_or_default();
+    let media = match accept.contains("text/plain") && !accept.contains("openmetrics") {
+        true => "text/plain; charset=utf-8",
+        false => "application/openmetrics-text; version=1.0.0; charset=utf-8",
+    };
+    Ok(([(CONTENT_TYPE, media)], text))
 }
 
 fn add_portfolios(registry: &mut Registry, portfolios: &[Health]) {

@@ -5,6 +5,8 @@ mod backtests;
 mod catalogue;
 mod conditions;
 mod datasets;
+mod downloads;
+mod encodings;
 mod events;
 mod extract;
 mod forecasts;
@@ -66,6 +68,7 @@ pub struct Service {
     keys: access::Keyring,
     writers: writers::Writers,
     views: views::Views,
+    downloads: Arc<downloads::Downloads>,
     listeners: events::Listeners,
     latest: latest::Latest,
     traffic: metrics::Traffic,
@@ -111,6 +114,7 @@ impl Service {
         Ok(Self {
             cache: Arc::new(Cache::new(settings.cache_mib)),
             writers: writers::Writers::new(&settings),
+            downloads: Arc::new(downloads::Downloads::new(&settings)),
             listeners: Default::default(),
             views: views::Views::new(settings.threads)?,
             keys: Default::default(),

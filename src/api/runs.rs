@@ -11,6 +11,7 @@ use sha2::{Digest, Sha256};
 use sqlx::PgConnection;
 use utoipa::IntoParams;
 
+use super::downloads;
 use super::extract::{Body, Wait};
 use super::writers::Subject;
 use super::{Fault, Problem, Result, Service};
@@ -102,13 +103,14 @@ pub async fn find(service: &Service, kind: Kind, id: i64, wait: Wait) -> Result<
     runs::find(&service.pool, kind, id).await?.ok_or_else(|| Problem::missing(kind.noun(), id))
 }
 
-/// What a backtest that succeeded has left beside its summary.
-pub async fn details<T>(service: &Service, kind: Kind, id: i64, wait: Wait) -> Result<T>
+/// What a backtest that succeeded has left beside its summary. It can be large, and so comes with a turn to make a large answer.
+pub async fn details<T>(service: &Service, kind: Kind, id: i64, wait: Wait) -> Result<(downloads::Turn<'_>, T)>
 where
     T: DeserializeOwned + Send + Unpin + 'static,
 {
     succeeded(service, kind, id, wait).await?;
-    runs::details(&service.pool, id).await?.ok_or_else(|| Problem::missing(kind.noun(), id))
+    let turn = service.downloads.turn().await?;
+    Ok((turn, runs::details(&service.pool, id).await?.ok_or_else(|| Problem::missing(kind.noun(), id))?))
 }
 
 /// The run if it has succeeded, and otherwise why it has no result.

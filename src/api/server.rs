@@ -6,8 +6,8 @@ use std::time::{Duration, Instant};
 
 use axum::Router;
 use axum::extract::{MatchedPath, Request};
-use axum::http::HeaderValue;
 use axum::http::header::{CONTENT_LENGTH, CONTENT_TYPE};
+use axum::http::{HeaderValue, StatusCode};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use futures_util::FutureExt;
@@ -16,13 +16,11 @@ use hyper_util::rt::{TokioIo, TokioTimer};
 use tokio::net::{TcpListener, TcpStream};
 use tokio_util::task::TaskTracker;
 use tower::ServiceExt;
-use tower_http::compression::predicate::{DefaultPredicate, NotForContentType, Predicate, SizeAbove};
-use tower_http::compression::{CompressionLayer, CompressionLevel};
 use tracing::Instrument;
 
 use super::access::Caller;
 use super::head_timeout::{HeadTimeout, Phase};
-use super::{Service, State};
+use super::{Service, State, encodings, events};
 
 /// Closing with a refused body unread would reset the connection, and the client would lose the answer.
 const LINGER: Duration = Duration::from_secs(5);
@@ -31,11 +29,7 @@ const ACCEPT_PAUSE: Duration = Duration::from_millis(100);
 /// Serves until the shutdown, and then lets the open requests finish.
 pub async fn serve(listener: TcpListener, router: Router, service: Arc<Service>) {
     let router = router.layer(axum::middleware::from_fn_with_state(service.clone(), surround));
-    let is_worth_packing =
-        SizeAbove::new(1024).and(NotForContentType::new("application/vnd.apache.parquet")).and(DefaultPredicate::new());
-    let router = router
-        .layer(CompressionLayer::new().quality(CompressionLevel::Fastest).compress_when(is_worth_packing))
-        .with_state(());
+    let router = encodings::compressed(router).with_state(());
     // So that the metrics can be served through an outage that begins before the first request.
     drop(service.keys.read(&service.pool).await);
     let connections = TaskTracker::new();
@@ -89,6 +83,7 @@ async fn surround(service: State, mut request: Request, next: Next) -> Response 
     let request_id = given.map_or_else(|| format!("{:016x}", rand::random::<u64>()), String::from);
     let (start, method, uri) = (Instant::now(), request.method().clone(), request.uri().clone());
     let route = request.extensions().get::<MatchedPath>().cloned();
+    let is_event_source = events::is_event_source(request.headers());
     let answer = async {
         let caller = Caller::of(&request);
         match caller.admit(&service).await {
@@ -100,10 +95,13 @@ async fn surround(service: State, mut request: Request, next: Next) -> Response 
         }
     };
     let (key, response) = answer.instrument(tracing::error_span!("request", request_id)).await;
-    let mut response = end_line(response).await;
+    let mut response = service.downloads.release_memory(end_line(response).await).await.into_response();
     let (status, seconds) = (response.status().as_u16(), start.elapsed().as_secs_f64());
     tracing::info!(request_id, method = method.as_str(), path = uri.path(), status, seconds, key, "request");
     service.traffic.record(&method, route.as_ref().map_or("", MatchedPath::as_str), status, seconds);
+    if is_event_source && uri.path() == "/v1/events" && response.status() == StatusCode::SERVICE_UNAVAILABLE {
+        response = events::come_back_soon();
+    }
     let headers = response.headers_mut();
     headers
         .extend(HeaderValue::try_from(request_id).map(|id| (axum::http::HeaderName::from_static("x-request-id"), id)));

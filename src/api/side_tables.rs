@@ -16,7 +16,6 @@ use super::{Fault, Problem, Result, Routes, State};
 use crate::ingest::{Dialect, side};
 use crate::store::side_tables;
 
-/// Every forecast reads all of a dataset's.
 const MAX_TABLES: usize = 64;
 
 pub fn routes() -> Routes {
@@ -83,6 +82,7 @@ async fn get_side_table(
     Query(version): Query<Version>,
     format: Format,
 ) -> Result<Response> {
+    let _turn = service.downloads.turn().await?;
     let mut db = service.pool.acquire().await?;
     let dataset = find(&mut db, &name, version).await?;
     let missing =

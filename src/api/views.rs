@@ -29,11 +29,12 @@ pub struct View<'a> {
 }
 
 impl Service {
-    pub async fn view(&self, dataset: &DatasetInfo) -> Result<View<'_>> {
+    /// With the rows of these side tables.
+    pub async fn view(&self, dataset: &DatasetInfo, tables: &[String]) -> Result<View<'_>> {
         let slot = tokio::time::timeout(self.settings.client_timeout(), self.views.slots.clone().acquire_owned()).await;
         let busy = || Problem::new(Fault::QueueFull, "the server is busy with other views; try again");
         let slot = slot.ok().and_then(|slot| slot.ok()).ok_or_else(busy)?;
-        let loaded = self.cache.get(&mut *self.pool.acquire().await?, dataset).await?;
+        let loaded = self.cache.get(&mut *self.pool.acquire().await?, dataset, tables).await?;
         Ok(View {
             threads: &self.views.threads,
             slot,

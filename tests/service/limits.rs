@@ -103,6 +103,29 @@ fn the_etag_and_the_metrics_follow_the_forecast() {
 }
 
 #[test]
+fn a_packed_answer_has_a_tag_of_its_own() {
+    let server = Server::new();
+    server.upload("2022", "2022-12-27");
+    server.put("/v1/portfolios/p?wait=60", json!({"dataset": "d"})).ok();
+    let agent = ureq::Agent::config_builder().proxy(None).build().new_agent();
+    let ask = |encoding: &str, known: &str| {
+        let request = agent.get(format!("{}/v1/portfolios/p/forecast", server.url));
+        let answer = request.header("accept-encoding", encoding).header("if-none-match", known).call().unwrap();
+        let header = |name: &str| {
+            answer.headers().get_all(name).iter().map(|value| value.to_str().unwrap()).collect::<Vec<_>>().join(", ")
+        };
+        (answer.status().as_u16(), header("etag"), header("vary"))
+    };
+    let [plain, packed] = ["identity", "gzip"].map(|encoding| {
+        let (status, tag, vary) = ask(encoding, "\"none\"");
+        assert_eq!((status, vary.as_str()), (200, "accept, accept-encoding"));
+        assert_eq!(ask(encoding, &tag), (304, tag.clone(), vary));
+        tag
+    });
+    assert_ne!(plain, packed);
+}
+
+#[test]
 fn an_idle_connection_outlasts_the_limit_on_headers() {
     let server = Server::with(&[], &[("WEIGHTCAST_CLIENT_TIMEOUT_SECONDS", "1")]);
     let connect = || TcpStream::connect(&server.url["http://".len()..]).unwrap();
@@ -145,10 +168,7 @@ fn answers_follow_the_qualities_of_accept_and_are_packed_on_request() {
 fn uploads_that_wait_take_no_memory() {
     let server = &Server::with(&["--no-worker"], &[("WEIGHTCAST_WRITE_SLOTS", "1")]);
     server.upload("2022", "2022-06");
-    let peak_mib = || {
-        let status = std::fs::read_to_string(format!("/proc/{}/status", server.process.id())).unwrap();
-        status.split("VmHWM:").nth(1).unwrap().split_whitespace().next().unwrap().parse::<usize>().unwrap() / 1024
-    };
+    let peak_mib = || server.process.peak_mib();
     let before = peak_mib();
     let body = &[b"%PDF-1.7\n", &vec![0; 16 << 20][..]].concat();
     let lock = server.hold("SELECT FROM datasets FOR UPDATE");

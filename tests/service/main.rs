@@ -13,6 +13,8 @@ mod faults;
 mod limits;
 mod live;
 mod manual;
+#[cfg(target_os = "linux")]
+mod memory;
 mod plans;
 mod portfolios;
 mod pre_trade;

@@ -67,6 +67,13 @@ impl Process {
         self.0.id()
     }
 
+    /// The most memory that it has held.
+    #[cfg(target_os = "linux")]
+    pub fn peak_mib(&self) -> usize {
+        let status = std::fs::read_to_string(format!("/proc/{}/status", self.id())).unwrap();
+        status.split("VmHWM:").nth(1).unwrap().split_whitespace().next().unwrap().parse::<usize>().unwrap() / 1024
+    }
+
     pub fn pause(&self) -> Paused {
         kill_process(Pid::from_child(&self.0), Signal::STOP).unwrap();
         Paused(Pid::from_child(&self.0))
