@@ -4,12 +4,24 @@ use chrono::NaiveDate;
 use serde_json::json;
 
 use crate::error::{Code, Error, Result, ensure};
+use crate::ingest::{Moment, SENTINELS};
 use crate::json::{self, Stored};
 use crate::strategy::{History, Holdings, Replay, forecast_from};
 use crate::{Backtest, Control, Forecast, Notice, PlanSettings, ReadOptions, Table, Values, ingest, report};
 
-/// Numbers as they are, row after row, with dates as YYYY-MM-DD.
-pub fn table(dates: &[String], assets: Vec<String>, values: Vec<f64>) -> Result<Table> {
+/// The dates that a file with these times in UTC would get.
+pub fn trading_days(seconds: &[i64]) -> (Vec<NaiveDate>, Vec<Notice>) {
+    let time = |&seconds: &i64| chrono::DateTime::from_timestamp(seconds, 0).unwrap_or_default().naive_utc();
+    let moments: Vec<Moment> = seconds.iter().map(|seconds| Moment { local: time(seconds), utc: true }).collect();
+    let mut notices = Vec::new();
+    (ingest::trading_days(&moments, &mut notices), notices)
+}
+
+/// Numbers row after row, with dates as YYYY-MM-DD. Those that mark a missing value in a file do so here too.
+pub fn table(dates: &[String], assets: Vec<String>, mut values: Vec<f64>) -> Result<Table> {
+    // A mark that was kept as a float32 has lost some digits.
+    let is_mark = |value: f64| SENTINELS.iter().any(|&mark| value == mark || value == f64::from(mark as f32));
+    values.iter_mut().filter(|value| is_mark(**value)).for_each(|value| *value = f64::NAN);
     let parse = |date: &String| {
         date.parse().map_err(|_| Error::new(Code::InvalidData, format!("{date} is no date; remove its row")))
     };

@@ -1,9 +1,11 @@
 //! The library, for Python. Settings and results cross as JSON, and tables as packed doubles.
 
 use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
 use pyo3::prelude::*;
+use rayon::{ThreadPool, ThreadPoolBuilder};
 use serde_json::json;
 use weightcast::{Control, binding};
 
@@ -20,13 +22,34 @@ fn pack<'a>(values: impl IntoIterator<Item = &'a f64>) -> Vec<u8> {
     values.into_iter().flat_map(|value| value.to_ne_bytes()).collect()
 }
 
+/// This process's threads. A forked child has none of its parent's, so it starts its own.
+///
+/// The lock is only ever held with the GIL, under which Python forks, so no child finds it taken.
+fn threads(_: Python) -> PyResult<&'static ThreadPool> {
+    static POOL: Mutex<Option<(u32, &ThreadPool)>> = Mutex::new(None);
+    let mut known = POOL.lock().unwrap_or_else(PoisonError::into_inner);
+    if let Some((_, pool)) = known.filter(|(process, _)| *process == std::process::id()) {
+        return Ok(pool);
+    }
+    let pool = ThreadPoolBuilder::new().build().map_err(std::io::Error::other)?;
+    // To drop the parent's pool would signal threads that do not exist.
+    Ok(known.insert((std::process::id(), Box::leak(Box::new(pool)))).1)
+}
+
+/// Does short work on those threads, without the GIL.
+fn compute<T: Send>(py: Python, work: impl FnOnce() -> weightcast::Result<T> + Send) -> PyResult<T> {
+    let pool = threads(py)?;
+    py.detach(|| pool.install(work)).map_err(raise)
+}
+
 /// Does the work on another thread, without the GIL. An exception in Python stops it.
 fn run<T: Send>(progress: &Bound<PyAny>, work: impl FnOnce(&Control) -> weightcast::Result<T> + Send) -> PyResult<T> {
     let py = progress.py();
+    let pool = threads(py)?;
     let control = &Control::default();
     let (done, mut outcome) = channel();
     std::thread::scope(|scope| {
-        let worker = scope.spawn(move || drop(done.send(work(control))));
+        let worker = scope.spawn(move || drop(done.send(pool.install(|| work(control)))));
         loop {
             let waiting = &mut outcome;
             match py.detach(move || waiting.recv_timeout(TICK)) {
@@ -64,7 +87,7 @@ impl Table {
     }
 
     fn as_returns(&self, py: Python, query: &str) -> PyResult<(Self, String)> {
-        let (table, notices) = py.detach(|| binding::returns(self.0.clone(), query)).map_err(raise)?;
+        let (table, notices) = compute(py, || binding::returns(self.0.clone(), query))?;
         Ok((Self(table), json!(notices).to_string()))
     }
 
@@ -75,13 +98,20 @@ impl Table {
 
 #[pyfunction]
 fn read(py: Python, file: &[u8], query: &str) -> PyResult<(Table, String)> {
-    let (table, notices) = py.detach(|| weightcast::read_with_notices(file, &query.parse()?)).map_err(raise)?;
+    let (table, notices) = compute(py, || weightcast::read_with_notices(file, &query.parse()?))?;
     Ok((Table(table), json!(notices).to_string()))
 }
 
 #[pyfunction]
 fn read_levels(py: Python, file: &[u8]) -> PyResult<Table> {
-    py.detach(|| weightcast::read_table(file)).map(Table).map_err(raise)
+    compute(py, || weightcast::read_table(file)).map(Table)
+}
+
+/// The trading day of each time in UTC, and the notices of that as JSON.
+#[pyfunction]
+fn trading_days(seconds: Vec<i64>) -> (Vec<String>, String) {
+    let (days, notices) = binding::trading_days(&seconds);
+    (days.iter().map(ToString::to_string).collect(), json!(notices).to_string())
 }
 
 #[pyfunction]
@@ -141,5 +171,5 @@ fn plan(
 #[pymodule]
 mod _native {
     #[pymodule_export]
-    use super::{Backtest, Table, backtest, covariance, forecast, plan, read, read_levels};
+    use super::{Backtest, Table, backtest, covariance, forecast, plan, read, read_levels, trading_days};
 }

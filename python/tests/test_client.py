@@ -1,4 +1,6 @@
+import socket
 import threading
+import time
 import urllib.request
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from itertools import islice
@@ -81,3 +83,23 @@ def test_holdings_are_replaced_only_as_they_were_seen(url, returns):
     with pytest.raises(weightcast.WeightcastError) as error:
         client.put_holdings("seen", cash=3, if_match=first.etag)
     assert (error.value.code, client.holdings("seen")["cash"]) == ("precondition-failed", 2)
+
+
+def test_a_hung_service_does_not_hold_a_call():
+    with socket.create_server(("127.0.0.1", 0)) as hung:
+        client = weightcast.Client(f"127.0.0.1:{hung.getsockname()[1]}", retry_seconds=1)
+        start = time.monotonic()
+        with pytest.raises(weightcast.WeightcastError) as error:
+            client.forecast("p")
+    # One attempt alone may wait four minutes for a service that is at work.
+    assert error.value.code == "unreachable" and time.monotonic() - start < 60
+
+
+def test_events_begin_when_they_are_asked_for(url, returns):
+    client = weightcast.Client(url)
+    client.upload("early", returns)
+    events = client.events()
+    for name in ("early", "late"):
+        client.put_portfolio(name, "early")
+        client.forecast(name)
+    assert next(event.data["portfolio"] for event in events) == "early"

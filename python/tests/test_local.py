@@ -1,11 +1,14 @@
 import json
+import multiprocessing
 import os
 import re
 import signal
 import threading
+import warnings
 
 import numpy as np
 import pandas as pd
+import polars
 import pytest
 from conftest import PRICES, ROOT, command_line
 from skfolio.model_selection import WalkForward, cross_val_predict
@@ -127,3 +130,25 @@ def test_notices_and_limits_have_their_codes(returns):
     assert told["holiday"].category is weightcast.DataInfo
     assert ("short-history", "info") in [(notice.code, notice.severity) for notice in forecast.notices]
     assert forecast.limits.loc["max_gross", ["value", "state"]].tolist() == [pytest.approx(1), "slack"]
+
+
+def test_a_forked_child_computes_after_its_parent_has(returns):
+    expected = weightcast.forecast(returns).volatility
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)
+        with multiprocessing.get_context("fork").Pool(2) as pool:
+            found = pool.map_async(weightcast.forecast, [returns] * 2).get(timeout=120)
+    assert [forecast.volatility for forecast in found] == [expected] * 2
+
+
+def test_a_frame_is_read_as_its_file_would_be(returns):
+    frame = returns[-30:].copy()
+    frame.iloc[3, 1] = -99.99
+    frame.index = frame.index.tz_localize("Europe/Berlin").tz_convert("UTC")
+    expected = returns[-30:].mask(frame.to_numpy() < -1)
+    objects = frame.astype(object).mask(frame < -1, pd.NA)
+    columns = {"date": polars.Series(frame.index.tz_localize(None).to_numpy()).dt.replace_time_zone("UTC")}
+    columnar = polars.DataFrame(columns | {name: frame[name].to_numpy() for name in frame})
+    for data in (frame.to_csv().encode(), frame, frame[::-1], objects, columnar, columnar.lazy()):
+        pd.testing.assert_frame_equal(weightcast.read(data), expected, check_freq=False)
+    pd.testing.assert_frame_equal(weightcast.read(frame, timezone="Europe/Berlin"), expected, check_freq=False)

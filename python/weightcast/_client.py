@@ -2,30 +2,35 @@
 
 import http.client
 import json
+import threading
 import time
 import urllib.error
 import urllib.request
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
-from typing import Any
+from typing import Any, TypeVar
 from urllib.parse import quote
 
 import pandas as pd
 
-from ._convert import Data, Frame, Settings, check_frame_options, content, dated, encode, normal, query
+from ._convert import Data, Frame, Settings, as_pandas, check_frame_options, content, dated, encode, normal, query
 from ._errors import WeightcastError, notices_of, warn, warn_if_stale
 from ._progress import Progress, reporter
 from ._results import Backtest, Forecast, Plan
 
+T = TypeVar("T")
 PASSING = (429, 502, 503, 504)
 LONGEST_PAUSE_SECONDS = 5
 # An upload may queue for two minutes.
 ANSWER_SECONDS = 180
 # The service sends a sign of life every 15.
 SILENCE_SECONDS = 45
+# A service that is working answers /healthz within this.
+HEALTH_SECONDS = 2
 
 
 @dataclass(frozen=True)
@@ -44,7 +49,10 @@ class Tagged(dict[str, Any]):
 
 
 class Client:
-    """Every call is safe to repeat, and is repeated for `retry_seconds` while the service is away or busy."""
+    """Every call is safe to repeat, and is repeated for `retry_seconds` while the service is away or busy.
+
+    A call lasts longer than that only while a service that still answers is working on it.
+    """
 
     def __init__(self, url: str = "http://localhost:8080", key: str | None = None, retry_seconds: float = 60) -> None:
         self.url = (url if "://" in url else f"http://{url}").rstrip("/")
@@ -53,10 +61,12 @@ class Client:
 
     def upload(self, dataset: str, data: Data, *, table: str | None = None, **options: Any) -> dict[str, Any]:
         """Creates or extends a dataset, or one of its side tables. The options are the route's."""
+        data = as_pandas(data)
         if isinstance(data, Frame):
             check_frame_options(options)
             options["layout"] = "wide"
-        body = normal(data).to_csv(index_label="date").encode() if isinstance(data, Frame) else content(data)
+            data = normal(data, options.pop("timezone", None)).to_csv(index_label="date").encode()
+        body = content(data)
         route = ("tables", table) if table else ("returns",)
         receipt = self._json("POST", _path("datasets", dataset, *route, **options), body)
         warn(notices_of(receipt))
@@ -143,24 +153,37 @@ class Client:
         return Plan._of(done, self._text("GET", _path("plans", done["id"], "report")))
 
     def events(self, after: int | None = None) -> Iterator[Event]:
-        """Each event once and in order, across lost connections. Give the last `id` to resume, or 0 for all."""
+        """Each event once and in order, across lost connections. Give the last `id` to resume, or 0 for all.
+
+        It connects at once, so nothing that happens after the call is missed.
+        """
+        stream = self._listen(after)
+        # The first event only says where the stream begins.
+        while (ready := next(stream, None)) is None:
+            stream = self._listen(after)
+        return self._follow(stream, ready.id)
+
+    def _follow(self, stream: Iterator[Event], after: int) -> Iterator[Event]:
         while True:
-            request = self._request("GET", _path("events", after=after))
-            for attempt in self._attempts():
-                with attempt:
-                    stream = urllib.request.urlopen(request, timeout=SILENCE_SECONDS)
-                    break
-            fields: dict[str, str] = {}
-            with stream, suppress(OSError, http.client.HTTPException):
-                for line in stream:
-                    # Only a blank line shows that the event came whole.
-                    if line != b"\n":
-                        name, _, value = line.decode().partition(":")
-                        fields[name] = value.strip()
-                    elif "id" in fields:
-                        after = int(fields.pop("id"))
-                        if fields["event"] != "ready":
-                            yield Event(after, fields["event"], json.loads(fields["data"]))
+            for event in stream:
+                after = event.id
+                if event.kind != "ready":
+                    yield event
+            stream = self._listen(after)
+
+    def _listen(self, after: int | None) -> Iterator[Event]:
+        """The events of one connection."""
+        request = self._request("GET", _path("events", after=after))
+        stream = self._retry(lambda: urllib.request.urlopen(request, timeout=SILENCE_SECONDS))
+        fields: dict[str, str] = {}
+        with stream, suppress(OSError, http.client.HTTPException):
+            for line in stream:
+                # Only a blank line shows that the event came whole.
+                if line != b"\n":
+                    name, _, value = line.decode().partition(":")
+                    fields[name] = value.strip()
+                elif "id" in fields:
+                    yield Event(int(fields.pop("id")), fields["event"], json.loads(fields["data"]))
 
     def _run(self, collection: str, settings: Settings, progress: Progress) -> dict[str, Any]:
         run = self._json("POST", _path(collection), settings)
@@ -198,10 +221,12 @@ class Client:
 
     def _send(self, request: urllib.request.Request, wait: float = 0) -> tuple[str, str | None]:
         """The answer's text and its ETag."""
-        for attempt in self._attempts():
-            with attempt, urllib.request.urlopen(request, timeout=ANSWER_SECONDS + wait) as answer:
+
+        def ask() -> tuple[str, str | None]:
+            with urllib.request.urlopen(request, timeout=ANSWER_SECONDS + wait) as answer:
                 return answer.read().decode(), answer.headers["ETag"]
-        raise AssertionError("the last attempt raises")
+
+        return self._retry(ask)
 
     def _request(self, method: str, path: str, body: bytes | None = None) -> urllib.request.Request:
         request = urllib.request.Request(self.url + path, body, {"Idempotency-Key": str(uuid.uuid4())}, method=method)
@@ -209,13 +234,34 @@ class Client:
             request.add_unredirected_header("Authorization", f"Bearer {self.key}")
         return request
 
-    def _attempts(self) -> Iterator["_Attempt"]:
-        pause, paused = 0.1, 0.0
+    def _retry(self, ask: Callable[[], T]) -> T:
+        deadline = time.monotonic() + self.retry_seconds
+        pause = 0.1
         while True:
-            yield _Attempt(self.url, is_last=paused >= self.retry_seconds)
-            time.sleep(pause)
-            paused += pause
+            with _Attempt(self.url, deadline):
+                return self._unless_hung(ask, deadline)
+            time.sleep(max(min(pause, deadline - time.monotonic()), 0))
             pause = min(2 * pause, LONGEST_PAUSE_SECONDS)
+
+    def _unless_hung(self, ask: Callable[[], T], deadline: float) -> T:
+        """An upload or a `wait` may rightly outlast the deadline, so after that it is /healthz that must answer."""
+        outcome: Future[T] = Future()
+
+        def run() -> None:
+            try:
+                outcome.set_result(ask())
+            except Exception as error:
+                outcome.set_exception(error)
+
+        asking = threading.Thread(target=run, daemon=True)
+        asking.start()
+        asking.join(min(max(deadline - time.monotonic(), 1), threading.TIMEOUT_MAX))
+        while asking.is_alive():
+            # Any status shows that something is there, as behind a proxy that hides the route.
+            with suppress(urllib.error.HTTPError):
+                urllib.request.urlopen(self.url + "/healthz", timeout=HEALTH_SECONDS).close()
+            asking.join(HEALTH_SECONDS)
+        return outcome.result()
 
 
 @dataclass
@@ -223,21 +269,22 @@ class _Attempt:
     """Swallows a failure that may pass, and turns any other into a `WeightcastError`."""
 
     url: str
-    is_last: bool
+    deadline: float
 
     def __enter__(self) -> None:
         pass
 
     def __exit__(self, _kind: object, error: BaseException | None, _trace: object) -> bool:
+        is_last = time.monotonic() >= self.deadline
         if isinstance(error, urllib.error.HTTPError):
             with error:
-                if error.code in PASSING and not self.is_last:
+                if error.code in PASSING and not is_last:
                     return True
                 is_ours = error.headers.get_content_type() == "application/problem+json"
                 problem = json.load(error) if is_ours else {"code": "unreachable", "detail": f"{self.url}: {error}"}
             raise WeightcastError(problem["code"], problem["detail"]) from None
         is_lost = isinstance(error, OSError | http.client.HTTPException)
-        if is_lost and self.is_last:
+        if is_lost and is_last:
             raise WeightcastError("unreachable", f"{self.url} does not answer ({error}); check the address") from error
         return is_lost
 

@@ -11,16 +11,18 @@ from urllib.parse import urlencode
 import numpy as np
 import pandas as pd
 
-from ._errors import WeightcastError
+from . import _native
+from ._errors import WeightcastError, notices_of, warn
 
 Settings: TypeAlias = Mapping[str, Any]
 File: TypeAlias = str | os.PathLike[str] | bytes
 Frame: TypeAlias = pd.DataFrame | pd.Series
-Data: TypeAlias = Frame | File
+# Or a polars frame, which is not imported here.
+Data: TypeAlias = Frame | File | Any
 Labelled = TypeVar("Labelled", pd.DataFrame, pd.Series)
 
 # The other options of an upload say how to read a file.
-FRAME_OPTIONS = {"values", "unit", "frequency", "complete", "on_conflict", "dry_run"}
+FRAME_OPTIONS = {"values", "unit", "frequency", "complete", "timezone", "on_conflict", "dry_run"}
 
 
 def plain(value: object) -> object:
@@ -74,8 +76,24 @@ def check_frame_options(options: Settings) -> None:
         )
 
 
+def as_pandas(data: Data) -> Data:
+    """A polars frame as a pandas one, indexed by its column of dates. Anything else stays as it is."""
+    if not type(data).__module__.startswith("polars"):
+        return data
+    frame: Any = data
+    frame = frame.lazy().collect() if hasattr(frame, "lazy") else frame.to_frame()
+    timed = [name for name, kind in frame.schema.items() if kind.is_temporal()]
+    if len(timed) != 1:
+        raise WeightcastError("invalid-data", f"the frame has {len(timed)} columns of dates; give it one of type Date")
+    index = pd.DatetimeIndex(frame[timed[0]].to_numpy())
+    if zone := getattr(frame.schema[timed[0]], "time_zone", None):
+        index = index.tz_localize("UTC").tz_convert(zone)
+    return pd.DataFrame({name: frame[name].to_numpy() for name in frame.columns if name != timed[0]}, index)
+
+
 def labels(data: Data) -> dict[str, Hashable] | None:
     """A frame's own labels in its own order, by the names that the library gives them."""
+    data = as_pandas(data)
     return {str(label): label for label in pd.DataFrame(data).columns} if isinstance(data, Frame) else None
 
 
@@ -88,7 +106,25 @@ def relabelled(found: Labelled, own: dict[str, Hashable] | None, axis: int = 0) 
     return found.reindex(names, axis=axis).set_axis(index, axis=axis)
 
 
-def normal(data: Frame) -> pd.DataFrame:
+def days(index: pd.Index, timezone: str | None) -> list[str]:
+    """As YYYY-MM-DD. Times in UTC get the dates and the notices that they would in a file."""
+    times = pd.DatetimeIndex(index)
+    if times.tz is not None and timezone is not None:
+        try:
+            times = times.tz_convert(timezone)
+        except (KeyError, ValueError) as error:
+            raise WeightcastError(
+                "invalid-request", f"timezone {timezone} is unknown; give one like Europe/Berlin"
+            ) from error
+    elif str(times.tz) in ("UTC", "Etc/UTC", "UTC+00:00"):
+        order = times.argsort()
+        found, notices = _native.trading_days(times[order].as_unit("s").asi8.tolist())
+        warn(notices_of({"notices": json.loads(notices)}))
+        return [found[place] for place in order.argsort()]
+    return list(times.strftime("%Y-%m-%d"))
+
+
+def normal(data: Frame, timezone: str | None = None) -> pd.DataFrame:
     """With its rows in order under YYYY-MM-DD, names for its columns, and floats."""
     frame = pd.DataFrame(data)
     index = frame.index.to_timestamp(how="end") if isinstance(frame.index, pd.PeriodIndex) else frame.index
@@ -99,10 +135,13 @@ def normal(data: Frame) -> pd.DataFrame:
     if frame.columns.nlevels > 1:
         raise WeightcastError("invalid-data", 'the columns have several levels; choose one field, as frame["Close"]')
     try:
+        # In a column of objects, pandas does not take pd.NA for NaN by itself.
+        if (frame.dtypes == "object").any():
+            frame = frame.astype(object).where(frame.notna(), np.nan)
         values = frame.to_numpy(dtype=np.float64, na_value=np.nan)
     except (TypeError, ValueError) as error:
         raise WeightcastError("invalid-data", f"a column holds no numbers ({error}); drop it") from error
-    return pd.DataFrame(values, pd.DatetimeIndex(index).strftime("%Y-%m-%d"), frame.columns.map(str)).sort_index()
+    return pd.DataFrame(values, days(index, timezone), frame.columns.map(str)).sort_index()
 
 
 def dated(dates: list[str], assets: list[str], values: Any) -> pd.DataFrame:

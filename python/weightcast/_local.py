@@ -18,6 +18,7 @@ from ._convert import (
     Data,
     Frame,
     Settings,
+    as_pandas,
     check_frame_options,
     content,
     dated,
@@ -32,19 +33,21 @@ from ._progress import Progress, reporter
 from ._results import Backtest, Forecast, Plan
 
 
-def _levels(data: Data) -> _native.Table:
+def _levels(data: Data, timezone: str | None = None) -> _native.Table:
+    data = as_pandas(data)
     if not isinstance(data, Frame):
         return _native.read_levels(content(data))
-    frame = normal(data)
+    frame = normal(data, timezone)
     return _native.Table(list(frame.index), list(frame.columns), frame.to_numpy().tobytes(order="C"))
 
 
 def _returns(
     data: Data, options: Settings | None, tables: Mapping[str, Data] | None = None
 ) -> tuple[_native.Table, list[Notice]]:
+    data = as_pandas(data)
     if isinstance(data, Frame):
         check_frame_options(options or {})
-        table, notices = _levels(data).as_returns(query(options or {}))
+        table, notices = _levels(data, (options or {}).get("timezone")).as_returns(query(options or {}))
     else:
         table, notices = _native.read(content(data), query(options or {}))
     for name, side in (tables or {}).items():

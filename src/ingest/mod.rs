@@ -19,7 +19,7 @@ mod upload;
 use std::collections::HashMap;
 
 pub(crate) use self::covariances::Covariances;
-pub(crate) use self::file::Reading;
+pub(crate) use self::file::{Moment, Reading, SENTINELS, trading_days};
 pub(crate) use self::intraday::Session;
 pub(crate) use self::merge::{Dataset, Merged, OnConflict};
 pub(crate) use self::options::{Dialect, Limits};

@@ -27,9 +27,10 @@ use serde::Serialize;
 use utoipa::ToSchema;
 
 pub use self::container::{Content, GZIP, is_plain_text, unpack};
-pub use self::dates::Moment;
+pub use self::dates::{Moment, trading_days};
 pub use self::fields::check_names;
 use self::join::Joined;
+pub use self::numbers::SENTINELS;
 use self::reshape::{Reshaped, reshape};
 use self::sheet::Sheet;
 use self::tables::Block;

@@ -7,7 +7,7 @@ use crate::ingest::{ReadOptions, Unit, Values};
 const MISSING: [&str; 17] =
     ["", ".", "-", "--", "–", "—", "na", "n/a", "n.a.", "nan", "null", "none", "nd", "<na>", "#n/a", "#n/a n/a", "#na"];
 /// Kenneth French's marks of a missing value.
-const SENTINELS: [f64; 2] = [-99.99, -999.0];
+pub const SENTINELS: [f64; 2] = [-99.99, -999.0];
 const CURRENCY_SIGNS: &str = "$€£¥￥₹₩₽₺₪¢";
 const CURRENCY_CODES: [&str; 18] = [
     "USD", "EUR", "GBP", "JPY", "CHF", "CAD", "AUD", "CNY", "HKD", "SEK", "NOK", "DKK", "US$", "HK$", "R$", "C$", "kr",
