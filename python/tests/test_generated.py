@@ -8,7 +8,7 @@ import pytest
 from conftest import PRICES, ROOT
 from ruamel.yaml import YAML
 
-PLAN = {"scenarios": {"type": "dataset", "dataset": "generated"}, "horizon": 2, "paths": 500}
+PLAN = {"scenarios": {"type": "dataset", "dataset": "generated"}, "periods": 2, "paths": 500}
 
 
 @pytest.fixture(scope="module")
@@ -91,8 +91,6 @@ def test_every_operation_that_gives_json_is_called_and_read(url, operations):
     plan = call("create_plan", body=models.PlanSettings.from_dict(PLAN), wait=120)
     assert call("get_plan", plan.id).allocation.to_dict().keys() == set(assets)
     call("get_plan_allocation", plan.id, body=models.Situation(period=0))
-    call("put_states", name, body=file(["date,yield", "2022-12-27,0.017"]))
-    call("get_states", name)
 
     # These take long enough to be found at work.
     slow = {"dataset": name, "strategies": {"a": {"model": {"type": "tvp"}, "refit": 1}}}
@@ -100,10 +98,12 @@ def test_every_operation_that_gives_json_is_called_and_read(url, operations):
     queued = call("create_plan", body=models.PlanSettings.from_dict(PLAN))
     call("cancel_plan", queued.id)
     call("cancel_backtest", first.id)
-    job = next(job for job in call("list_jobs").items if job.run_id == second.id)
+    job = next(job for job in call("list_jobs").items if job.target.endswith(f"backtests/{second.id}"))
     call("get_job", job.id)
-    call("cancel_job", job.id)
+    call("cancel_backtest", second.id)
 
+    call("put_states", name, body=file(["date,yield", "2022-12-27,0.017"]))
+    call("get_states", name)
     call("get_model", "dcc")
     for collection in ("datasets", "portfolios", "backtests", "plans", "models"):
         assert call(f"list_{collection}").items
