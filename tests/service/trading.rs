@@ -94,6 +94,18 @@ fn the_frontier_rises_from_the_forecast_and_cash_straightens_it() {
 }
 
 #[test]
+fn a_frontier_without_a_highest_return_is_a_parabola() {
+    let group = json!({"groups": [{"name": "g", "assets": ["KO", "PEP"], "max": 50}]});
+    for constraints in [json!({}), group] {
+        let server = portfolio(&json!({"model": {"type": "ledoit-wolf"}, "constraints": constraints}));
+        server.get("/v1/portfolios/p/frontier?risk_free=0.02&wait=60").ok();
+        let frontier = server.get("/v1/portfolios/p/frontier?points=5").ok();
+        let variance = |step: usize| frontier["points"][step]["volatility"].as_f64().unwrap().powi(2);
+        assert!(((variance(4) - variance(0)) / (variance(1) - variance(0)) - 16.0).abs() < 1e-6, "{frontier}");
+    }
+}
+
+#[test]
 fn the_frontier_keeps_the_limits_that_rest_on_forecasts() {
     let points = |mut constraints: Value| {
         constraints["long_only"] = true.into();

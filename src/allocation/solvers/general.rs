@@ -7,8 +7,27 @@ use crate::numeric::Vector;
 
 /// A weight this near to a breakpoint is on it.
 const DUST: f64 = 1e-7;
+/// A weight of this size shows that nothing holds it.
+const RUNAWAY: f64 = 1e3;
 
 pub fn solve(solver: Solver, program: &Program) -> Solve<Solution> {
+    match solve_as_posed(solver, program) {
+        Err(Unsolved::Inaccurate) if program.quadratic.size() == 0.0 => solve_in_a_box(solver, program),
+        ended => ended,
+    }
+}
+
+/// With free weights and no curvature the solvers' equations are singular, and they can fail without seeing that there is
+/// no best. Wide bounds settle it.
+fn solve_in_a_box(solver: Solver, program: &Program) -> Solve<Solution> {
+    let mut boxed = program.clone();
+    boxed.limits.lower.apply(|lower| *lower = lower.max(-RUNAWAY));
+    boxed.limits.upper.apply(|upper| *upper = upper.min(RUNAWAY));
+    let solution = solve_as_posed(solver, &boxed)?;
+    if solution.weights.amax() > 0.99 * RUNAWAY { Err(Unsolved::Unbounded) } else { Ok(solution) }
+}
+
+fn solve_as_posed(solver: Solver, program: &Program) -> Solve<Solution> {
     let form = StandardForm::new(program);
     let start = feasible_point(solver, &program.limits)?;
     let point = minimise(solver, program, &form, &start)?;
