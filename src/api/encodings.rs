@@ -36,8 +36,10 @@ async fn tag_by_encoding(mut request: Request, next: Next) -> Response {
     let Some(tag) = headers.get(ETAG).and_then(|tag| tag.to_str().ok()?.strip_suffix('"')).map(String::from) else {
         return response;
     };
-    if headers.contains_key(CONTENT_ENCODING) || (is_not_modified && knows_packed) {
-        headers.extend(HeaderValue::try_from(tag + PACKED).map(|packed| (ETAG, packed)));
+    if (headers.contains_key(CONTENT_ENCODING) || (is_not_modified && knows_packed))
+        && let Ok(packed) = HeaderValue::try_from(tag + PACKED)
+    {
+        headers.insert(ETAG, packed);
     }
     // A 304 must vary as its 200 does.
     if !headers.get_all(VARY).iter().any(|name| name == "accept-encoding") {

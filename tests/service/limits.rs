@@ -119,6 +119,7 @@ fn a_packed_answer_has_a_tag_of_its_own() {
     let [plain, packed] = ["identity", "gzip"].map(|encoding| {
         let (status, tag, vary) = ask(encoding, "\"none\"");
         assert_eq!((status, vary.as_str()), (200, "accept, accept-encoding"));
+        assert!(!tag.contains(','), "{tag}");
         assert_eq!(ask(encoding, &tag), (304, tag.clone(), vary));
         tag
     });
