@@ -95,6 +95,31 @@ def test_a_hung_service_does_not_hold_a_call():
     assert error.value.code == "unreachable" and time.monotonic() - start < 60
 
 
+def test_a_proxy_without_its_service_does_not_hold_a_call():
+    released = threading.Event()
+    streams = []
+
+    class Proxy(BaseHTTPRequestHandler):
+        def do_GET(self):
+            if "forecast" in self.path:
+                released.wait()
+            streams.extend([self.path] * ("events" in self.path))
+            self.send_response(503 if self.path == "/healthz" else 200)
+            self.end_headers()
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Proxy) as proxy:
+        threading.Thread(target=proxy.serve_forever, daemon=True).start()
+        client = weightcast.Client(f"127.0.0.1:{proxy.server_port}", retry_seconds=1)
+        try:
+            for call in (lambda: client.forecast("p"), client.events):
+                with pytest.raises(weightcast.WeightcastError, match="503|does not answer"):
+                    call()
+        finally:
+            released.set()
+            proxy.shutdown()
+    assert 1 < len(streams) < 10
+
+
 def test_events_begin_when_they_are_asked_for(url, returns):
     client = weightcast.Client(url)
     client.upload("early", returns)

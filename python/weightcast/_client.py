@@ -24,6 +24,7 @@ from ._results import Backtest, Forecast, Plan
 
 T = TypeVar("T")
 PASSING = (429, 502, 503, 504)
+FIRST_PAUSE_SECONDS = 0.1
 LONGEST_PAUSE_SECONDS = 5
 # An upload may queue for two minutes.
 ANSWER_SECONDS = 180
@@ -157,33 +158,29 @@ class Client:
 
         It connects at once, so nothing that happens after the call is missed.
         """
-        stream = self._listen(after)
-        # The first event only says where the stream begins.
-        while (ready := next(stream, None)) is None:
-            stream = self._listen(after)
+        ready, stream = self._connect(after)
         return self._follow(stream, ready.id)
 
     def _follow(self, stream: Iterator[Event], after: int) -> Iterator[Event]:
         while True:
             for event in stream:
                 after = event.id
-                if event.kind != "ready":
-                    yield event
-            stream = self._listen(after)
+                yield event
+            # A proxy may end each stream as soon as it has begun.
+            time.sleep(FIRST_PAUSE_SECONDS)
+            _, stream = self._connect(after)
 
-    def _listen(self, after: int | None) -> Iterator[Event]:
-        """The events of one connection."""
-        request = self._request("GET", _path("events", after=after))
-        stream = self._retry(lambda: urllib.request.urlopen(request, timeout=SILENCE_SECONDS))
-        fields: dict[str, str] = {}
-        with stream, suppress(OSError, http.client.HTTPException):
-            for line in stream:
-                # Only a blank line shows that the event came whole.
-                if line != b"\n":
-                    name, _, value = line.decode().partition(":")
-                    fields[name] = value.strip()
-                elif "id" in fields:
-                    yield Event(int(fields.pop("id")), fields["event"], json.loads(fields["data"]))
+    def _connect(self, after: int | None) -> tuple[Event, Iterator[Event]]:
+        """The first event, which only says where the stream begins, and the rest."""
+
+        def ask() -> tuple[Event, Iterator[Event]]:
+            request = self._request("GET", _path("events", after=after))
+            stream = _events(urllib.request.urlopen(request, timeout=SILENCE_SECONDS))
+            if (ready := next(stream, None)) is None:
+                raise ConnectionError("the stream ended before it began")
+            return ready, stream
+
+        return self._retry(ask)
 
     def _run(self, collection: str, settings: Settings, progress: Progress) -> dict[str, Any]:
         run = self._json("POST", _path(collection), settings)
@@ -236,7 +233,7 @@ class Client:
 
     def _retry(self, ask: Callable[[], T]) -> T:
         deadline = time.monotonic() + self.retry_seconds
-        pause = 0.1
+        pause = FIRST_PAUSE_SECONDS
         while True:
             with _Attempt(self.url, deadline):
                 return self._unless_hung(ask, deadline)
@@ -257,9 +254,12 @@ class Client:
         asking.start()
         asking.join(min(max(deadline - time.monotonic(), 1), threading.TIMEOUT_MAX))
         while asking.is_alive():
-            # Any status shows that something is there, as behind a proxy that hides the route.
-            with suppress(urllib.error.HTTPError):
+            try:
                 urllib.request.urlopen(self.url + "/healthz", timeout=HEALTH_SECONDS).close()
+            except urllib.error.HTTPError as error:
+                # Another status comes from a proxy that hides the route, and says nothing of the service.
+                if error.code >= 500:
+                    raise
             asking.join(HEALTH_SECONDS)
         return outcome.result()
 
@@ -287,6 +287,19 @@ class _Attempt:
         if is_lost and is_last:
             raise WeightcastError("unreachable", f"{self.url} does not answer ({error}); check the address") from error
         return is_lost
+
+
+def _events(stream: http.client.HTTPResponse) -> Iterator[Event]:
+    """Those of one connection."""
+    fields: dict[str, str] = {}
+    with stream, suppress(OSError, http.client.HTTPException):
+        for line in stream:
+            # Only a blank line shows that the event came whole.
+            if line != b"\n":
+                name, _, value = line.decode().partition(":")
+                fields[name] = value.strip()
+            elif "id" in fields:
+                yield Event(int(fields.pop("id")), fields["event"], json.loads(fields["data"]))
 
 
 def _path(*parts: object, **options: Any) -> str:
