@@ -10,6 +10,7 @@ use sqlx::PgConnection;
 use utoipa::IntoParams;
 use utoipa_axum::routes;
 
+use super::downloads::Turn;
 use super::extract::{Named, Path, Query, Span};
 use super::paging::{Page, Paging};
 use super::tables::{Format, TableResponse};
@@ -80,15 +81,17 @@ async fn get_returns(
     Query(version): Query<Version>,
     format: Format,
 ) -> Result<Response> {
-    let _turn = service.downloads.turn().await?;
-    format.respond(read(&service, &name, version, span).await?).await
+    let (_turn, table) = read(&service, &name, version, span).await?;
+    format.respond(table).await
 }
 
-async fn read(service: &Service, name: &str, version: Version, span: Span) -> Result<Table> {
-    let mut db = service.pool.acquire().await?;
-    let info = find(&mut db, name, version).await?;
-    let table = info.returns(&mut db, span.from).await?;
-    Ok(table.ok_or_else(|| Problem::missing("dataset", name))?.between(span.from, span.to))
+async fn read<'a>(service: &'a Service, name: &str, version: Version, span: Span) -> Result<(Turn<'a>, Table)> {
+    let info = find(&mut *service.pool.acquire().await?, name, version).await?;
+    let days = span.from.zip(info.last_date).map(|(from, last)| (last - from).num_days().max(0) as usize + 1);
+    let width = info.assets.len() * if info.realized_rows > 0 { info.assets.len() } else { 1 };
+    let turn = service.downloads.turn(Some(width * days.unwrap_or(usize::MAX).min(info.rows as usize))).await?;
+    let table = info.returns(&mut *service.pool.acquire().await?, span.from).await?;
+    Ok((turn, table.ok_or_else(|| Problem::missing("dataset", name))?.between(span.from, span.to)))
 }
 
 /// Read the realized covariances
@@ -103,8 +106,7 @@ async fn get_covariances(
     Query(version): Query<Version>,
     format: Format,
 ) -> Result<Response> {
-    let _turn = service.downloads.turn().await?;
-    let table = read(&service, &name, version, span).await?;
+    let (_turn, table) = read(&service, &name, version, span).await?;
     if table.realized.is_empty() && span.from.or(span.to).is_none() {
         return Err(Problem::new(
             Fault::NotFound,

@@ -18,6 +18,8 @@ use crate::config::Settings;
 
 /// The answers that are made at once. Each holds its table, its text and a connection to the database.
 const SLOTS: usize = 2;
+/// An answer of no more numbers than this does not wait behind the large ones.
+const SMALL_VALUES: usize = 100_000;
 const LONGEST_WAIT: Duration = Duration::from_secs(120);
 /// A smaller answer is sent from memory.
 const LARGE_BYTES: u64 = 1 << 20;
@@ -28,6 +30,8 @@ pub type Turn<'a> = SemaphorePermit<'a>;
 
 pub struct Downloads {
     slots: Semaphore,
+    small_slots: Semaphore,
+
     /// A permit for each MiB of disk.
     room: Arc<Semaphore>,
     room_mib: u32,
@@ -47,14 +51,17 @@ impl Downloads {
         let room_mib = settings.download_mib.get();
         Self {
             slots: Semaphore::new(SLOTS),
+            small_slots: Semaphore::new(SLOTS),
             room: Arc::new(Semaphore::new(room_mib as usize)),
             room_mib,
             under_way: Mutex::default(),
         }
     }
 
-    pub async fn turn(&self) -> Result<Turn<'_>> {
-        let turn = tokio::time::timeout(LONGEST_WAIT, self.slots.acquire()).await.ok().and_then(|turn| turn.ok());
+    /// For an answer of about so many numbers, if that is known.
+    pub async fn turn(&self, values: Option<usize>) -> Result<Turn<'_>> {
+        let slots = if values.is_some_and(|values| values <= SMALL_VALUES) { &self.small_slots } else { &self.slots };
+        let turn = tokio::time::timeout(LONGEST_WAIT, slots.acquire()).await.ok().and_then(|turn| turn.ok());
         turn.ok_or_else(|| Problem::new(Fault::QueueFull, "too many downloads are ahead of this one; try again"))
     }
 

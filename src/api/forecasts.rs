@@ -16,6 +16,7 @@ use super::{Fault, Problem, Result, Routes, Service, State};
 use crate::market::FileFormat;
 use crate::store::Slice;
 use crate::store::claims::Lane;
+use crate::store::datasets;
 use crate::store::forecasts::{self, Current, IssuedForecast, StoredFit};
 use crate::store::portfolios::{self, Portfolio};
 
@@ -90,8 +91,12 @@ async fn list_forecasts(
     Query(span): Query<Span>,
     Query(paging): Query<Paging>,
 ) -> Result<Json<Page<IssuedForecast>>> {
-    let id = find(&service, &name).await?.id;
-    let _turn = service.downloads.turn().await?;
+    let portfolio = find(&service, &name).await?;
+    let dataset = datasets::find(&service.pool, &portfolio.dataset, None).await?;
+    // Each has a weight and a share of the risk for every asset.
+    let forecasts = paging.slice()?.limit as usize;
+    let _turn = service.downloads.turn(dataset.map(|dataset| 2 * dataset.assets.len() * forecasts)).await?;
+    let id = portfolio.id;
     paging.page(forecasts::list(&service.pool, id, (span.from, span.to), paging.slice()?).await?, |issued| issued.id)
 }
 

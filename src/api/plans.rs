@@ -207,7 +207,7 @@ async fn put_states(
 /// Read a dataset's state variables
 #[utoipa::path(get, path = "/v1/datasets/{name}/states", tag = "plans", params(Named), responses(TableResponse))]
 async fn get_states(service: State, Path(Named { name }): Path<Named>, format: Format) -> Result<Response> {
-    let _turn = service.downloads.turn().await?;
+    let _turn = service.downloads.turn(None).await?;
     let dataset =
         store::datasets::find(&service.pool, &name, None).await?.ok_or_else(|| Problem::missing("dataset", name))?;
     format.respond(store::datasets::states(&service.pool, dataset.id).await?).await

@@ -109,7 +109,7 @@ where
     T: DeserializeOwned + Send + Unpin + 'static,
 {
     succeeded(service, kind, id, wait).await?;
-    let turn = service.downloads.turn().await?;
+    let turn = service.downloads.turn(None).await?;
     Ok((turn, runs::details(&service.pool, id).await?.ok_or_else(|| Problem::missing(kind.noun(), id))?))
 }
 

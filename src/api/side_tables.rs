@@ -82,7 +82,7 @@ async fn get_side_table(
     Query(version): Query<Version>,
     format: Format,
 ) -> Result<Response> {
-    let _turn = service.downloads.turn().await?;
+    let _turn = service.downloads.turn(None).await?;
     let mut db = service.pool.acquire().await?;
     let dataset = find(&mut db, &name, version).await?;
     let missing =
