@@ -4,7 +4,8 @@ use chrono::NaiveDate;
 use serde_json::json;
 
 use crate::error::{Code, Error, Result, ensure};
-use crate::ingest::{Moment, SENTINELS};
+pub use crate::ingest::side::add as add_side_table;
+use crate::ingest::{Moment, is_sentinel};
 use crate::json::{self, Stored};
 use crate::strategy::{History, Holdings, Replay, forecast_from};
 use crate::{Backtest, Control, Forecast, Notice, PlanSettings, ReadOptions, Table, Values, ingest, report};
@@ -14,14 +15,13 @@ pub fn trading_days(seconds: &[i64]) -> (Vec<NaiveDate>, Vec<Notice>) {
     let time = |&seconds: &i64| chrono::DateTime::from_timestamp(seconds, 0).unwrap_or_default().naive_utc();
     let moments: Vec<Moment> = seconds.iter().map(|seconds| Moment { local: time(seconds), utc: true }).collect();
     let mut notices = Vec::new();
-    (ingest::trading_days(&moments, &mut notices), notices)
+    let next_day = ingest::next_day(&moments, None, &mut notices) == Some(true);
+    (moments.iter().map(|moment| moment.day(next_day)).collect(), notices)
 }
 
 /// Numbers row after row, with dates as YYYY-MM-DD. Those that mark a missing value in a file do so here too.
 pub fn table(dates: &[String], assets: Vec<String>, mut values: Vec<f64>) -> Result<Table> {
-    // A mark that was kept as a float32 has lost some digits.
-    let is_mark = |value: f64| SENTINELS.iter().any(|&mark| value == mark || value == f64::from(mark as f32));
-    values.iter_mut().filter(|value| is_mark(**value)).for_each(|value| *value = f64::NAN);
+    values.iter_mut().filter(|value| is_sentinel(**value)).for_each(|value| *value = f64::NAN);
     let parse = |date: &String| {
         date.parse().map_err(|_| Error::new(Code::InvalidData, format!("{date} is no date; remove its row")))
     };
@@ -35,6 +35,16 @@ pub fn table(dates: &[String], assets: Vec<String>, mut values: Vec<f64>) -> Res
         return Err(Error::new(Code::InvalidData, "the value is infinite; correct it, or give NaN").at(place));
     }
     Ok(Table::new(dates, assets, values))
+}
+
+/// How a file is read, as JSON.
+pub fn reading(file: &[u8], query: &str) -> Result<String> {
+    Ok(json!(ingest::read_dataset(file, &query.parse()?)?.1.reading).to_string())
+}
+
+/// A file's numbers as they are, such as the levels of state variables.
+pub fn levels(file: &[u8]) -> Result<Table> {
+    ingest::read_levels(file, Default::default()).map(|(table, _)| table)
 }
 
 /// Those numbers as decimal simple returns, with the checks and notices that a file would get.

@@ -14,7 +14,7 @@ use super::runs::{Order, Submission};
 use super::tables::{Format, TableResponse, TableSchema};
 use super::writers::Subject;
 use super::{Fault, Problem, Result, Routes, Service, State, blocking, datasets, pages, runs};
-use crate::ingest::{Dialect, Reading, read_levels};
+use crate::ingest::{Dialect, Reading, Summary, read_levels};
 use crate::notice::{Notice, messages};
 use crate::planning::{Choice, Plan, PlanSettings, Situation, StoredPolicy};
 use crate::store::datasets::DatasetInfo;
@@ -170,7 +170,9 @@ async fn get_plan_allocation(
 struct StatesReceipt {
     variables: Vec<String>,
     rows: usize,
-    read: Reading,
+    read: Summary,
+    /// All of how it was read, which can be sent back as `reading`.
+    reading: Option<Reading>,
     notices: Vec<Notice>,
     /// Their messages.
     warnings: Vec<String>,
@@ -199,6 +201,7 @@ async fn put_states(
         rows: states.dates.len(),
         warnings: messages(&read.notices),
         notices: std::mem::take(&mut read.notices),
+        reading: read.reading.take(),
         read,
     };
     stored.then_some(Json(receipt)).ok_or_else(|| Problem::missing("dataset", name))

@@ -14,6 +14,7 @@ use super::uploads::{Answer, Receipt, WriteOptions, Written, conclude};
 use super::writers::Subject;
 use super::{Fault, Problem, Result, Routes, State};
 use crate::ingest::{Dialect, side};
+use crate::store::readings::{self, Feed};
 use crate::store::side_tables;
 
 const MAX_TABLES: usize = 64;
@@ -33,8 +34,8 @@ struct TablePath {
 
 /// Create or extend a side table
 ///
-/// It takes the forms that returns do, and makes a new version of the dataset. A row holds from its
-/// date until the next, and no forecast sees a later one. The answer counts the side table's rows and values.
+/// It takes the forms that returns do, a fund's list of holdings, or spells of membership. It makes a new version of
+/// the dataset. A row holds from its date until the next, and no forecast sees a later one. The answer counts the side table's rows and values.
 #[utoipa::path(
     post, path = "/v1/datasets/{name}/tables/{table}", tag = "datasets", params(TablePath, WriteOptions, Dialect),
     request_body(content((TableSchema = "application/json"), (String = "text/csv", example = "date,AAPL,KO\n2022-01-03,2980,256\n"))),
@@ -50,7 +51,10 @@ async fn upload_side_table(
     check_name(&table)?;
     dialect.limits = service.settings.limits();
     let turn = service.writers.turn(Subject::Dataset(name.clone())).await?;
-    let parsed = turn.blocking(move || side::Parsed::new(&body.bytes()?, dialect)).await?;
+    let feed = Feed::SideTable(&table);
+    readings::recall(&service.pool, &name, &feed, &mut dialect).await?;
+    let purpose = table.clone();
+    let parsed = turn.blocking(move || side::Parsed::new(&body.bytes()?, &purpose, dialect)).await?;
     let mut tx = service.pool.begin().await?;
     let dataset = side_tables::lock(&mut tx, &name).await?.ok_or_else(|| Problem::missing("dataset", &name))?;
     let stored = side_tables::find(&mut tx, &dataset, &table, parsed.context()).await?;
@@ -64,6 +68,7 @@ async fn upload_side_table(
     let (merged, read) =
         turn.blocking(move || parsed.merge(stored.unwrap_or_default(), &assets, write.on_conflict)).await?;
     let changed = side_tables::write(&mut tx, &dataset, &table, &merged).await?;
+    readings::keep(&mut tx, &name, &feed, read.reading.as_ref()).await?;
     Ok((status, Json(conclude(&service, tx, &name, Written { merged, read, changed, dry_run: write.dry_run }).await?)))
 }
 

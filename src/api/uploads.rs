@@ -11,10 +11,13 @@ use super::extract::{Body, Named, Path, Query, check_name};
 use super::tables::TableSchema;
 use super::writers::Subject;
 use super::{Problem, Result, Routes, Service, State};
-use crate::ingest::{Covariances, Dialect, Merged, OnConflict, Parsed, ReadOptions, Reading, Session, Unit, Values};
+use crate::ingest::{
+    Covariances, Dialect, Merged, OnConflict, Parsed, ReadOptions, Reading, Session, Summary, Unit, Values,
+};
 use crate::notice::{Finding, Notice, messages};
 use crate::store::claims::Lane;
 use crate::store::datasets::{self, DatasetInfo};
+use crate::store::readings::{self, Feed};
 
 pub fn routes() -> Routes {
     Routes::new().routes(routes!(upload_returns)).routes(routes!(upload_intraday)).routes(routes!(upload_covariances))
@@ -55,7 +58,9 @@ pub struct Receipt {
     values_replaced: usize,
     /// Whether nothing was stored. The rest of the answer is what storing would have given.
     dry_run: bool,
-    pub read: Reading,
+    pub read: Summary,
+    /// All of how it was read, which can be sent back as `reading`. Matrices in JSON have none.
+    reading: Option<Reading>,
     /// What looks wrong. It is stored as it was sent.
     pub notices: Vec<Notice>,
     /// Their messages.
@@ -74,12 +79,15 @@ pub async fn store(
     check_name(name)?;
     options.dialect.limits = service.settings.limits();
     let turn = service.writers.turn(Subject::Dataset(name.into())).await?;
+    let feed = Feed::History(options.values);
+    readings::recall(&service.pool, name, &feed, &mut options.dialect).await?;
     let (parsed, options) = turn.blocking(move || Ok((parse(&options)?, options))).await?;
     let mut tx = service.pool.begin().await?;
     let (locked, stored) = datasets::lock(&mut tx, name, &parsed, &options).await?;
     let (mut merged, read) = turn.blocking(move || stored.ingest(parsed, &options, write.on_conflict)).await?;
     merged.notices.extend(from_the_future(&merged));
     let changed = datasets::write(&mut tx, &locked, &merged).await?;
+    readings::keep(&mut tx, name, &feed, read.reading.as_ref()).await?;
     let receipt = conclude(service, tx, name, Written { merged, read, changed, dry_run: write.dry_run }).await?;
     Ok((if locked.latest.is_none() && !write.dry_run { StatusCode::CREATED } else { StatusCode::OK }, Json(receipt)))
 }
@@ -96,14 +104,14 @@ fn from_the_future(merged: &Merged) -> Option<Notice> {
 /// An upload that has been written, and not yet committed.
 pub struct Written {
     pub merged: Merged,
-    pub read: Reading,
+    pub read: Summary,
     pub changed: bool,
     pub dry_run: bool,
 }
 
 /// Queues one job for all the forecasts that a write causes, and ends its transaction.
 pub async fn conclude(service: &Service, mut tx: PgTransaction<'_>, name: &str, written: Written) -> Result<Receipt> {
-    let Written { merged, read, changed, dry_run } = written;
+    let Written { merged, mut read, changed, dry_run } = written;
     let dataset = datasets::find(&mut *tx, name, None).await?.ok_or_else(|| Problem::missing("dataset", name))?;
     if changed {
         service.queue.push(&mut tx, Lane::Forecasts).await?;
@@ -121,6 +129,7 @@ pub async fn conclude(service: &Service, mut tx: PgTransaction<'_>, name: &str, 
         values_filled: merged.filled,
         values_replaced: merged.replaced,
         dry_run,
+        reading: read.reading.take(),
         read,
         warnings: messages(&merged.notices),
         notices: merged.notices,

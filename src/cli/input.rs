@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use super::{Result, print};
 use crate::error::list;
-use crate::ingest::{Covariances, Dataset, Dialect, Merged, OnConflict, ReadOptions, read_dataset, side};
+use crate::ingest::{Covariances, Dataset, Merged, ReadOptions, Summary, read_dataset, side};
 use crate::market::{FileFormat, Table};
 
 /// The flags are the service's query parameters, and are parsed as those.
@@ -69,6 +69,13 @@ pub struct Input {
     /// The market's zone, such as Asia/Tokyo
     #[arg(long, value_name = "ZONE", help_heading = UNCLEAR)]
     timezone: Option<String>,
+    /// The vendors' rules that may apply: french, crsp, compustat, adj-factor, or none [default: all]
+    #[arg(long, value_name = "NAMES", help_heading = UNCLEAR)]
+    profiles: Option<String>,
+    /// Follow this reading, as `read --explain` prints it, and guess nothing
+    #[arg(long, value_name = "JSON_OR_FILE", help_heading = UNCLEAR)]
+    #[serde(skip)]
+    reading: Option<String>,
     /// When the session opens, such as 09:30
     #[arg(long, value_name = "TIME", help_heading = INTRADAY)]
     open: Option<String>,
@@ -98,18 +105,27 @@ impl Input {
     }
 
     pub fn dataset(&self) -> Result<Dataset> {
-        let options: ReadOptions = serde_urlencoded::to_string(self)?.parse()?;
-        let Merged { dataset, notices, .. } = match &self.files[..] {
-            [only] => read_dataset(&read_file(only)?, &options).map_err(|error| error.at(only.display()))?,
-            files => read_dataset(&archive(files)?, &options)?,
-        };
+        let (dataset, _) = self.explained()?;
         if dataset.returns.dates().is_empty() {
             return Err(
                 format!("{}: no asset has two prices, so there are no returns; add more rows", self.subject()).into()
             );
         }
-        notices.iter().for_each(|notice| eprintln!("{notice}"));
         Ok(dataset)
+    }
+
+    fn explained(&self) -> Result<(Dataset, Summary)> {
+        let mut options: ReadOptions = serde_urlencoded::to_string(self)?.parse()?;
+        options.dialect.reading = match &self.reading {
+            Some(file) if !file.trim_start().starts_with('{') => Some(String::from_utf8(read_file(file.as_ref())?)?),
+            inline => inline.clone(),
+        };
+        let (Merged { dataset, notices, .. }, summary) = match &self.files[..] {
+            [only] => read_dataset(&read_file(only)?, &options).map_err(|error| error.at(only.display()))?,
+            files => read_dataset(&archive(files)?, &options)?,
+        };
+        notices.iter().for_each(|notice| eprintln!("{notice}"));
+        Ok((dataset, summary))
     }
 
     /// What a report calls the data.
@@ -123,9 +139,13 @@ fn archive(files: &[PathBuf]) -> Result<Vec<u8>> {
     let mut archive = zip::ZipWriter::new(std::io::Cursor::new(Vec::new()));
     let stored = zip::write::SimpleFileOptions::default().compression_method(zip::CompressionMethod::Stored);
     for (number, file) in files.iter().enumerate() {
-        let [folder, name] =
-            [file.parent(), Some(file)].map(|path| path.and_then(Path::file_name).unwrap_or_default().display());
-        archive.start_file(format!("{number}/{folder}/{name}"), stored)?;
+        // Its own folder may name its asset, and so may those of partitions, such as ticker=KO.
+        let parts: Vec<_> = file.iter().map(|part| part.to_string_lossy()).collect();
+        let kept = parts.iter().enumerate().filter(|(k, part)| k + 2 >= parts.len() || part.contains('='));
+        let path: Vec<&str> = kept.map(|(_, part)| part.trim_matches('/')).collect();
+        let folder = if path.len() < 2 || matches!(path[path.len() - 2], "." | "..") { "/" } else { "" };
+        let path: Vec<&str> = path.into_iter().filter(|part| !matches!(*part, "." | "..")).collect();
+        archive.start_file(format!("{number}/{folder}{}", path.join("/")), stored)?;
         archive.write_all(&read_file(file)?)?;
     }
     Ok(archive.finish()?.into_inner())
@@ -138,9 +158,17 @@ pub struct ReadArgs {
     /// Write to a file: as Parquet if it ends in .parquet, as Arrow if in .arrow or .feather, and otherwise as CSV
     #[arg(long, value_name = "OUT")]
     output: Option<PathBuf>,
+    /// Print how the file is read, as JSON, in place of its returns
+    #[arg(long, conflicts_with = "output")]
+    explain: bool,
 }
 
 pub fn read(args: ReadArgs) -> Result<()> {
+    if args.explain {
+        let (_, summary) = args.input.explained()?;
+        summary.skipped.iter().for_each(|note| eprintln!("skipped: {note}"));
+        return print::emit(serde_json::to_string_pretty(&summary.reading)? + "\n");
+    }
     let table = args.input.read()?;
     let table = if args.input.values == "realized-covariances" { Covariances::flat(&table) } else { table };
     match args.output {
@@ -165,7 +193,7 @@ pub fn write_table(path: &Path, table: &Table) -> Result<()> {
 
 #[derive(Args)]
 pub struct Sides {
-    /// A side table that a strategy can name; may be repeated
+    /// A side table that a strategy can name; may be repeated. An upload's options may follow: 'index=spy.csv?date=2025-03-14'
     #[arg(long, value_name = "TABLE=FILE")]
     with: Vec<String>,
 }
@@ -174,14 +202,11 @@ impl Sides {
     pub fn add_to(&self, mut returns: Table) -> Result<Table> {
         for given in &self.with {
             let (name, file) = given.split_once('=').ok_or(format!("--with {given} lacks a name; give TABLE=FILE"))?;
-            // Several files can make one table, as several uploads do.
-            let stored = returns.sides.get(name).map(|side| Table::clone(side)).unwrap_or_default();
-            let stored = Dataset { returns: stored, ..Dataset::default() };
-            let parsed = side::Parsed::new(&read_file(file.as_ref())?, Dialect::default());
-            let merged = parsed.and_then(|parsed| parsed.merge(stored, returns.assets(), OnConflict::Reject));
-            let (merged, _) = merged.map_err(|error| error.at(file))?;
-            merged.notices.into_iter().for_each(|notice| eprintln!("{}", notice.at(file)));
-            returns = returns.with_table(name, merged.dataset.returns);
+            let (file, query) = file.split_once('?').filter(|_| !Path::new(file).exists()).unwrap_or((file, ""));
+            let (added, notices) =
+                side::add(returns, name, &read_file(file.as_ref())?, query).map_err(|error| error.at(file))?;
+            notices.into_iter().for_each(|notice| eprintln!("{}", notice.at(file)));
+            returns = added;
         }
         Ok(returns)
     }

@@ -6,8 +6,9 @@ use chrono::NaiveDate;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::file::{self, Reading};
 use super::merge::{Merged, OnConflict};
+use super::read::container::{self, Content};
+use super::read::{Summary, cell};
 use super::{ReadOptions, Unit, Upload};
 use crate::error::{Result, bail, ensure, list, quote};
 use crate::json;
@@ -83,29 +84,29 @@ impl Covariances {
 }
 
 /// A table with a column for each pair, from any form.
-fn read_pairs(file: &[u8], options: &ReadOptions) -> Result<(Table, Reading)> {
-    let (mut reading, limits) = (Reading { layout: "matrices", ..Reading::default() }, options.dialect.limits);
-    let file::Content::One(bytes) = file::unpack(file, limits, &mut reading)? else {
-        return Upload::read(file, options).map(|(upload, reading)| (upload.table, reading));
+fn read_pairs(file: &[u8], options: &ReadOptions) -> Result<(Table, Summary)> {
+    let (mut summary, limits) = (Summary { layout: "matrices", ..Summary::default() }, options.dialect.limits);
+    let Content::One(bytes) = container::unpack(file, limits, &mut summary.format)? else {
+        return Upload::read(file, options).map(|(upload, summary)| (upload.table, summary));
     };
     let marks = bytes.iter().filter(|byte| !byte.is_ascii_whitespace());
     let nested = || marks.fold(0, |run, &byte| if run == 3 { 3 } else { (run + 1) * u8::from(byte == b'[') }) == 3;
     if !bytes.trim_ascii_start().starts_with(b"{") || !nested() {
-        return Upload::read(file, options).map(|(upload, reading)| (upload.table, reading));
+        return Upload::read(file, options).map(|(upload, summary)| (upload.table, summary));
     }
     limits
         .check_values(2 * memchr::memchr_iter(b',', &bytes).count() + 8 * memchr::memchr_iter(b'[', &bytes).count())?;
     let cube: Covariances = json::parse(&bytes)?;
     limits.check_realized(2 * cube.dates.len().max(8), cube.assets.len())?;
-    file::check_names(&cube.assets)?;
+    cell::check_names(&cube.assets)?;
     ensure!(!cube.dates.is_empty() && !cube.assets.is_empty(), InvalidData, "the file has no data; send some matrices");
-    (reading.rows, reading.date_form) = (cube.dates.len(), "iso");
-    reading.format.push("json");
-    Ok((cube.flattened()?, reading))
+    (summary.rows, summary.date_form) = (cube.dates.len(), "iso");
+    summary.format.push("json");
+    Ok((cube.flattened()?, summary))
 }
 
-pub fn read(file: &[u8], options: &ReadOptions) -> Result<(Table, Reading)> {
-    let (sent, reading) = read_pairs(file, options)?;
+pub fn read(file: &[u8], options: &ReadOptions) -> Result<(Table, Summary)> {
+    let (sent, summary) = read_pairs(file, options)?;
     let halves = |name: &'_ String| {
         name.match_indices(':')
             .map(|(at, _)| (name[..at].trim().to_string(), name[at + 1..].trim().to_string()))
@@ -113,7 +114,7 @@ pub fn read(file: &[u8], options: &ReadOptions) -> Result<(Table, Reading)> {
     };
     let assets: Vec<String> =
         sent.assets.iter().flat_map(halves).filter(|(row, column)| row == column).map(|half| half.0).collect();
-    file::check_names(&assets)?;
+    cell::check_names(&assets)?;
     let (n, numbers) = (assets.len(), assets.iter().zip(0..).collect::<HashMap<&String, usize>>());
     let mut pairs = Vec::new();
     for name in &sent.assets {
@@ -170,7 +171,7 @@ pub fn read(file: &[u8], options: &ReadOptions) -> Result<(Table, Reading)> {
         ImplausibleData,
         "the median volatility would be {shown:.4}% a row; send unit=decimal"
     );
-    Ok((Table { realized, ..Table::new(sent.dates.clone(), assets, vec![f64::NAN; sent.dates.len() * n]) }, reading))
+    Ok((Table { realized, ..Table::new(sent.dates.clone(), assets, vec![f64::NAN; sent.dates.len() * n]) }, summary))
 }
 
 fn agree(packed: &[f64], (i, j): (usize, usize), value: f64, tolerance: f64) -> bool {

@@ -14,9 +14,9 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
-use super::file::{self, Reading, Scan};
 use super::options::parsed;
-use super::{ReadOptions, Values};
+use super::read::{Scan, Summary, container};
+use super::{ReadOptions, Values, file};
 use crate::error::{Code, Error, Result, bail, check, ensure};
 use crate::market::Table;
 use crate::market::realized::{entries, packed_len, position};
@@ -129,15 +129,15 @@ impl Spill {
 }
 
 /// Hands the file's rows over in pieces. Each later piece is read under the first one's header and forms.
-fn in_pieces(source: impl Read, options: &ReadOptions, mut take: impl FnMut(&Scan) -> Result<()>) -> Result<Reading> {
+fn in_pieces(source: impl Read, options: &ReadOptions, mut take: impl FnMut(&Scan) -> Result<()>) -> Result<Summary> {
     let (mut options, mut source) = (ReadOptions { values: Values::Prices, ..options.clone() }, BufReader::new(source));
     options.dialect.intraday = true;
-    let packed = source.fill_buf().map_err(io_failure)?.starts_with(file::GZIP);
+    let packed = source.fill_buf().map_err(io_failure)?.starts_with(container::GZIP);
     let source: Box<dyn Read> =
         if packed { Box::new(flate2::bufread::MultiGzDecoder::new(source)) } else { Box::new(source) };
     let mut source = BufReader::new(source.take(options.dialect.limits.bytes() as u64 + 1));
-    let size = if file::is_plain_text(source.fill_buf().map_err(io_failure)?) { PIECE_BYTES } else { u64::MAX };
-    let (mut piece, mut total, mut whole) = (Vec::new(), 0, None::<Reading>);
+    let size = if container::is_plain_text(source.fill_buf().map_err(io_failure)?) { PIECE_BYTES } else { u64::MAX };
+    let (mut piece, mut total, mut whole) = (Vec::new(), 0, None::<Summary>);
     loop {
         let header = piece.len();
         total += source.by_ref().take(size).read_to_end(&mut piece).map_err(io_failure)?;
@@ -157,21 +157,30 @@ fn in_pieces(source: impl Read, options: &ReadOptions, mut take: impl FnMut(&Sca
         } else {
             breaks().take(scan.lines[0].saturating_sub(1) as usize).last().unwrap_or(0)
         };
-        options.dialect.lines_before += breaks().filter(|&end| end > header).count() as u32;
-        (options.dialect.decimal, options.dialect.date_order) = (scan.reading.decimal, scan.reading.date_order);
-        options.dialect.identifier = options.dialect.identifier.take().or(scan.reading.identifier.clone());
-        let Reading { rows, missing_values, .. } = whole.clone().unwrap_or_default();
-        let reading = whole.get_or_insert(scan.reading.clone());
-        (reading.rows, reading.missing_values) =
-            (rows + scan.reading.rows, missing_values + scan.reading.missing_values);
+        let dialect = &mut options.dialect;
+        let first_line = breaks().filter(|&end| end <= header).count() as u32 + 1;
+        dialect.piece = (first_line, dialect.piece.1 + breaks().filter(|&end| end > header).count() as u32);
+        if whole.is_none() && dialect.reading.as_ref().is_none_or(|sent| sent == "new") {
+            let Summary { decimal, date_order, identifier, reading, .. } = scan.summary.clone();
+            // A reading is kept only for a header, so without one these stand in for it.
+            if reading.as_ref().is_some_and(|reading| reading.tables[0].header.is_empty()) {
+                (dialect.decimal, dialect.date_order) = (decimal, date_order);
+                dialect.identifier = dialect.identifier.take().or(identifier);
+            }
+            (dialect.kept, dialect.reading) = (reading.map(Into::into), None);
+        }
+        let Summary { rows, missing_values, .. } = whole.clone().unwrap_or_default();
+        let summary = whole.get_or_insert(scan.summary.clone());
+        (summary.rows, summary.missing_values) =
+            (rows + scan.summary.rows, missing_values + scan.summary.missing_values);
         piece.truncate(header);
         if source.fill_buf().map_err(io_failure)?.is_empty() {
             break;
         }
     }
-    let mut reading = whole.unwrap_or_default();
-    reading.format.splice(0..0, packed.then_some("gzip"));
-    Ok(reading)
+    let mut summary = whole.unwrap_or_default();
+    summary.format.splice(0..0, packed.then_some("gzip"));
+    Ok(summary)
 }
 
 /// One day's open-to-close returns, closing prices and matrix.
@@ -257,14 +266,14 @@ impl Session {
     }
 }
 
-pub fn read(source: impl Read, options: &ReadOptions) -> Result<(Table, Reading)> {
+pub fn read(source: impl Read, options: &ReadOptions) -> Result<(Table, Summary)> {
     let session = &options.session;
     let ordered = session.open.zip(session.close).is_none_or(|(open, close)| open < close);
     ensure!(ordered, InvalidData, "open is not before close; give the hours of a session within one day");
     check("granularity", session.granularity, |x| x >= 0.0, "0 or more")?;
     let file = tempfile::tempfile().map_err(io_failure)?;
     let mut spill = Spill { file, length: 0, assets: IndexSet::new(), days: BTreeMap::new(), outside: 0 };
-    let mut reading = in_pieces(source, options, |scan| spill.add(scan, options))?;
+    let mut summary = in_pieces(source, options, |scan| spill.add(scan, options))?;
     ensure!(!spill.days.is_empty(), InvalidData, "no price lies in the session; check open, close and timezone");
 
     let days = spill
@@ -295,9 +304,9 @@ pub fn read(source: impl Read, options: &ReadOptions) -> Result<(Table, Reading)
             "no asset has {MIN_TICKS} prices within a day; send daily prices as values=prices, to the returns route"
         );
     }
-    reading.skipped.extend((spill.outside > 0).then(|| format!("{} prices outside the session", spill.outside)));
-    reading.notices.extend((outliers > 0).then(|| Finding::OutliersDropped { count: outliers }.into()));
-    reading.notices.extend(about(thin, |assets| Finding::ThinTrading { assets }));
-    reading.notices.extend(about(partial, |assets| Finding::PartialSession { assets }));
-    Ok((table, reading))
+    summary.skipped.extend((spill.outside > 0).then(|| format!("{} prices outside the session", spill.outside)));
+    summary.notices.extend((outliers > 0).then(|| Finding::OutliersDropped { count: outliers }.into()));
+    summary.notices.extend(about(thin, |assets| Finding::ThinTrading { assets }));
+    summary.notices.extend(about(partial, |assets| Finding::PartialSession { assets }));
+    Ok((table, summary))
 }

@@ -3,6 +3,7 @@
 mod covariances;
 mod endings;
 mod file;
+mod infer;
 mod intraday;
 mod lanes;
 mod merge;
@@ -12,6 +13,8 @@ mod patterns;
 mod periods;
 mod plausibility;
 mod prices;
+mod read;
+mod reading;
 pub(crate) mod side;
 mod suspects;
 mod upload;
@@ -19,11 +22,13 @@ mod upload;
 use std::collections::HashMap;
 
 pub(crate) use self::covariances::Covariances;
-pub(crate) use self::file::{Moment, Reading, SENTINELS, trading_days};
+pub(crate) use self::infer::next_day;
 pub(crate) use self::intraday::Session;
 pub(crate) use self::merge::{Dataset, Merged, OnConflict};
 pub(crate) use self::options::{Dialect, Limits};
 pub use self::options::{ReadOptions, Unit, Values};
+pub(crate) use self::read::{Summary, dates::Moment, numbers::is_sentinel};
+pub(crate) use self::reading::Reading;
 use self::upload::Upload;
 use crate::error::{Result, ensure, list};
 use crate::market::Table;
@@ -33,7 +38,7 @@ use crate::notice::{Finding, Notice, messages};
 pub(crate) const ROWS_OF_CONTEXT: usize = 120;
 
 /// A file that has been read, and not yet set against a dataset.
-pub(crate) struct Parsed(Upload, Reading);
+pub(crate) struct Parsed(Upload, Summary);
 
 impl Parsed {
     pub fn first_date(&self) -> Option<chrono::NaiveDate> {
@@ -84,8 +89,8 @@ impl Dataset {
         parsed: Parsed,
         options: &ReadOptions,
         on_conflict: OnConflict,
-    ) -> Result<(Merged, Reading)> {
-        let Parsed(mut upload, mut reading) = parsed;
+    ) -> Result<(Merged, Summary)> {
+        let Parsed(mut upload, mut summary) = parsed;
         options.dialect.limits.check_shape(upload.table.dates.len(), upload.table.assets.len())?;
         if upload.table.realized.is_empty() {
             ensure!(
@@ -94,24 +99,24 @@ impl Dataset {
                 "every value of {} is missing; if the numbers are in other columns, send columns=",
                 list(&upload.table.assets)
             );
-            reading.notices.extend(plausibility::convert(&mut upload, options, &self.returns)?);
+            summary.notices.extend(plausibility::convert(&mut upload, options, &self.returns)?);
         }
         if let Some(coarser) = options.frequency {
-            reading.notices.extend(coarser.compound(&mut upload.table, &self.returns, options)?);
+            summary.notices.extend(coarser.compound(&mut upload.table, &self.returns, options)?);
         }
-        reading.notices.extend(suspects::against_stored(&upload.table, &self.returns, options.values));
+        summary.notices.extend(suspects::against_stored(&upload.table, &self.returns, options.values));
         let was_complete = self.returns.complete_through;
         let is_complete = was_complete.max(upload.table.dates.last().copied().filter(|_| options.complete));
         let mut merged = self.merge(&mut upload, options, on_conflict)?;
         merged.dataset.returns.complete_through = is_complete;
         merged.completes = is_complete != was_complete;
-        merged.notices.append(&mut reading.notices);
+        merged.notices.append(&mut summary.notices);
         let has_no_returns = options.values == Values::Prices && merged.dataset.returns.dates.is_empty();
         merged.notices.extend(has_no_returns.then(|| Finding::NoReturnsYet.into()));
         if options.values != Values::RealizedCovariances {
             merged.notices.extend(suspects::in_returns(&merged.dataset.returns, &upload.table, options.values));
         }
-        Ok((merged, reading))
+        Ok((merged, summary))
     }
 }
 
@@ -147,12 +152,12 @@ pub fn read_returns(file: &[u8], options: &ReadOptions) -> Result<(Table, Vec<St
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub fn read_with_notices(file: &[u8], options: &ReadOptions) -> Result<(Table, Vec<Notice>)> {
-    read_dataset(file, options).map(|merged| (merged.dataset.returns, merged.notices))
+    read_dataset(file, options).map(|(merged, _)| (merged.dataset.returns, merged.notices))
 }
 
 /// A file as a dataset of its own.
-pub(crate) fn read_dataset(file: &[u8], options: &ReadOptions) -> Result<Merged> {
-    Ok(Dataset::default().ingest(Parsed::of(file, options)?, options, OnConflict::Reject)?.0)
+pub(crate) fn read_dataset(file: &[u8], options: &ReadOptions) -> Result<(Merged, Summary)> {
+    Dataset::default().ingest(Parsed::of(file, options)?, options, OnConflict::Reject)
 }
 
 /// What looks wrong in stored returns.
@@ -166,15 +171,15 @@ pub(crate) fn notices_of(returns: &Table) -> Vec<Notice> {
 
 /// Checks and converts numbers that came in no file, as if they had.
 pub(crate) fn convert(table: Table, options: &ReadOptions) -> Result<(Table, Vec<Notice>)> {
-    file::check_names(&table.assets)?;
+    read::cell::check_names(&table.assets)?;
     let (merged, _) =
-        Dataset::default().ingest(Parsed(Upload::of(table), Reading::default()), options, OnConflict::Reject)?;
+        Dataset::default().ingest(Parsed(Upload::of(table), Summary::default()), options, OnConflict::Reject)?;
     Ok((merged.dataset.returns, merged.notices))
 }
 
 /// Reads a file's numbers as they are, such as the levels of state variables.
-pub(crate) fn read_levels(file: &[u8], dialect: Dialect) -> Result<(Table, Reading)> {
+pub(crate) fn read_levels(file: &[u8], dialect: Dialect) -> Result<(Table, Summary)> {
     let (limits, dialect) = (dialect.limits, Dialect { whole: true, ..dialect });
-    let (Upload { table, .. }, reading) = Upload::read(file, &ReadOptions { dialect, ..ReadOptions::default() })?;
-    limits.check_shape(table.dates.len(), table.assets.len()).map(|()| (table, reading))
+    let (Upload { table, .. }, summary) = Upload::read(file, &ReadOptions { dialect, ..ReadOptions::default() })?;
+    limits.check_shape(table.dates.len(), table.assets.len()).map(|()| (table, summary))
 }

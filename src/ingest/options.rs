@@ -1,16 +1,20 @@
 //! What a user can say about a file.
 
+use std::sync::Arc;
+
 use chrono::NaiveDate;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::Session;
 use super::periods::Coarser;
+use super::reading::Reading;
 use crate::error::{Result, ensure};
 
 /// What the numbers in a file are. It is never guessed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "kebab-case")]
+#[schema(as = KindOfValues)]
 #[non_exhaustive]
 pub enum Values {
     /// Simple returns.
@@ -85,7 +89,7 @@ impl std::str::FromStr for ReadOptions {
 }
 
 /// What settles a file that could be read in two ways. Most files need none of it.
-#[derive(Clone, Debug, Default, Deserialize, utoipa::IntoParams)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize, utoipa::IntoParams)]
 #[into_params(parameter_in = Query)]
 pub struct Dialect {
     /// The name of a file's only asset, as in an open-high-low-close file.
@@ -119,13 +123,35 @@ pub struct Dialect {
     pub encoding: Option<String>,
     /// The market's zone, such as `Asia/Tokyo`. Timestamps with an offset or in UTC are moved into it.
     pub timezone: Option<String>,
+    /// The vendors' rules that may apply, separated by commas: `french`, `crsp`, `compustat`, `adj-factor`; or `none`. By default all.
+    pub profiles: Option<String>,
+    /// For a side table that is one list without dates, the date from which it holds.
+    pub date: Option<NaiveDate>,
+    /// For a side table, what to do with assets that the dataset lacks. By default a list or spells are refused, and a dated table keeps them.
+    #[param(inline)]
+    pub unknown_assets: Option<UnknownAssets>,
+    /// The `reading` of an earlier answer, as JSON, which is followed without guessing. A long one goes in a form, as a part
+    /// named `reading`. With `new`, the dataset's last reading is not used.
+    pub reading: Option<String>,
+    /// The last reading of the dataset or side table.
+    #[serde(skip)]
+    #[param(ignore)]
+    pub kept: Option<Arc<Reading>>,
+    /// The dataset's assets.
+    #[serde(skip)]
+    #[param(ignore)]
+    pub known_assets: Arc<[String]>,
+    /// The name of the side table that it is read as.
+    #[serde(skip)]
+    #[param(ignore)]
+    pub side_table: Option<String>,
     #[serde(skip)]
     #[param(ignore)]
     pub limits: Limits,
-    /// For a later piece of a file: the lines of data before it.
+    /// For a later piece of a file: the line on which its rows begin, and the lines of data before it.
     #[serde(skip)]
     #[param(ignore)]
-    pub lines_before: u32,
+    pub piece: (u32, u32),
     /// Whether each column is a series of its own, even if it is named like an asset's field.
     #[serde(skip)]
     #[param(ignore)]
@@ -136,9 +162,23 @@ pub struct Dialect {
     pub intraday: bool,
 }
 
+impl Dialect {
+    /// The options that were sent, but for `reading`, as a query.
+    pub fn stated(&self) -> String {
+        serde_urlencoded::to_string(Self { reading: None, ..self.clone() }).unwrap_or_default()
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum UnknownAssets {
+    Keep,
+    Reject,
+}
+
 /// A column for each asset; a row for each date and asset; several fields of each asset; dates across the top; or
 /// a column of dates for each asset.
-#[derive(Clone, Copy, Debug, PartialEq, Deserialize, ToSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Shape {
     Wide,
@@ -170,9 +210,11 @@ pub enum DateOrder {
     YearFirst,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "kebab-case")]
+#[schema(as = DecimalMark)]
 pub enum Mark {
+    #[default]
     Point,
     Comma,
 }

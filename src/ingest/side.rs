@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use super::{Dataset, Dialect, Merged, OnConflict, ReadOptions, Reading, Upload, read_levels};
+use super::{Dataset, Dialect, Merged, OnConflict, ReadOptions, Summary, Upload, read_levels};
 use crate::error::{Result, ensure, list};
 use crate::market::Table;
 use crate::notice::{Finding, Notice, about};
@@ -10,14 +10,15 @@ use crate::notice::{Finding, Notice, about};
 /// A file that has been read, and not yet set against the stored table.
 pub struct Parsed {
     table: Table,
-    reading: Reading,
+    summary: Summary,
     options: ReadOptions,
 }
 
 impl Parsed {
-    pub fn new(file: &[u8], dialect: Dialect) -> Result<Self> {
-        let (table, reading) = read_levels(file, dialect.clone())?;
-        Ok(Self { table, reading, options: ReadOptions { dialect, ..ReadOptions::default() } })
+    pub fn new(file: &[u8], name: &str, dialect: Dialect) -> Result<Self> {
+        let dialect = Dialect { side_table: Some(name.into()), ..dialect };
+        let (table, summary) = read_levels(file, dialect.clone())?;
+        Ok(Self { table, summary, options: ReadOptions { dialect, ..ReadOptions::default() } })
     }
 
     /// From which the stored rows bear on it: those that it meets, and the one before, if that is within a year.
@@ -26,8 +27,11 @@ impl Parsed {
     }
 
     /// `assets` are those of the dataset's returns.
-    pub fn merge(self, stored: Dataset, assets: &[String], on_conflict: OnConflict) -> Result<(Merged, Reading)> {
-        let Self { table, mut reading, options } = self;
+    pub fn merge(self, stored: Dataset, assets: &[String], on_conflict: OnConflict) -> Result<(Merged, Summary)> {
+        let Self { mut table, mut summary, options } = self;
+        if summary.layout == "spells" {
+            table = also_on(&table, &stored.returns.dates);
+        }
         let known: HashSet<&String> = assets.iter().collect();
         let unknown: Vec<String> = table.assets.iter().filter(|name| !known.contains(name)).cloned().collect();
         ensure!(
@@ -38,11 +42,40 @@ impl Parsed {
             list(assets)
         );
         let mut merged = stored.merge(&mut Upload::of(table), &options, on_conflict)?;
-        merged.notices.append(&mut reading.notices);
+        merged.notices.append(&mut summary.notices);
         merged.notices.extend(about(unknown, |assets| Finding::AssetsWithoutReturns { assets }));
         merged.notices.extend(left_out(&merged));
-        Ok((merged, reading))
+        Ok((merged, summary))
     }
+}
+
+/// Adds a file to a side table of returns that are in memory. `query` has an upload's options.
+pub fn add(returns: Table, name: &str, file: &[u8], query: &str) -> Result<(Table, Vec<Notice>)> {
+    let options: ReadOptions = query.parse()?;
+    let is_for_returns =
+        |(option, _): (std::borrow::Cow<str>, _)| ["values", "unit", "frequency", "complete"].contains(&&*option);
+    ensure!(
+        !form_urlencoded::parse(query.as_bytes()).any(is_for_returns),
+        InvalidRequest,
+        "a side table's numbers are taken as they are; leave values, unit, frequency and complete out"
+    );
+    let parsed = Parsed::new(file, name, Dialect { known_assets: returns.assets().into(), ..options.dialect })?;
+    // Several files can make one table, as several uploads do.
+    let stored = returns.sides.get(name).map(|side| Table::clone(side)).unwrap_or_default();
+    let (merged, _) =
+        parsed.merge(Dataset { returns: stored, ..Dataset::default() }, returns.assets(), OnConflict::Reject)?;
+    Ok((returns.with_table(name, merged.dataset.returns), merged.notices))
+}
+
+/// With a row on each of these dates too, from its first on. Spells tell the members of every day, so they must be set
+/// against each stored row.
+fn also_on(table: &Table, others: &[chrono::NaiveDate]) -> Table {
+    let mut dates: Vec<_> = table.dates.iter().chain(others).copied().filter(|date| *date >= table.dates[0]).collect();
+    dates.sort_unstable();
+    dates.dedup();
+    let in_force = |date: &chrono::NaiveDate| table.row(table.dates.partition_point(|start| start <= date) - 1);
+    let values = dates.iter().flat_map(in_force).copied().collect();
+    Table::new(dates, table.assets.clone(), values)
 }
 
 /// A warning if a new last row lacks assets of the row before. It is easily taken for an amendment of that.
@@ -67,5 +100,5 @@ fn left_out(merged: &Merged) -> Option<Notice> {
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub fn read_table(file: &[u8]) -> Result<Table> {
-    read_levels(file, Dialect::default()).map(|(table, _)| table)
+    Parsed::new(file, "", Dialect::default()).map(|parsed| parsed.table)
 }

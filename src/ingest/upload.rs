@@ -1,7 +1,7 @@
 //! A file's numbers by date and name, before they meet the stored ones.
 
-use super::ReadOptions;
-use super::file::{self, Reading, Scan};
+use super::read::{Scan, Summary};
+use super::{ReadOptions, file};
 use crate::error::{Result, bail};
 use crate::market::Table;
 
@@ -15,12 +15,12 @@ pub struct Upload {
 
 impl Upload {
     /// Reads a file in any layout. A value that is given twice must be the same both times.
-    pub fn read(file: &[u8], options: &ReadOptions) -> Result<(Self, Reading)> {
-        let mut scan = file::scan(file, options)?;
-        let days = scan.trading_days();
-        let Scan { assets, lines, values, owners, noun, reading, .. } = scan;
+    pub fn read(file: &[u8], options: &ReadOptions) -> Result<(Self, Summary)> {
+        let Scan { assets, moments, lines, values, owners, noun, summary } = file::scan(file, options)?;
+        let next_day = summary.reading.as_ref().is_some_and(|reading| reading.next_day == Some(true));
+        let days: Vec<_> = moments.iter().map(|moment| moment.day(next_day)).collect();
         if owners.is_empty() && days.is_sorted_by(|a, b| a < b) {
-            return Ok((Self { table: Table::new(days, assets, values), noun, lines }, reading));
+            return Ok((Self { table: Table::new(days, assets, values), noun, lines }, summary));
         }
 
         let (mut dates, width) = (days.clone(), assets.len());
@@ -50,7 +50,7 @@ impl Upload {
                 *cell = value;
             }
         }
-        Ok((Self { table, noun, lines: first_lines }, reading))
+        Ok((Self { table, noun, lines: first_lines }, summary))
     }
 
     /// A table that was computed from the file.

@@ -61,6 +61,24 @@ findings! {
     /// Some files of an archive have no history.
     Info FilesLeftOut { files: String }
         => "these files have no values, or only dividends or splits, and were left out: {files}";
+    /// Some files of an archive are not in the reading that was sent.
+    Warning FilesUnread { files: String }
+        => "the reading has no table in these files, which were left out: {files}";
+    /// The last upload's choice of columns was applied to one with the same header.
+    Info ColumnsKept { columns: String }
+        => "columns={columns} was kept from the last upload with this header; reading=new reads the file afresh";
+    /// The field that was read is not of the kind that was asked for.
+    Warning FieldInDoubt { field: String, others: String }
+        => "{field} was read, as no column is named for what was wanted; columns= chooses among {others}";
+    /// A column was read as it stands, beside a factor that would adjust it.
+    Warning FactorUnread { column: String, profile: String }
+        => "the prices were read as they stand, without {column}; send profiles={profile} to apply it, or profiles=none";
+    /// Rows of a side table have a value and no asset.
+    Warning RowsWithoutName { lines: String }
+        => "these name no asset, and were left out: {lines}";
+    /// A side table spells an asset otherwise than the dataset does.
+    Info NameMatched { assets: Assets }
+        => "these names of the dataset were taken: {assets}";
     /// Some members of a JSON document have no history.
     Warning MembersLeftOut { members: String }
         => "these have no dated values, and were left out: {members}";

@@ -16,7 +16,7 @@ use super::{MIGRATIONS, events, keys};
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>>;
 
 /// Every table that any migration has made, each after those that it refers to.
-const TABLES: [&str; 15] = [
+const TABLES: [&str; 16] = [
     "datasets",
     "dataset_versions",
     "dataset_rows",
@@ -24,6 +24,7 @@ const TABLES: [&str; 15] = [
     "dataset_states",
     "dataset_tables",
     "dataset_table_rows",
+    "dataset_readings",
     "portfolios",
     "fits",
     "forecasts",

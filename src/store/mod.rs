@@ -12,6 +12,7 @@ pub mod managed;
 mod patches;
 pub mod portfolios;
 pub mod queue;
+pub mod readings;
 pub mod retention;
 pub mod runs;
 pub mod side_tables;

@@ -4,7 +4,7 @@ use maud::{Markup, html};
 
 use super::mandates;
 use super::overview::word;
-use crate::ingest::{self, Reading};
+use crate::ingest::{self, Summary};
 use crate::market::Table;
 use crate::notice::{Notice, Severity};
 use crate::numeric::variance;
@@ -19,7 +19,7 @@ const PREVIEW_COLUMNS: usize = 8;
 
 /// What came of a file.
 pub struct Uploaded {
-    pub read: Reading,
+    pub read: Summary,
     pub rows_added: usize,
     pub notices: Vec<Notice>,
     pub curl: String,

@@ -1,0 +1,64 @@
+//! Reads a file by the reading that comes with it, or by one that is inferred.
+
+use super::read::{self, Scan, container};
+use super::reading::{Layout, Reading};
+use super::{ReadOptions, infer};
+use crate::error::{Result, ensure};
+use crate::json;
+
+/// As `reading`, it sets aside the dataset's last one.
+const AFRESH: &[u8] = b"new";
+
+pub fn scan(file: &[u8], options: &ReadOptions) -> Result<Scan> {
+    let dialect = &options.dialect;
+    ensure!(
+        dialect.side_table.is_some() || (dialect.date.is_none() && dialect.unknown_assets.is_none()),
+        InvalidRequest,
+        "date and unknown_assets are for side tables; leave them out"
+    );
+    let in_form = container::form_parts(file)?.reading.map(|part| &file[part]);
+    ensure!(
+        in_form.is_none() || dialect.reading.is_none(),
+        InvalidRequest,
+        "reading is in both the form and the URL; send one"
+    );
+    match in_form.or(dialect.reading.as_deref().map(str::as_bytes)) {
+        None => infer::file(file, options),
+        Some(AFRESH) => {
+            let mut options = options.clone();
+            options.dialect.kept = None;
+            infer::file(file, &options)
+        }
+        Some(text) => {
+            let reading = json::parse(text).map_err(|error| error.at("reading"))?;
+            read::file(file, with_options(reading, options)?, options)
+        }
+    }
+}
+
+/// Another `asset` or `date` lets a reading serve the next file of a feed. Any other option must be one that it was made with.
+fn with_options(mut reading: Reading, options: &ReadOptions) -> Result<Reading> {
+    let mut dialect = options.dialect.clone();
+    ensure!(
+        reading.values == options.values,
+        InvalidRequest,
+        "the reading is for values={}; send that too, or leave reading out",
+        serde_json::json!(reading.values).as_str().unwrap_or_default()
+    );
+    let (asset, date) = (dialect.asset.take(), dialect.date);
+    for table in &mut reading.tables {
+        table.asset = asset.clone().or(table.asset.take());
+        if let (Layout::List(list), Some(date)) = (&mut table.layout, date) {
+            (list.date, dialect.date) = (date, None);
+        }
+    }
+    let recorded: Vec<&str> = reading.options.split('&').collect();
+    for option in dialect.stated().split_terminator('&') {
+        ensure!(
+            recorded.contains(&option),
+            InvalidRequest,
+            "{option} does not go with this reading, which settles all; leave either out"
+        );
+    }
+    Ok(reading)
+}

@@ -1,0 +1,166 @@
+//! Tables without a column of dates: a list of assets that holds from one date, and spells of membership.
+
+use std::collections::{BTreeSet, HashSet};
+
+use chrono::NaiveDate;
+
+use super::super::{Source, dates, fields};
+use super::column_named;
+use crate::error::{Result, bail, list};
+use crate::ingest::options::items;
+use crate::ingest::read::cell::Cell;
+use crate::ingest::read::rows::Rows;
+use crate::ingest::read::sheet::{Builder, Record, Sheet, sample};
+use crate::ingest::read::stamp::{Stamp, YEARS};
+use crate::ingest::reading::{DateForm, Index, Layout, List, Spells, TableReading};
+use crate::ingest::{Dialect, read};
+
+/// The date of a list that has none, so that it holds always.
+const ALWAYS: NaiveDate = NaiveDate::from_ymd_opt(YEARS.start, 1, 1).unwrap();
+const PROBED_ROWS: usize = 30;
+
+/// A header that names the assets' column, or a first row that begins with a name.
+struct Outline<'a> {
+    line: Option<u32>,
+    labels: Vec<&'a str>,
+    asset: usize,
+    /// By column, the cells of some rows that are not missing.
+    probes: Vec<Vec<Cell<'a>>>,
+}
+
+impl<'a> Outline<'a> {
+    fn new(sheet: &'a Sheet, dialect: &Dialect) -> Result<Option<Self>> {
+        let stated =
+            items(&dialect.identifier).first().map(|name| column_named(sheet, "identifier", name)).transpose()?;
+        let owner = |record: &Record| {
+            let ranked = sheet
+                .cells(record)
+                .enumerate()
+                .filter_map(|(column, cell)| Some((fields::owner_rank(cell.text())?, column)));
+            stated.or(ranked.min().map(|(_, column)| column))
+        };
+        let is_words = |record: &&Record| !sheet.cells(record).any(|cell| cell.is_number() || cell.stamp().is_some());
+        let filled = |record: &&Record| sheet.cells(record).filter(|cell| !cell.is_empty()).count();
+        let headers =
+            sheet.head().iter().filter(is_words).filter(|record| owner(record).is_some() && dialect.header != Some(0));
+        let header = headers.rev().max_by_key(filled);
+        let Some(first) = header.or(sheet.records.first()) else { return Ok(None) };
+        let is_name = |cell: Cell| cell.text().contains(char::is_alphabetic) && cell.stamp().is_none();
+        let is_row = is_name(sheet.cell(first, stated.unwrap_or(0))) && (!is_words(&first) || filled(&first) == 1);
+        if header.is_none() && !(is_row && filled(&first) <= 3 && sheet.probes().all(|record| filled(&record) <= 3)) {
+            return Ok(None);
+        }
+        let line = header.map(|record| record.line);
+        let rows = sample(sheet.below(line), PROBED_ROWS).filter(|row| filled(row) > 1 || filled(&first) == 1);
+        let probe =
+            |column: usize| rows.clone().map(|row| sheet.cell(row, column)).filter(|cell| !cell.is_missing()).collect();
+        let labels: Vec<&str> =
+            sheet.cells(first).map(|cell| if header.is_some() { cell.text() } else { "" }).collect();
+        let probes = (0..labels.len()).map(probe).collect();
+        Ok(Some(Self {
+            line,
+            asset: owner(first).filter(|_| header.is_some()).or(stated).unwrap_or(0),
+            labels,
+            probes,
+        }))
+    }
+
+    fn holds_dates(&self, column: usize) -> bool {
+        let (label, cells) = (self.labels[column], &self.probes[column]);
+        let is_named =
+            fields::hints_at_dates(label) || fields::part_of_a_date(label) == Some(0) || fields::names_a_start(label);
+        let is_date = |cell: &Cell| {
+            cell.is_plain_date()
+                || (cell.stamp().is_some()
+                    && (is_named
+                        || cells.iter().all(|other| other == cell) && cells.len() > 1 && cell.written().len() == 8))
+        };
+        2 * cells.iter().filter(|cell| is_date(cell)).count() > cells.len()
+    }
+
+    fn has_values(&self) -> bool {
+        let is_value = |column: usize| {
+            let is_label =
+                column == self.asset || fields::owner_rank(self.labels[column]).is_some() || self.holds_dates(column);
+            !is_label
+                && !fields::names_an_end(self.labels[column])
+                && self.probes[column].iter().any(|cell| cell.is_number())
+        };
+        (0..self.labels.len()).any(is_value)
+    }
+
+    /// The columns of the first and the last days.
+    fn spell_columns(&self) -> Option<(usize, usize)> {
+        let named = |is: fn(&str) -> bool| self.labels.iter().position(|label| is(label));
+        let (start, end) = match self.line {
+            Some(_) => (named(fields::names_a_start)?, named(fields::names_an_end)?),
+            None => (1, 2),
+        };
+        (end < self.labels.len() && self.holds_dates(start) && !self.has_values()).then_some((start, end))
+    }
+}
+
+pub fn find(source: &Source, dialect: &Dialect, kept: Option<&TableReading>) -> Result<Option<Layout>> {
+    let sheet = &source.sheet;
+    let is_side_table = dialect.side_table.is_some();
+    // A partition by date has the date only in the name of its folder.
+    if let Some((date, header)) = source.date.zip(sheet.records.first()) {
+        let has_dates = sheet.probes().any(|record| sheet.cells(record).any(Cell::is_plain_date));
+        if !has_dates && !sheet.cells(header).any(|cell| fields::hints_at_dates(cell.text())) {
+            return Ok(Some(Layout::List(List { line: Some(header.line), date, members: false })));
+        }
+    }
+    let Some(outline) = is_side_table.then(|| Outline::new(sheet, dialect)).transpose()?.flatten() else {
+        return Ok(None);
+    };
+    let Outline { line, asset, .. } = outline;
+    if let Some((start, end)) = outline.spell_columns() {
+        let mut spells =
+            Spells { line, asset: Index(asset), start: Index(start), end: Index(end), dates: DateForm::default() };
+        let [mut all, ends] = spells.rows(sheet)?;
+        ends.records.iter().zip(ends.stamps).for_each(|(record, stamp)| all.push(*record, stamp));
+        let before =
+            kept.and_then(|kept| if let Layout::Spells(spells) = &kept.layout { Some(&spells.dates) } else { None });
+        spells.dates = dates::form(&all, outline.labels[start], dialect, before)?;
+        return Ok(Some(Layout::Spells(spells)));
+    }
+    let dates_rows =
+        |column: usize| outline.holds_dates(column) && !fields::dates_something_else(outline.labels[column]);
+    let names = outline.probes.get(asset).map_or(&[][..], Vec::as_slice);
+    let names_repeat = 2 * names.iter().collect::<HashSet<_>>().len() <= names.len();
+    if (0..outline.labels.len()).any(dates_rows) || names_repeat {
+        return Ok(None);
+    }
+    let date = match dialect.date {
+        Some(date) => date,
+        None => title_date(sheet, line, dialect)?.unwrap_or(ALWAYS),
+    };
+    let members = !outline.has_values() || items(&dialect.columns).contains(&"member");
+    Ok(Some(Layout::List(List { line, date, members })))
+}
+
+/// The date that the lines above the header give the list.
+fn title_date(sheet: &Sheet, header: Option<u32>, dialect: &Dialect) -> Result<Option<NaiveDate>> {
+    let titles = sheet.records.iter().take_while(|record| Some(record.line) < header).map(|record| sheet.words(record));
+    let mut titles: Vec<String> =
+        titles.filter(|title| Stamp::among_words(title).is_some() && !fields::dates_something_else(title)).collect();
+    let says_as_of = |title: &String| ["as of", "as at"].iter().any(|words| title.to_lowercase().contains(words));
+    if titles.iter().any(says_as_of) {
+        titles.retain(says_as_of);
+    }
+    let mut found = BTreeSet::new();
+    for title in &titles {
+        let mut lone = Builder::new(dialect.limits);
+        lone.text(&Stamp::among_words(title).unwrap_or_default());
+        lone.end_record(1)?;
+        let lone = lone.finish_like(sheet);
+        let mut rows = Rows::under(&lone, 0, Vec::new());
+        lone.cell(&lone.records[0], 0).stamp().into_iter().for_each(|stamp| rows.push(lone.records[0], stamp));
+        let form = dates::form(&rows, "", dialect, None).map_err(|error| error.at("the title"))?;
+        found.extend(read::dates::moments(&rows, None, &form)?.iter().map(|moment| moment.day(false)));
+    }
+    if found.len() > 1 {
+        bail!(InvalidData, "the title has several dates: {}; send the list's as date=", list(found));
+    }
+    Ok(found.pop_first())
+}
