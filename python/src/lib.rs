@@ -91,6 +91,12 @@ impl Table {
         Ok((Self(table), json!(notices).to_string()))
     }
 
+    /// With a side table from a file, and the notices of that as JSON.
+    fn with_file(&self, py: Python, name: &str, file: &[u8], query: &str) -> PyResult<(Self, String)> {
+        let (table, notices) = compute(py, || binding::add_side_table(self.0.clone(), name, file, query))?;
+        Ok((Self(table), json!(notices).to_string()))
+    }
+
     fn with_table(&self, name: &str, side: &Self) -> Self {
         Self(self.0.clone().with_table(name, side.0.clone()))
     }
@@ -104,7 +110,12 @@ fn read(py: Python, file: &[u8], query: &str) -> PyResult<(Table, String)> {
 
 #[pyfunction]
 fn read_levels(py: Python, file: &[u8]) -> PyResult<Table> {
-    compute(py, || weightcast::read_table(file)).map(Table)
+    compute(py, || binding::levels(file)).map(Table)
+}
+
+#[pyfunction]
+fn explain(py: Python, file: &[u8], query: &str) -> PyResult<String> {
+    compute(py, || binding::reading(file, query))
 }
 
 /// The trading day of each time in UTC, and the notices of that as JSON.
@@ -171,5 +182,5 @@ fn plan(
 #[pymodule]
 mod _native {
     #[pymodule_export]
-    use super::{Backtest, Table, backtest, covariance, forecast, plan, read, read_levels, trading_days};
+    use super::{Backtest, Table, backtest, covariance, explain, forecast, plan, read, read_levels, trading_days};
 }

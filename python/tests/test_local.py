@@ -149,6 +149,15 @@ def test_a_frame_is_read_as_its_file_would_be(returns):
     objects = frame.astype(object).mask(frame < -1, pd.NA)
     columns = {"date": polars.Series(frame.index.tz_localize(None).to_numpy()).dt.replace_time_zone("UTC")}
     columnar = polars.DataFrame(columns | {name: frame[name].to_numpy() for name in frame})
-    for data in (frame.to_csv().encode(), frame, frame[::-1], objects, columnar, columnar.lazy()):
+    for data in (frame.to_csv().encode(), frame, frame[::-1], frame.tz_convert("GMT"), objects, columnar, columnar.lazy()):
         pd.testing.assert_frame_equal(weightcast.read(data), expected, check_freq=False)
     pd.testing.assert_frame_equal(weightcast.read(frame, timezone="Europe/Berlin"), expected, check_freq=False)
+
+
+def test_a_reading_is_followed_and_a_side_table_takes_options():
+    reading = weightcast.explain(b"date,A\n30/01/2024,0.01")
+    assert list(weightcast.read(b"date,A\n01/02/2024,0.02", reading=reading).index) == [pd.Timestamp("2024-02-01")]
+    holdings = (b"Ticker,Weight,Cap\nko,0.5,1\nJNJ,0.5,3", {"columns": "Cap"})
+    strategy = {"benchmark": {"table": "b"}, "objective": {"type": "min-tracking-error"}}
+    forecast = weightcast.forecast(PRICES, read={"values": "prices"}, tables={"b": holdings}, **strategy)
+    assert forecast.weights[["KO", "JNJ"]].tolist() == pytest.approx([0.25, 0.75], abs=1e-6)

@@ -2,7 +2,7 @@
 
 from ._client import Client, Event
 from ._errors import DataInfo, DataWarning, Notice, WeightcastError
-from ._local import backtest, covariance, forecast, plan, read
+from ._local import backtest, covariance, explain, forecast, plan, read
 from ._results import Backtest, Forecast, Plan
 
 __all__ = [
@@ -17,6 +17,7 @@ __all__ = [
     "WeightcastError",
     "backtest",
     "covariance",
+    "explain",
     "forecast",
     "plan",
     "read",

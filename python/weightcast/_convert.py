@@ -53,6 +53,8 @@ def encode(value: object) -> str:
 
 def query(options: Settings) -> str:
     def word(value: object) -> str:
+        if isinstance(value, dict):
+            return json.dumps(value, separators=(",", ":"))
         if isinstance(value, list):
             return ",".join(map(str, value))
         return str(value).lower() if isinstance(value, bool) else str(value)
@@ -116,7 +118,7 @@ def days(index: pd.Index, timezone: str | None) -> list[str]:
             raise WeightcastError(
                 "invalid-request", f"timezone {timezone} is unknown; give one like Europe/Berlin"
             ) from error
-    elif str(times.tz) in ("UTC", "Etc/UTC", "UTC+00:00"):
+    elif times.tz is not None and times.tz_localize(None).equals(times.tz_convert(None)):
         order = times.argsort()
         found, notices = _native.trading_days(times[order].as_unit("s").asi8.tolist())
         warn(notices_of({"notices": json.loads(notices)}))

@@ -16,6 +16,7 @@ import pandas as pd
 from . import _native
 from ._convert import (
     Data,
+    File,
     Frame,
     Settings,
     as_pandas,
@@ -32,6 +33,9 @@ from ._errors import Notice, notices_of, warn, warn_if_stale
 from ._progress import Progress, reporter
 from ._results import Backtest, Forecast, Plan
 
+# A side table, or its file with the options of an upload.
+Side = Data | tuple[File, Settings]
+
 
 def _levels(data: Data, timezone: str | None = None) -> _native.Table:
     data = as_pandas(data)
@@ -42,7 +46,7 @@ def _levels(data: Data, timezone: str | None = None) -> _native.Table:
 
 
 def _returns(
-    data: Data, options: Settings | None, tables: Mapping[str, Data] | None = None
+    data: Data, options: Settings | None, tables: Mapping[str, Side] | None = None
 ) -> tuple[_native.Table, list[Notice]]:
     data = as_pandas(data)
     if isinstance(data, Frame):
@@ -50,14 +54,25 @@ def _returns(
         table, notices = _levels(data, (options or {}).get("timezone")).as_returns(query(options or {}))
     else:
         table, notices = _native.read(content(data), query(options or {}))
-    for name, side in (tables or {}).items():
-        table = table.with_table(name, _levels(side))
-    return table, notices_of({"notices": json.loads(notices)})
+    found = json.loads(notices)
+    for name, given in (tables or {}).items():
+        side, side_options = given if isinstance(given, tuple) else (as_pandas(given), {})
+        if isinstance(side, Frame):
+            table = table.with_table(name, _levels(side))
+        else:
+            table, notices = table.with_file(name, content(side), query(side_options))
+            found += json.loads(notices)
+    return table, notices_of({"notices": found})
 
 
 def _frame(table: _native.Table) -> pd.DataFrame:
     dates, assets, cells = table.parts()
     return dated(dates, assets, np.frombuffer(cells))
+
+
+def explain(file: File, **options: Any) -> dict[str, Any]:
+    """How a file is read. Given back as `reading`, it is followed and nothing is guessed."""
+    return dict(json.loads(_native.explain(content(file), query(options))))
 
 
 def read(data: Data, **options: Any) -> pd.DataFrame:
@@ -71,7 +86,7 @@ def forecast(
     data: Data,
     *,
     read: Settings | None = None,
-    tables: Mapping[str, Data] | None = None,
+    tables: Mapping[str, Side] | None = None,
     holdings: Settings | None = None,
     progress: Progress = None,
     **strategy: Any,
@@ -89,7 +104,7 @@ def covariance(
     data: Data,
     *,
     read: Settings | None = None,
-    tables: Mapping[str, Data] | None = None,
+    tables: Mapping[str, Side] | None = None,
     progress: Progress = None,
     **strategy: Any,
 ) -> pd.DataFrame:
@@ -110,7 +125,7 @@ def backtest(
     strategies: Mapping[str, Settings] | None = None,
     *,
     read: Settings | None = None,
-    tables: Mapping[str, Data] | None = None,
+    tables: Mapping[str, Side] | None = None,
     progress: Progress = None,
     **settings: Any,
 ) -> Backtest:
