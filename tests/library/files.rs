@@ -6,13 +6,10 @@ use chrono::{Datelike, NaiveDate};
 use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 use serde_json::{Value, json};
-use weightcast::{Code, Error, Table};
+use weightcast::{Code, Table};
 
+pub use crate::readings::read_twice as read;
 use crate::support::Panel;
-
-pub fn read(file: impl AsRef<[u8]>, query: &str) -> Result<(Table, Vec<String>), Error> {
-    weightcast::read_returns(file.as_ref(), &query.parse()?)
-}
 
 /// To twelve decimals, with the assets in order of name.
 pub fn canonical(table: &Table) -> Value {

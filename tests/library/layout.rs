@@ -65,3 +65,14 @@ fn an_import_that_points_up_is_found() {
     let upside_down: Vec<&str> = SOURCE.iter().rev().copied().collect();
     assert!(wrong_imports("src", "crate::", &upside_down).contains(&"strategy imports models".into()));
 }
+
+#[test]
+fn reading_a_file_owes_nothing_to_guessing() {
+    let ingest = Path::new(env!("CARGO_MANIFEST_DIR")).join("src/ingest");
+    let names_infer = |part: &str| {
+        let text = sources(&ingest.join(part)).concat();
+        let code = text.lines().filter(|line| !line.trim_start().starts_with("//"));
+        code.flat_map(|line| line.split(|c: char| !c.is_alphanumeric() && c != '_')).any(|word| word == "infer")
+    };
+    assert_eq!(["read", "reading.rs", "options.rs", "file.rs"].map(names_infer), [false, false, false, true]);
+}

@@ -22,6 +22,7 @@ mod plans;
 mod program;
 mod promises;
 mod random_mandates;
+mod readings;
 mod realized;
 mod relative;
 mod released;

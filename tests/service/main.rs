@@ -20,6 +20,7 @@ mod portfolios;
 mod pre_trade;
 mod prices;
 mod process;
+mod readings;
 mod realized;
 mod released;
 mod sides;

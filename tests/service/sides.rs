@@ -15,7 +15,7 @@ fn a_side_table_is_versioned_with_its_dataset_and_moves_the_forecast() {
     let definition = json!({"dataset": "d", "strategy": strategy});
     server.put("/v1/portfolios/p", &definition).refused(422, "invalid-strategy", &["caps", "tables/NAME"]);
     server.post("/v1/datasets/none/tables/caps", "date,KO\n2022-01-03,1\n").refused(404, "not-found", &[]);
-    server.post(CAPS, "date,ko\n2022-01-03,1\n").refused(422, "invalid-data", &["ko", "AAPL"]);
+    server.post(CAPS, "date,KOO\n2022-01-03,1\n").refused(422, "invalid-data", &["KOO", "AAPL"]);
 
     let first = "date,JNJ\n2022-01-03,0.02\n";
     let created = server.post(CAPS, first);
