@@ -230,6 +230,36 @@ paths:
         required: false
         schema:
           type: string
+      - name: profiles
+        in: query
+        description: 'The vendors'' rules that may apply, separated by commas: `french`, `crsp`, `compustat`, `adj-factor`; or `none`. By default all.'
+        required: false
+        schema:
+          type: string
+      - name: date
+        in: query
+        description: For a side table that is one list without dates, the date from which it holds.
+        required: false
+        schema:
+          type: string
+          format: date
+      - name: unknown_assets
+        in: query
+        description: For a side table, what to do with assets that the dataset lacks. By default a list or spells are refused, and a dated table keeps them.
+        required: false
+        schema:
+          type: string
+          enum:
+          - keep
+          - reject
+      - name: reading
+        in: query
+        description: |-
+          The `reading` of an earlier answer, as JSON, which is followed without guessing. A long one goes in a form, as a part
+          named `reading`. With `new`, the dataset's last reading is not used.
+        required: false
+        schema:
+          type: string
       requestBody:
         content:
           application/json:
@@ -447,6 +477,36 @@ paths:
       - name: timezone
         in: query
         description: The market's zone, such as `Asia/Tokyo`. Timestamps with an offset or in UTC are moved into it.
+        required: false
+        schema:
+          type: string
+      - name: profiles
+        in: query
+        description: 'The vendors'' rules that may apply, separated by commas: `french`, `crsp`, `compustat`, `adj-factor`; or `none`. By default all.'
+        required: false
+        schema:
+          type: string
+      - name: date
+        in: query
+        description: For a side table that is one list without dates, the date from which it holds.
+        required: false
+        schema:
+          type: string
+          format: date
+      - name: unknown_assets
+        in: query
+        description: For a side table, what to do with assets that the dataset lacks. By default a list or spells are refused, and a dated table keeps them.
+        required: false
+        schema:
+          type: string
+          enum:
+          - keep
+          - reject
+      - name: reading
+        in: query
+        description: |-
+          The `reading` of an earlier answer, as JSON, which is followed without guessing. A long one goes in a form, as a part
+          named `reading`. With `new`, the dataset's last reading is not used.
         required: false
         schema:
           type: string
@@ -679,6 +739,36 @@ paths:
         required: false
         schema:
           type: string
+      - name: profiles
+        in: query
+        description: 'The vendors'' rules that may apply, separated by commas: `french`, `crsp`, `compustat`, `adj-factor`; or `none`. By default all.'
+        required: false
+        schema:
+          type: string
+      - name: date
+        in: query
+        description: For a side table that is one list without dates, the date from which it holds.
+        required: false
+        schema:
+          type: string
+          format: date
+      - name: unknown_assets
+        in: query
+        description: For a side table, what to do with assets that the dataset lacks. By default a list or spells are refused, and a dated table keeps them.
+        required: false
+        schema:
+          type: string
+          enum:
+          - keep
+          - reject
+      - name: reading
+        in: query
+        description: |-
+          The `reading` of an earlier answer, as JSON, which is followed without guessing. A long one goes in a form, as a part
+          named `reading`. With `new`, the dataset's last reading is not used.
+        required: false
+        schema:
+          type: string
       requestBody:
         content:
           application/json:
@@ -873,8 +963,8 @@ paths:
       - datasets
       summary: Create or extend a side table
       description: |-
-        It takes the forms that returns do, and makes a new version of the dataset. A row holds from its
-        date until the next, and no forecast sees a later one. The answer counts the side table's rows and values.
+        It takes the forms that returns do, a fund's list of holdings, or spells of membership. It makes a new version of
+        the dataset. A row holds from its date until the next, and no forecast sees a later one. The answer counts the side table's rows and values.
       operationId: upload_side_table
       parameters:
       - name: name
@@ -1002,6 +1092,36 @@ paths:
       - name: timezone
         in: query
         description: The market's zone, such as `Asia/Tokyo`. Timestamps with an offset or in UTC are moved into it.
+        required: false
+        schema:
+          type: string
+      - name: profiles
+        in: query
+        description: 'The vendors'' rules that may apply, separated by commas: `french`, `crsp`, `compustat`, `adj-factor`; or `none`. By default all.'
+        required: false
+        schema:
+          type: string
+      - name: date
+        in: query
+        description: For a side table that is one list without dates, the date from which it holds.
+        required: false
+        schema:
+          type: string
+          format: date
+      - name: unknown_assets
+        in: query
+        description: For a side table, what to do with assets that the dataset lacks. By default a list or spells are refused, and a dated table keeps them.
+        required: false
+        schema:
+          type: string
+          enum:
+          - keep
+          - reject
+      - name: reading
+        in: query
+        description: |-
+          The `reading` of an earlier answer, as JSON, which is followed without guessing. A long one goes in a form, as a part
+          named `reading`. With `new`, the dataset's last reading is not used.
         required: false
         schema:
           type: string
@@ -2736,6 +2856,36 @@ paths:
         required: false
         schema:
           type: string
+      - name: profiles
+        in: query
+        description: 'The vendors'' rules that may apply, separated by commas: `french`, `crsp`, `compustat`, `adj-factor`; or `none`. By default all.'
+        required: false
+        schema:
+          type: string
+      - name: date
+        in: query
+        description: For a side table that is one list without dates, the date from which it holds.
+        required: false
+        schema:
+          type: string
+          format: date
+      - name: unknown_assets
+        in: query
+        description: For a side table, what to do with assets that the dataset lacks. By default a list or spells are refused, and a dated table keeps them.
+        required: false
+        schema:
+          type: string
+          enum:
+          - keep
+          - reject
+      - name: reading
+        in: query
+        description: |-
+          The `reading` of an earlier answer, as JSON, which is followed without guessing. A long one goes in a form, as a part
+          named `reading`. With `new`, the dataset's last reading is not used.
+        required: false
+        schema:
+          type: string
       requestBody:
         content:
           application/json:
@@ -3734,6 +3884,27 @@ components:
         maxItems: 2
         minItems: 2
       description: One number, or the least and the most.
+    ByMonth:
+      type: object
+      description: A row for each year, under a `line` with the months.
+      required:
+      - line
+      - year
+      - january
+      properties:
+        line:
+          type: integer
+          format: int32
+          maximum: 4294967295
+          minimum: 0
+        year:
+          $ref: '#/components/schemas/ColumnNumber'
+        january:
+          $ref: '#/components/schemas/ColumnNumber'
+        asset:
+          oneOf:
+          - $ref: '#/components/schemas/ColumnNumber'
+          - type: 'null'
     Cadence:
       oneOf:
       - type: integer
@@ -3762,6 +3933,53 @@ components:
       - too-large
       - cancelled
       - price-mismatch
+    ColumnNumber:
+      type: integer
+      description: A column's number, from 1.
+      maximum: 4294967295
+      minimum: 0
+    ColumnReading:
+      type: object
+      required:
+      - column
+      - role
+      properties:
+        column:
+          $ref: '#/components/schemas/ColumnNumber'
+        label:
+          type: string
+          description: What the header calls it, for messages.
+        role:
+          $ref: '#/components/schemas/ColumnRole'
+        asset:
+          type:
+          - string
+          - 'null'
+          description: Whose values it holds, unless an identifier or the table's `asset` says.
+      additionalProperties: false
+    ColumnRole:
+      type: string
+      description: |-
+        What a column is. An `asset` has a column to itself, and a `value` is one of an asset's fields. A `divisor` or a
+        `multiplier` adjusts a price. From `unused` on, the columns are not read.
+      enum:
+      - date
+      - time
+      - identifier
+      - field
+      - asset
+      - value
+      - delisting-return
+      - divisor
+      - multiplier
+      - unused
+      - notes
+      - empty
+      - row-numbers
+      - date-part
+      - other-times
+      - other-dates
+      - words
     Comparison:
       type: object
       description: The strategies against each other. With one strategy, or under 30 periods, the tests are empty.
@@ -4160,6 +4378,61 @@ components:
           - 'null'
           format: date
       additionalProperties: false
+    DateForm:
+      type: object
+      description: What the dates leave open.
+      properties:
+        order:
+          oneOf:
+          - type: string
+            enum:
+            - day-first
+            - month-first
+            - year-first
+          - type: 'null'
+          default: null
+        numbers:
+          oneOf:
+          - $ref: '#/components/schemas/NumberedDates'
+          - type: 'null'
+          default: null
+        epoch:
+          type:
+          - string
+          - 'null'
+          format: date
+          description: Day 0 of `serial` numbers; by default Excel's.
+          default: null
+        timezone:
+          type:
+          - string
+          - 'null'
+          description: The zone into which times with an offset are moved.
+          default: null
+      additionalProperties: false
+    DateParts:
+      type: object
+      required:
+      - date
+      - time
+      - quarter
+      properties:
+        date:
+          type: array
+          items:
+            $ref: '#/components/schemas/ColumnNumber'
+          description: A whole date; or the year, the month or quarter, and perhaps the day.
+        time:
+          type: array
+          items:
+            $ref: '#/components/schemas/ColumnNumber'
+          description: The hour, the minute and perhaps the second; or one column with a whole time.
+        quarter:
+          type: boolean
+        digits:
+          oneOf:
+          - $ref: '#/components/schemas/TimeDigits'
+          - type: 'null'
     DatedFrontier:
       allOf:
       - $ref: '#/components/schemas/Frontier'
@@ -4501,6 +4774,60 @@ components:
         detail:
           type: string
           description: The cause, the place and the remedy.
+    FileReading:
+      type: object
+      description: How to read a file. Sent back as `reading`, it is followed and nothing is guessed.
+      properties:
+        containers:
+          type: array
+          items:
+            type: string
+          description: What the file was packed in, from the outside in. This is only a record, as a file's first bytes tell.
+          default: []
+        values:
+          allOf:
+          - type: string
+            description: What the numbers in a file are. It is never guessed.
+            enum:
+            - returns
+            - log-returns
+            - prices
+            - intraday
+            - realized-covariances
+          - type: object
+            description: What the numbers are, which decided the field that is read.
+            default: returns
+        options:
+          type: string
+          description: The options that it was inferred under, as a query.
+          default: ''
+        tables:
+          type: array
+          items:
+            $ref: '#/components/schemas/TableReading'
+          description: Together they make one history.
+          default: []
+        only_assets:
+          type: array
+          items:
+            type: string
+          description: The only assets to take from the tables, unless it is empty.
+          default: []
+        renamed:
+          type: object
+          description: The dataset's name for an asset that the file spells otherwise.
+          default: {}
+          additionalProperties:
+            type: string
+          propertyNames:
+            type: string
+        next_day:
+          type:
+          - boolean
+          - 'null'
+          description: Whether times in UTC are midnights further east, and so stand for the next date.
+          default: null
+      additionalProperties: false
     FinalWealth:
       type: object
       description: A strategy's final wealth.
@@ -5305,6 +5632,90 @@ components:
           - 'null'
           format: int64
           description: The `cursor` of the next page; `null` on the last.
+    JsonArray:
+      type: object
+      required:
+      - name
+      - at
+      properties:
+        name:
+          type: string
+        at:
+          type: array
+          items:
+            type: string
+      additionalProperties: false
+    JsonTable:
+      oneOf:
+      - type: object
+        description: An array of rows, or an object of them by date. The columns' names and the rows' labels may stand apart.
+        required:
+        - at
+        - type
+        properties:
+          at:
+            type: array
+            items:
+              type: string
+          names:
+            type:
+            - array
+            - 'null'
+            items:
+              type: string
+          labels:
+            type:
+            - array
+            - 'null'
+            items:
+              type: string
+          type:
+            type: string
+            enum:
+            - rows
+      - type: object
+        description: One row.
+        required:
+        - at
+        - type
+        properties:
+          at:
+            type: array
+            items:
+              type: string
+          type:
+            type: string
+            enum:
+            - record
+      - type: object
+        description: An object of columns.
+        required:
+        - at
+        - type
+        properties:
+          at:
+            type: array
+            items:
+              type: string
+          type:
+            type: string
+            enum:
+            - columns
+      - type: object
+        description: Columns in several places.
+        required:
+        - arrays
+        - type
+        properties:
+          arrays:
+            type: array
+            items:
+              $ref: '#/components/schemas/JsonArray'
+          type:
+            type: string
+            enum:
+            - arrays
+      description: Where a table is in JSON. Each place is the keys and indexes that lead to it.
     KnownWishart:
       type: object
       description: The shrunk Wishart model with these degrees of freedom, as a fit reports it.
@@ -6069,6 +6480,12 @@ components:
         - zone-unclear
         - dates-shifted
         - files-left-out
+        - files-unread
+        - columns-kept
+        - field-in-doubt
+        - factor-unread
+        - rows-without-name
+        - name-matched
         - members-left-out
         - table-chosen
         - close-guessed
@@ -6198,6 +6615,12 @@ components:
         | `zone-unclear` | warning | Times in UTC may belong to another trading day than their date. |
         | `dates-shifted` | info | Times in UTC were taken for midnights further east. |
         | `files-left-out` | info | Some files of an archive have no history. |
+        | `files-unread` | warning | Some files of an archive are not in the reading that was sent. |
+        | `columns-kept` | info | The last upload's choice of columns was applied to one with the same header. |
+        | `field-in-doubt` | warning | The field that was read is not of the kind that was asked for. |
+        | `factor-unread` | warning | A column was read as it stands, beside a factor that would adjust it. |
+        | `rows-without-name` | warning | Rows of a side table have a value and no asset. |
+        | `name-matched` | info | A side table spells an asset otherwise than the dataset does. |
         | `members-left-out` | warning | Some members of a JSON document have no history. |
         | `table-chosen` | warning | One of a file's several tables was read. |
         | `close-guessed` | info | Columns without names were taken for bars. |
@@ -6317,6 +6740,21 @@ components:
         | `scored-in-sample` | info | The strategies are scored on the paths that they were fitted to. |
         | `beyond-policy` | warning | The situation lies beyond what the policy was fitted on. |
         | `uncoded` | warning | A warning that release 0.2.0 or an earlier one stored, which has no code. |
+    NumberedDates:
+      type: string
+      description: 'What dates that are plain numbers stand for: 1990.01, 1990, 19901, 32874, 199001, 19900101, 19900101093000, or a Unix time.'
+      enum:
+      - decimal-month
+      - year
+      - quarter
+      - serial
+      - year-and-month
+      - compact
+      - compact-with-time
+      - unix-seconds
+      - unix-milliseconds
+      - unix-microseconds
+      - unix-nanoseconds
     Objective:
       oneOf:
       - $ref: '#/components/schemas/MinVarianceObjective'
@@ -7579,7 +8017,7 @@ components:
           - type: 'null'
         layout:
           type: string
-          description: '`wide`, `long`, `fields`, `transposed` or `paired`.'
+          description: '`wide`, `long`, `fields`, `transposed`, `paired`, `list` or `spells`.'
         identifier:
           type:
           - string
@@ -7608,7 +8046,7 @@ components:
           type: array
           items:
             type: string
-          description: The lines and columns that are not data.
+          description: The lines and columns that are not read.
     RealizedDccModel:
       type: object
       description: HAR variances with dynamic correlations, both from realized covariances.
@@ -7679,6 +8117,11 @@ components:
             description: Whether nothing was stored. The rest of the answer is what storing would have given.
           read:
             $ref: '#/components/schemas/Reading'
+          reading:
+            oneOf:
+            - $ref: '#/components/schemas/FileReading'
+              description: All of how it was read, which can be sent back as `reading`. Matrices in JSON have none.
+            - type: 'null'
           notices:
             type: array
             items:
@@ -7799,6 +8242,22 @@ components:
           - equal
           - sample
           - nonlinear-shrinkage
+      additionalProperties: false
+    RowWidth:
+      type: object
+      description: The fewest cells that a row may have, and the most that it may fill.
+      required:
+      - fewest
+      - most
+      properties:
+        fewest:
+          type: integer
+          maximum: 4294967295
+          minimum: 0
+        most:
+          type: integer
+          maximum: 4294967295
+          minimum: 0
       additionalProperties: false
     Run:
       type: object
@@ -8109,6 +8568,30 @@ components:
           - $ref: '#/components/schemas/ObjectiveUnit'
             description: The unit of `gap`, and of each limit's `price`.
           - type: 'null'
+    Spells:
+      type: object
+      description: A row for each time that an asset was a member, with its first and last days, under a header on `line`.
+      required:
+      - asset
+      - start
+      - end
+      - dates
+      properties:
+        line:
+          type:
+          - integer
+          - 'null'
+          format: int32
+          maximum: 4294967295
+          minimum: 0
+        asset:
+          $ref: '#/components/schemas/ColumnNumber'
+        start:
+          $ref: '#/components/schemas/ColumnNumber'
+        end:
+          $ref: '#/components/schemas/ColumnNumber'
+        dates:
+          $ref: '#/components/schemas/DateForm'
     Stage:
       type: object
       description: One trade of the dynamic policy.
@@ -8161,6 +8644,11 @@ components:
           minimum: 0
         read:
           $ref: '#/components/schemas/Reading'
+        reading:
+          oneOf:
+          - $ref: '#/components/schemas/FileReading'
+            description: All of how it was read, which can be sent back as `reading`.
+          - type: 'null'
         notices:
           type: array
           items:
@@ -8376,6 +8864,231 @@ components:
           - 0.006
         - - -0.031
           - null
+    TableLayout:
+      oneOf:
+      - type: object
+        description: They are one already.
+        required:
+        - type
+        properties:
+          type:
+            type: string
+            enum:
+            - dates-down
+      - allOf:
+        - $ref: '#/components/schemas/DateParts'
+          description: The parts are joined in the column of the first.
+        - type: object
+          required:
+          - type
+          properties:
+            type:
+              type: string
+              enum:
+              - date-parts
+        description: The parts are joined in the column of the first.
+      - allOf:
+        - $ref: '#/components/schemas/Transposed'
+          description: The table is turned, and its `names` become the header.
+        - type: object
+          required:
+          - type
+          properties:
+            type:
+              type: string
+              enum:
+              - transposed
+        description: The table is turned, and its `names` become the header.
+      - allOf:
+        - $ref: '#/components/schemas/ByMonth'
+          description: It becomes a table of date, value and asset.
+        - type: object
+          required:
+          - type
+          properties:
+            type:
+              type: string
+              enum:
+              - by-month
+        description: It becomes a table of date, value and asset.
+      - type: object
+        description: These columns are one of several tables side by side. The last table runs to the end of each line.
+        required:
+        - first
+        - type
+        properties:
+          first:
+            $ref: '#/components/schemas/ColumnNumber'
+          last:
+            oneOf:
+            - $ref: '#/components/schemas/ColumnNumber'
+            - type: 'null'
+          type:
+            type: string
+            enum:
+            - paired
+      - allOf:
+        - $ref: '#/components/schemas/UndatedList'
+          description: A column with the date is added after the others.
+        - type: object
+          required:
+          - type
+          properties:
+            type:
+              type: string
+              enum:
+              - list
+        description: A column with the date is added after the others.
+      - allOf:
+        - $ref: '#/components/schemas/Spells'
+          description: It becomes a table with 1 for a member and 0 for the others.
+        - type: object
+          required:
+          - type
+          properties:
+            type:
+              type: string
+              enum:
+              - spells
+        description: It becomes a table with 1 for a member and 0 for the others.
+      description: How the cells become a table with one column of whole dates.
+    TableReading:
+      type: object
+      description: Where one table is, and what its cells mean. Its lines and columns are those that `layout` gives.
+      properties:
+        file:
+          type:
+          - string
+          - 'null'
+          description: Its path in an archive.
+          default: null
+        encoding:
+          type:
+          - string
+          - 'null'
+          default: null
+        delimiter:
+          type:
+          - string
+          - 'null'
+          description: A space stands for any run of them.
+          default: null
+        sheet:
+          type:
+          - string
+          - 'null'
+          description: Its sheet in a workbook.
+          default: null
+        json:
+          oneOf:
+          - $ref: '#/components/schemas/JsonTable'
+          - type: 'null'
+          default: null
+        layout:
+          $ref: '#/components/schemas/TableLayout'
+          default:
+            type: dates-down
+        header:
+          type: array
+          items:
+            type: integer
+            format: int32
+            minimum: 0
+          description: The lines of the header, from the top down.
+          default: []
+        header_digest:
+          type:
+          - string
+          - 'null'
+          description: A digest of those lines. A file with another header is refused, unless this is left out.
+          default: null
+        first_line:
+          type: integer
+          format: int32
+          description: Rows begin here.
+          default: 0
+          maximum: 4294967295
+          minimum: 0
+        last_line:
+          type:
+          - integer
+          - 'null'
+          format: int32
+          description: They end here, if another table follows.
+          default: null
+          maximum: 4294967295
+          minimum: 0
+        columns:
+          type: array
+          items:
+            $ref: '#/components/schemas/ColumnReading'
+          default: []
+        other_columns:
+          allOf:
+          - type: string
+            description: The columns that are not listed are `unread`, or `assets` that the header's last line names.
+            enum:
+            - unread
+            - assets
+          - type: object
+            default: unread
+        width:
+          oneOf:
+          - $ref: '#/components/schemas/RowWidth'
+            description: By default a row is as long as the header's last line.
+          - type: 'null'
+          default: null
+        dates:
+          $ref: '#/components/schemas/DateForm'
+          default: {}
+        decimal:
+          allOf:
+          - type: string
+            enum:
+            - point
+            - comma
+          - type: object
+            default: point
+        missing:
+          type: array
+          items:
+            type: string
+          description: Marks of a missing value, beyond the usual ones.
+          default: []
+        profiles:
+          type: array
+          items:
+            $ref: '#/components/schemas/VendorProfile'
+          default: []
+        percent:
+          type: boolean
+          description: Whether the numbers are weights in percent, and are divided by 100.
+          default: false
+        asset:
+          type:
+          - string
+          - 'null'
+          description: The name of its only asset.
+          default: null
+        field:
+          type:
+          - string
+          - 'null'
+          description: Only the rows that have this in the column of role `field` are read.
+          default: null
+        only_rows:
+          type: array
+          items:
+            type: string
+          description: Only the rows of these assets are read, unless it is empty.
+          default: []
+        skipped_rows:
+          type: array
+          items:
+            type: string
+          description: The rows with these names are cash, futures or totals, and are not read.
+          default: []
+      additionalProperties: false
     TargetReturnObjective:
       type: object
       description: The least variance at an expected return of `target` or more.
@@ -8438,6 +9151,15 @@ components:
           - type: 'null'
           default: null
       additionalProperties: false
+    TimeDigits:
+      type: string
+      description: A time of day as one number.
+      enum:
+      - hhmm
+      - hhmmss
+      - with-milliseconds
+      - hours
+      - seconds-since-midnight
     TradeList:
       type: object
       description: A list of trades, and the account after them.
@@ -8495,6 +9217,31 @@ components:
               type: string
             description: Their messages.
       description: A trade list, with how far it leaves the account from the forecast.
+    Transposed:
+      type: object
+      description: A row for each asset, under a `line` with dates from the column `first` on.
+      required:
+      - line
+      - first
+      - names
+      properties:
+        line:
+          type: integer
+          format: int32
+          maximum: 4294967295
+          minimum: 0
+        first:
+          $ref: '#/components/schemas/ColumnNumber'
+        names:
+          type: array
+          items:
+            $ref: '#/components/schemas/ColumnNumber'
+          description: The columns that name the assets, the best first.
+        caption:
+          type:
+          - string
+          - 'null'
+          description: The words around each date, such as `Monthly Return`.
     TvpModel:
       type: object
       description: Weights as random walks under shrinkage priors, estimated by Markov chain Monte Carlo (Reh 2022).
@@ -8589,6 +9336,26 @@ components:
         propertyNames:
           type: string
       description: What the weights are shrunk towards. Weights by asset are scaled to sum to 1, and `"*"` stands for the others.
+    UndatedList:
+      type: object
+      description: Rows that all have one date, under a header on `line`.
+      required:
+      - date
+      - members
+      properties:
+        line:
+          type:
+          - integer
+          - 'null'
+          format: int32
+          maximum: 4294967295
+          minimum: 0
+        date:
+          type: string
+          format: date
+        members:
+          type: boolean
+          description: Whether a last column of ones is added too, as the list has only names.
     UniverseSettings:
       type: object
       description: Which assets may be held. A closed market is not missing data, and no asset may look safe for being young, halted or delisted.
@@ -8699,6 +9466,16 @@ components:
             format: double
           description: Today's values, then those of the earlier lags; by default the long-run mean.
       additionalProperties: false
+    VendorProfile:
+      type: string
+      description: |-
+        A vendor's rules. `french` takes −99.99 and −999 for missing. `crsp` does so with its codes, takes negative prices for
+        midpoints, and brings in delisting returns and split factors. `compustat` and `adj-factor` bring in their factors.
+      enum:
+      - french
+      - crsp
+      - compustat
+      - adj-factor
     View:
       type: object
       description: What a portfolio of some assets is believed to return.
