@@ -7,6 +7,7 @@ use super::layout::Arranged;
 use super::text::PROBED_CELLS;
 use crate::error::{Result, bail, ensure};
 use crate::ingest::read::cell::Cell;
+use crate::ingest::read::dates::refuse_impossible;
 use crate::ingest::read::rows::Rows;
 use crate::ingest::read::sheet::{Record, Sheet};
 use crate::ingest::read::stamp::{Day, Stamp};
@@ -157,6 +158,8 @@ pub fn find<'a>(arranged: &'a Arranged<'a>) -> Result<Vec<Block<'a>>> {
         return Ok(Vec::new());
     }
     let Some(date_column) = column else {
+        let mut written = (0..sheet.cells(last).count()).filter(|&column| !sheet.cell(last, column).is_number());
+        written.try_for_each(|column| refuse_impossible(sheet, last, column))?;
         bail!(
             InvalidData,
             "no column holds dates ({} is {}); add one, written as YYYY-MM-DD, or send date_column= with the columns of its parts",
@@ -195,6 +198,9 @@ pub fn find<'a>(arranged: &'a Arranged<'a>) -> Result<Vec<Block<'a>>> {
         block.has_given_header = true;
     }
     let has_rows = sheet.records.len() > 1;
+    if blocks.is_empty() {
+        refuse_impossible(sheet, last, date_column)?;
+    }
     ensure!(
         !blocks.is_empty() || arranged.date_column.is_none() || !has_rows,
         InvalidData,

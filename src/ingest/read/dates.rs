@@ -6,8 +6,9 @@ use chrono::{DateTime, Datelike, NaiveDate, NaiveDateTime, NaiveTime, TimeDelta}
 use jiff::tz::{TimeZone, TimeZoneDatabase};
 
 use super::rows::Rows;
-use super::stamp::{Day, Stamp, YEARS, date, decimal_month, month_end};
-use crate::error::{Code, Error, Result, quote};
+use super::sheet::{Record, Sheet};
+use super::stamp::{Day, Stamp, YEARS, date, decimal_month, month_end, why_impossible};
+use crate::error::{Code, Error, Result, bail, quote};
 use crate::ingest::options::DateOrder;
 use crate::ingest::reading::{DateForm, NumberForm};
 
@@ -48,8 +49,18 @@ pub fn offset_at(zone: &TimeZone, utc: NaiveDateTime) -> i32 {
     zone.to_offset(jiff::Timestamp::from_second(utc.and_utc().timestamp()).unwrap_or_default()).seconds()
 }
 
+/// Refuses a cell that is written as a date and cannot be one, such as one in the year 2202.
+pub fn refuse_impossible(sheet: &Sheet, record: &Record, column: usize) -> Result<()> {
+    let cell = sheet.cell(record, column);
+    let Some(fault) = why_impossible(&cell.written()) else { return Ok(()) };
+    bail!(InvalidData, "{}: the date {} {fault}; correct it", sheet.place(record), cell.quoted())
+}
+
 pub fn unlike_the_others(rows: &Rows, row: usize) -> Error {
     let record = &rows.records[row];
+    if let Err(error) = refuse_impossible(rows.sheet, record, rows.date_column) {
+        return error;
+    }
     let cell = rows.sheet.cell(record, rows.date_column).quoted();
     let detail = format!("{}: {cell} is not a date like the others; write it as YYYY-MM-DD", rows.sheet.place(record));
     Error::new(Code::InvalidData, detail)

@@ -133,6 +133,7 @@ impl<'a> Rows<'a> {
 
     pub fn refuse_undated(&self, record: &Record) -> Result<()> {
         let (sheet, noun) = (self.sheet, self.sheet.noun);
+        super::dates::refuse_impossible(sheet, record, self.date_column)?;
         let cell = sheet.cell(record, self.date_column).quoted();
         bail!(
             InvalidData,

@@ -49,6 +49,25 @@ pub fn month_end(year: i32, month: u32) -> Option<NaiveDate> {
     date(year, month, 1)?.checked_add_months(Months::new(1))?.pred_opt()
 }
 
+/// What is wrong with text that is written as a date, and is none.
+pub fn why_impossible(text: &str) -> Option<String> {
+    let day = text.trim().split([' ', 'T']).next()?;
+    let parts: Vec<&str> = day.split(['-', '/', '.']).collect();
+    let year = match parts[..] {
+        _ if !parts.iter().all(|part| !part.is_empty() && part.bytes().all(|byte| byte.is_ascii_digit())) => {
+            return None;
+        }
+        [compact] if compact.len() == 8 => &compact[..4],
+        [year, _, _] | [_, _, year] if year.len() > 2 => year,
+        _ => return None,
+    };
+    if !year.parse().is_ok_and(|year| YEARS.contains(&year)) {
+        return Some(format!("is in the year {year}, and dates run from {} to {}", YEARS.start, YEARS.end - 1));
+    }
+    let is_iso = parts.len() == 3 && parts[0] == year;
+    (is_iso && parse_day(day).is_none()).then(|| "is a day that the calendar does not have".into())
+}
+
 /// Robert Shiller's form, in which 1990.01 is January and 1990.1 October.
 pub fn decimal_month(number: f64) -> Option<NaiveDate> {
     let month = 100.0 * number.fract();
