@@ -18,6 +18,7 @@ use super::outlook::Outlook;
 use super::per_asset::check_names;
 use super::terms::objectives::check_rate;
 use crate::error::{Code, Error, Result, check, ensure};
+use crate::market::Renaming;
 use crate::notice::{Finding, Notice, about};
 use crate::numeric::linalg::Cholesky;
 use crate::numeric::{Matrix, Vector};
@@ -42,6 +43,12 @@ pub struct View {
     /// Above 0 and at most 1; by default 0.5.
     #[serde(default = "even_odds")]
     confidence: f64,
+}
+
+impl View {
+    pub fn rename(&mut self, renaming: &mut Renaming) {
+        renaming.keys(&mut self.assets);
+    }
 }
 
 fn even_odds() -> f64 {

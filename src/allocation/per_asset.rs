@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use crate::error::{Result, bail, ensure, list, quote};
+use crate::market::Renaming;
 use crate::numeric::Vector;
 
 /// The key that stands for every asset that is not named.
@@ -51,6 +52,12 @@ impl PerAsset {
     /// The side table that it comes from.
     pub fn table(&self) -> Option<&String> {
         if let Self::Dated(dated) = self { Some(&dated.table) } else { None }
+    }
+
+    pub fn rename(&mut self, renaming: &mut Renaming) {
+        if let Self::Named(values) = self {
+            renaming.keys(values);
+        }
     }
 
     /// Takes the numbers of its side table's row, in which NaN is none.

@@ -23,7 +23,7 @@ use self::weights::{equal, garch_markov, gas, rls, tvp};
 use crate::control::Control;
 use crate::error::Result;
 use crate::json::tagged;
-use crate::market::Frequency;
+use crate::market::{Frequency, Renaming};
 use crate::resolve::Resolve;
 
 tagged! {
@@ -67,6 +67,14 @@ impl Model {
         }
         let estimator = self.resolve(frequency)?;
         Ok(CheckedModel { tag: self.tag(), estimator })
+    }
+
+    pub fn rename(&mut self, renaming: &mut Renaming) {
+        match self {
+            Self::Tvp(tvp) => tvp.reference.rename(renaming),
+            Self::Blend(blend) => blend.members.iter_mut().for_each(|member| member.model.rename(renaming)),
+            _ => {}
+        }
     }
 
     /// Its `type`, and whether that came from `auto`.

@@ -8,6 +8,7 @@ use super::{History, Issued};
 use crate::allocation::check_names;
 use crate::allocation::orders::{Account, Amounts, LARGEST};
 use crate::error::{Code, Error, Result, ensure, list};
+use crate::market::{NewNames, Renaming};
 
 /// What a portfolio really holds: `positions` and `cash`, or `weights`.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -60,6 +61,13 @@ impl Holdings {
             "the weights sum to {invested}; give shares of the account, such as 0.1 for 10%"
         );
         Ok(())
+    }
+
+    /// Positions that come to share a name are added up.
+    pub fn rename(&mut self, new_names: &NewNames) {
+        let mut renaming = Renaming::new(new_names);
+        self.positions.iter_mut().chain(&mut self.weights).for_each(|amounts| renaming.amounts(amounts));
+        self.prices.iter_mut().for_each(|prices| renaming.keys(prices));
     }
 
     pub fn quantity(&self, asset: &str) -> f64 {
@@ -115,7 +123,7 @@ impl Opening {
         Self { held: followed.held.or_else(|| Some(vec![0.0; history.width()])), ..followed }
     }
 
-    fn of(history: &History, row: usize, shares: &Amounts, traded: bool) -> Self {
+    pub(super) fn of(history: &History, row: usize, shares: &Amounts, traded: bool) -> Self {
         let held: Vec<f64> =
             history.table.assets.iter().map(|asset| shares.get(asset).copied().unwrap_or(0.0)).collect();
         Self { row, held: held.iter().any(|share| *share != 0.0).then_some(held), traded, valued_on: None }

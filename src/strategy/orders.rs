@@ -14,7 +14,8 @@ use super::book::{NO_TRADE, fill};
 use super::{Exclusion, Forecast, Holdings};
 use crate::allocation::orders::{Account, Amounts, LARGEST, Target, TradeList, within_limits};
 use crate::allocation::{PerAsset, check_names};
-use crate::error::{Result, bail, check};
+use crate::error::{Result, bail, check, ensure, list};
+use crate::market::{NewNames, Renaming};
 use crate::notice::{Finding, Notice, NoticeCode, about, messages};
 use crate::numeric::Vector;
 
@@ -58,6 +59,21 @@ pub struct Trades {
 }
 
 impl OrderRequest {
+    /// Reads the names from before a rename as those that the assets have now.
+    pub fn follow(&mut self, former_names: &NewNames) -> Result<()> {
+        let mut renaming = Renaming::new(former_names);
+        renaming.keys(&mut self.prices);
+        self.lot_size.iter_mut().for_each(|lots| lots.rename(&mut renaming));
+        self.halted.iter_mut().flatten().chain(&mut self.confirm_prices).for_each(|name| renaming.name(name));
+        ensure!(
+            renaming.clashes.is_empty(),
+            InvalidData,
+            "there are two different prices or lots for {}, under its old name and its new one; keep one",
+            list(&renaming.clashes)
+        );
+        Ok(())
+    }
+
     /// What can be checked without a forecast.
     pub fn check(&self, holdings: &Holdings) -> Result<()> {
         let plausible = |x| x == 0.0 || (1e-9..LARGEST).contains(&x);

@@ -6,9 +6,9 @@ use utoipa::ToSchema;
 use super::schedule::{Cadence, Period};
 use super::universe::{Rules, UniverseSettings};
 use crate::allocation::{Benchmark, Constraints, CostList, Mandate, ObjectiveSettings, PerAsset, VolatilityTarget};
-use crate::error::{Error, Result, check, ensure};
+use crate::error::{Error, Result, check, ensure, list};
 use crate::json;
-use crate::market::Frequency;
+use crate::market::{Frequency, NewNames, Renaming};
 use crate::models::{CheckedModel, Lending, Model};
 
 /// How to turn a history into weights. Every field is optional. It parses from the JSON that the
@@ -163,6 +163,30 @@ impl Strategy {
         let of_costs = self.costs.iter_mut().flat_map(CostList::by_asset);
         let of_benchmark = self.benchmark.as_mut().and_then(Benchmark::by_asset);
         self.objective.by_asset().into_iter().chain(self.constraints.by_asset()).chain(of_costs).chain(of_benchmark)
+    }
+
+    /// Visits every asset that it names.
+    pub(crate) fn rename(&mut self, renaming: &mut Renaming) {
+        self.by_asset().for_each(|numbers| numbers.rename(renaming));
+        self.objective.views().iter_mut().for_each(|view| view.rename(renaming));
+        self.constraints.groups.iter_mut().flat_map(|group| &mut group.assets).for_each(|name| renaming.name(name));
+        if let Some(Benchmark::Column(name)) = &mut self.benchmark {
+            renaming.name(name);
+        }
+        self.model.rename(renaming);
+    }
+
+    /// Reads the names from before a rename as those that the assets have now.
+    pub(crate) fn follow(&mut self, former_names: &NewNames) -> Result<()> {
+        let mut renaming = Renaming::new(former_names);
+        self.rename(&mut renaming);
+        ensure!(
+            renaming.clashes.is_empty(),
+            InvalidStrategy,
+            "the strategy has two different numbers for {}, under its old name and its new one; keep one",
+            list(&renaming.clashes)
+        );
+        Ok(())
     }
 
     pub(super) fn resolve_mandate(

@@ -34,6 +34,10 @@ macro_rules! settings {
         }
 
         impl super::Settings for $name {
+            fn views(&mut self) -> &mut [crate::allocation::beliefs::View] {
+                &mut self.views
+            }
+
             fn by_asset(&mut self) -> Vec<&mut crate::allocation::per_asset::PerAsset> {
                 crate::allocation::expected::ExpectedReturns::by_asset(&mut self.expected_returns)
             }

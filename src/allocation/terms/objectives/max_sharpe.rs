@@ -31,6 +31,10 @@ pub struct MaxSharpe {
 }
 
 impl Settings for MaxSharpe {
+    fn views(&mut self) -> &mut [View] {
+        &mut self.views
+    }
+
     fn by_asset(&mut self) -> Vec<&mut PerAsset> {
         ExpectedReturns::by_asset(&mut self.expected_returns)
     }

@@ -33,6 +33,10 @@ pub struct MeanVariance {
 }
 
 impl Settings for MeanVariance {
+    fn views(&mut self) -> &mut [View] {
+        &mut self.views
+    }
+
     fn by_asset(&mut self) -> Vec<&mut PerAsset> {
         ExpectedReturns::by_asset(&mut self.expected_returns)
     }

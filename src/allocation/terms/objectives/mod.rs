@@ -17,7 +17,7 @@ use std::sync::Arc;
 
 pub use self::min_variance::MinVariance;
 use super::Goal;
-use crate::allocation::beliefs::Beliefs;
+use crate::allocation::beliefs::{Beliefs, View};
 use crate::allocation::outlook::{Outlook, Scenarios};
 use crate::allocation::per_asset::PerAsset;
 use crate::error::{Result, check};
@@ -57,6 +57,10 @@ pub trait Settings: Send + Sync {
     /// Those that take numbers by asset, and so may come from a side table.
     fn by_asset(&mut self) -> Vec<&mut PerAsset> {
         Vec::new()
+    }
+
+    fn views(&mut self) -> &mut [View] {
+        &mut []
     }
 }
 

@@ -35,6 +35,10 @@ pub struct TargetReturn {
 }
 
 impl Settings for TargetReturn {
+    fn views(&mut self) -> &mut [View] {
+        &mut self.views
+    }
+
     fn by_asset(&mut self) -> Vec<&mut PerAsset> {
         ExpectedReturns::by_asset(&mut self.expected_returns)
     }

@@ -63,7 +63,7 @@ pub struct Tvp {
     volatility: Kind,
     #[schema(inline)]
     prior: Prior,
-    reference: Reference,
+    pub reference: Reference,
     /// The two shapes of the Beta prior of (φ + 1) / 2, for the persistence φ of the volatility; by default 100 and 0.4.
     #[schema(value_type = Option<Vec<f64>>, min_items = 2, max_items = 2)]
     persistence_prior: Option<[f64; 2]>,

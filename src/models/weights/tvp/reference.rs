@@ -8,6 +8,7 @@ use utoipa::ToSchema;
 
 use crate::control::Control;
 use crate::error::{Result, check, ensure};
+use crate::market::Renaming;
 use crate::models::covariance::wishart::Wishart;
 use crate::models::shared::{Estimator, Filter, Sample, scale_of_the_papers};
 use crate::notice::{Finding, Notice, about};
@@ -66,6 +67,12 @@ impl Reference {
     pub fn named_assets(&self) -> Vec<&String> {
         let Self::Weights(weights) = self else { return Vec::new() };
         weights.keys().filter(|name| *name != OTHERS).collect()
+    }
+
+    pub fn rename(&mut self, renaming: &mut Renaming) {
+        if let Self::Weights(weights) = self {
+            renaming.keys(weights);
+        }
     }
 
     pub fn notice(&self, assets: &[String]) -> Option<Notice> {
