@@ -1,21 +1,18 @@
 //! Adds an upload to a stored history. A missing value never replaces a stored one.
 
-use std::collections::BTreeMap;
-
 use chrono::NaiveDate;
 use indexmap::IndexSet;
 use serde::Deserialize;
 use utoipa::ToSchema;
 
-use super::endings::Ending;
-use super::prices::{Anchor, Series};
+use super::prices::{Anchor, Anchors, Extension};
 use super::{Limits, ReadOptions, Upload, Values};
 use crate::error::{Result, bail, ensure};
 use crate::market::Table;
 use crate::notice::{Finding, Mention, Notice, about};
 
 /// Returns this close are the same one, written or converted another way.
-const SAME_RETURN: f64 = 1e-12;
+pub const SAME_RETURN: f64 = 1e-12;
 
 /// What to do with a value that differs from the stored one.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Deserialize, ToSchema)]
@@ -30,7 +27,7 @@ pub enum OnConflict {
 #[derive(Default)]
 pub struct Dataset {
     pub returns: Table,
-    pub anchors: BTreeMap<String, Anchor>,
+    pub anchors: Anchors,
     /// The stored rows before these, which were not read.
     pub earlier_rows: usize,
 }
@@ -115,7 +112,7 @@ impl Grid {
     }
 
     /// Moves the anchors on to the new prices, and says what looks wrong.
-    fn add_prices(&mut self, sent: &Table, anchors: &mut BTreeMap<String, Anchor>) -> Result<Vec<Notice>> {
+    fn add_prices(&mut self, sent: &Table, anchors: &mut Anchors) -> Result<Vec<Notice>> {
         let width = self.table.assets.len();
         let dates = self.table.dates.clone();
         let unmatched = without_overlap(sent, anchors);
@@ -128,24 +125,14 @@ impl Grid {
             for (&row, price) in self.sent_rows.iter().zip(sent.column(source)) {
                 prices[row] = price;
             }
-            let mut returns: Vec<f64> = self.table.column(column).collect();
-            let ending = Ending::set_aside(&mut returns, &mut prices);
-            let mut conflicts = Vec::new();
-            if let Some(extended) = Series::new(&dates, returns.clone(), anchors.get(name), &prices).extend() {
-                returns = extended.returns;
-                conflicts = extended.conflicts;
-                if let Some((row, jump)) = extended.jump {
-                    jumps.push(Mention::of_return(name, jump, dates[row]));
-                }
-                if extended.unlinked {
-                    unlinked.push(name);
-                }
-                anchors.insert(name.clone(), extended.anchor);
-            }
-            let first_price = anchors.get(name).map(|anchor| anchor.dates()[0]);
-            let new_end =
-                ending.restore(&mut returns, &mut conflicts, &dates, first_price).map_err(|error| error.at(name))?;
-            ended.extend(new_end.map(|date| Mention::with(name, format_args!("on {date}"))));
+            let stored = self.table.column(column).collect();
+            let extension =
+                Extension::of(&dates, stored, anchors.get(name), prices, 0.0).map_err(|error| error.at(name))?;
+            let Extension { returns, conflicts, .. } = extension;
+            anchors.extend(extension.anchor.map(|anchor| (name.clone(), anchor)));
+            jumps.extend(extension.jump.map(|(row, jump)| Mention::of_return(name, jump, dates[row])));
+            unlinked.extend(extension.unlinked.then_some(name));
+            ended.extend(extension.end.map(|date| Mention::with(name, format_args!("on {date}"))));
             for (row, &value) in returns.iter().enumerate() {
                 self.table.values[row * width + column] = value;
             }
@@ -231,7 +218,7 @@ impl Dataset {
 }
 
 /// The assets that an overlapping upload fails to overlap, as when its old row was their holiday.
-fn without_overlap<'a>(sent: &'a Table, anchors: &BTreeMap<String, Anchor>) -> Vec<&'a String> {
+fn without_overlap<'a>(sent: &'a Table, anchors: &Anchors) -> Vec<&'a String> {
     let stored_through = anchors.values().map(|anchor| anchor.dates()[1]).max();
     let overlap = sent.dates.partition_point(|&date| Some(date) <= stored_through);
     let starts_after = |(column, name): &(usize, &String)| {
@@ -271,6 +258,11 @@ fn compare(stored: &Table, mut grid: Table, keep_new: impl Fn(usize) -> bool) ->
 }
 
 impl Merged {
+    pub fn new_assets(&self) -> &[String] {
+        let assets = &self.dataset.returns.assets;
+        &assets[assets.len() - self.added_assets..]
+    }
+
     /// Carries the stored closing prices into the merged table, and lays the sent ones over them.
     fn add_closes(&mut self, stored: &Table, sent: &Table, on_conflict: OnConflict) -> Result<()> {
         if stored.closes.is_empty() && sent.closes.is_empty() {

@@ -1,12 +1,14 @@
 //! From users' files to market data.
 
 mod covariances;
+pub(crate) mod edit;
 mod endings;
 mod file;
 mod infer;
 mod intraday;
 mod lanes;
 mod merge;
+mod newcomers;
 mod options;
 mod pairs;
 mod patterns;
@@ -22,16 +24,18 @@ mod upload;
 use std::collections::HashMap;
 
 pub(crate) use self::covariances::Covariances;
-pub(crate) use self::infer::next_day;
+pub(crate) use self::edit::Edit;
+pub(crate) use self::infer::{nearest_names, next_day};
 pub(crate) use self::intraday::Session;
 pub(crate) use self::merge::{Dataset, Merged, OnConflict};
 pub(crate) use self::options::{Dialect, Limits};
 pub use self::options::{ReadOptions, Unit, Values};
+pub(crate) use self::prices::{Anchor, Anchors};
 pub(crate) use self::read::{Summary, dates::Moment, numbers::is_sentinel};
 pub(crate) use self::reading::Reading;
 use self::upload::Upload;
 use crate::error::{Result, ensure, list};
-use crate::market::Table;
+use crate::market::{NewNames, Table};
 use crate::notice::{Finding, Notice, messages};
 
 /// The most stored rows before an upload that its checks and warnings look at.
@@ -43,6 +47,16 @@ pub(crate) struct Parsed(Upload, Summary);
 impl Parsed {
     pub fn first_date(&self) -> Option<chrono::NaiveDate> {
         self.0.table.dates.first().copied()
+    }
+
+    pub fn assets(&self) -> &[String] {
+        &self.0.table.assets
+    }
+
+    /// Reads the names from before a rename as those that the assets have now.
+    pub fn follow(&mut self, former_names: &NewNames) -> Result<()> {
+        self.1.notices.extend(edit::follow(&mut self.0.table, former_names, false)?);
+        Ok(())
     }
 
     pub fn of(file: &[u8], options: &ReadOptions) -> Result<Self> {
@@ -107,7 +121,12 @@ impl Dataset {
         summary.notices.extend(suspects::against_stored(&upload.table, &self.returns, options.values));
         let was_complete = self.returns.complete_through;
         let is_complete = was_complete.max(upload.table.dates.last().copied().filter(|_| options.complete));
+        let last_prices = self.anchors.clone();
         let mut merged = self.merge(&mut upload, options, on_conflict)?;
+        let prices = newcomers::Prices { sent: &upload.table, stored: &last_prices };
+        let prices = (options.values == Values::Prices).then_some(prices);
+        summary.notices.extend(newcomers::notices(&merged.dataset.returns, merged.before.assets.len(), prices));
+        summary.notices.extend(suspects::lands_early(&merged, &upload.table));
         merged.dataset.returns.complete_through = is_complete;
         merged.completes = is_complete != was_complete;
         merged.notices.append(&mut summary.notices);

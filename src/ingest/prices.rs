@@ -4,10 +4,14 @@
 //! The stored returns and the latest price give the whole series back, and an upload agrees with
 //! it if it implies the same returns, allowing for the rounding of both.
 
+use std::collections::BTreeMap;
+
 use chrono::NaiveDate;
 use serde::{Deserialize, Serialize};
 
+use super::endings::Ending;
 use super::merge::Conflict;
+use crate::error::Result;
 use crate::strategy::Quote;
 
 /// The relative error of any price: that of six significant digits.
@@ -33,6 +37,19 @@ pub struct Anchor {
     rounding: f64,
 }
 
+/// By asset.
+pub type Anchors = BTreeMap<String, Anchor>;
+
+/// What became of an asset when some of its prices were taken out.
+pub struct Removal {
+    /// `None` if no price is left.
+    pub anchor: Option<Anchor>,
+    /// The dates of the prices beside the gaps that the outcome rests on.
+    pub neighbours: Vec<NaiveDate>,
+    /// Whether a return now spans a gap.
+    pub spans_gap: bool,
+}
+
 impl Anchor {
     pub fn dates(&self) -> [NaiveDate; 2] {
         [self.first, self.date]
@@ -41,10 +58,88 @@ impl Anchor {
     pub fn quote(&self) -> Quote {
         Quote { date: self.date, price: self.price }
     }
+
+    pub fn rounding(&self) -> f64 {
+        self.rounding
+    }
+
+    /// The prices behind an asset's returns, with NaN for none. `None` if a return comes before the first price.
+    pub fn prices(&self, dates: &[NaiveDate], returns: &[f64]) -> Option<Vec<f64>> {
+        let first_return = returns.iter().position(|value| !value.is_nan());
+        if first_return.is_some_and(|row| dates[row] <= self.first) {
+            return None;
+        }
+        let levels = Series::new(dates, returns.into(), Some(self), &[]).levels;
+        Some(levels.into_iter().zip(returns).map(|(level, &value)| if value == -1.0 { 0.0 } else { level }).collect())
+    }
+
+    /// Changes the returns that follow the removed prices to what they would be had those never been sent.
+    pub fn remove_prices(self, dates: &[NaiveDate], returns: &mut [f64], is_removed: &[bool]) -> Removal {
+        let is_priced = |&row: &usize| {
+            self.dates().contains(&dates[row])
+                || ((self.first..self.date).contains(&dates[row]) && !returns[row].is_nan())
+        };
+        let priced: Vec<usize> = (0..dates.len()).filter(is_priced).collect();
+        let mut removal = Removal { anchor: None, neighbours: Vec::new(), spans_gap: false };
+        // The growth since the last price that stays. A first price has no return, so after it this is NaN, as it should be.
+        let mut unspent: Option<f64> = None;
+        for &row in &priced {
+            let growth = 1.0 + returns[row];
+            if is_removed[row] {
+                unspent = Some(unspent.unwrap_or(1.0) * growth);
+            } else if let Some(unspent) = unspent.take() {
+                returns[row] = unspent * growth - 1.0;
+                removal.neighbours.push(dates[row]);
+                removal.spans_gap |= !unspent.is_nan();
+            }
+        }
+        let mut kept = priced.iter().filter(|&&row| !is_removed[row]).map(|&row| dates[row]);
+        let Some(first) = kept.next() else { return removal };
+        let date = kept.next_back().unwrap_or(first);
+        removal.neighbours.extend(unspent.map(|_| date));
+        let price = self.price / unspent.unwrap_or(1.0);
+        removal.anchor = price.is_normal().then_some(Self { first, date, price, ..self });
+        removal
+    }
+}
+
+/// One asset's stored returns after more of its prices have come.
+pub struct Extension {
+    /// With conflicts resolved in favour of the new prices.
+    pub returns: Vec<f64>,
+    pub conflicts: Vec<Conflict>,
+    /// `None` if no price above 0 came.
+    pub anchor: Option<Anchor>,
+    /// A split-sized return between a stored price and a new one, with its row.
+    pub jump: Option<(usize, f64)>,
+    /// Whether there were stored returns that the prices could not be tied to.
+    pub unlinked: bool,
+    /// The date of a new price of 0.
+    pub end: Option<NaiveDate>,
+}
+
+impl Extension {
+    /// `rounding` is the least error of the prices, where their decimals do not show it.
+    pub fn of(
+        dates: &[NaiveDate],
+        mut returns: Vec<f64>,
+        anchor: Option<&Anchor>,
+        mut prices: Vec<f64>,
+        rounding: f64,
+    ) -> Result<Self> {
+        let ending = Ending::set_aside(&mut returns, &mut prices);
+        let mut series = Series::new(dates, returns.clone(), anchor, &prices);
+        series.rounding = series.rounding.max(rounding);
+        let unchanged = Self { returns, conflicts: Vec::new(), anchor: None, jump: None, unlinked: false, end: None };
+        let mut extension = series.extend().unwrap_or(unchanged);
+        let first_price = extension.anchor.as_ref().or(anchor).map(|anchor| anchor.first);
+        extension.end = ending.restore(&mut extension.returns, &mut extension.conflicts, dates, first_price)?;
+        Ok(extension)
+    }
 }
 
 /// One asset's stored returns and uploaded prices, on the dates of both. NaN is missing.
-pub struct Series<'a> {
+struct Series<'a> {
     dates: &'a [NaiveDate],
     returns: Vec<f64>,
     /// The prices that the stored returns imply; of arbitrary scale if there is no anchor.
@@ -52,17 +147,6 @@ pub struct Series<'a> {
     anchor: Option<&'a Anchor>,
     prices: &'a [f64],
     rounding: f64,
-}
-
-pub struct Extended {
-    /// With conflicts resolved in favour of the upload.
-    pub returns: Vec<f64>,
-    pub conflicts: Vec<Conflict>,
-    pub anchor: Anchor,
-    /// A split-sized return between a stored price and an uploaded one.
-    pub jump: Option<(usize, f64)>,
-    /// Whether there were stored returns that the prices could not be tied to.
-    pub unlinked: bool,
 }
 
 /// Half a unit in the last decimal place that any price uses, taking at least two.
@@ -77,7 +161,7 @@ fn rounding(prices: &[f64]) -> f64 {
 }
 
 impl<'a> Series<'a> {
-    pub fn new(dates: &'a [NaiveDate], returns: Vec<f64>, anchor: Option<&'a Anchor>, prices: &'a [f64]) -> Self {
+    fn new(dates: &'a [NaiveDate], returns: Vec<f64>, anchor: Option<&'a Anchor>, prices: &'a [f64]) -> Self {
         let mut level = 1.0;
         let grow = |(date, value): (&NaiveDate, &f64)| match value.is_nan() {
             true if anchor.is_some_and(|anchor| anchor.dates().contains(date)) => level,
@@ -165,7 +249,7 @@ impl<'a> Series<'a> {
     }
 
     /// `None` if the upload has no price for the asset.
-    pub fn extend(self) -> Option<Extended> {
+    fn extend(self) -> Option<Extension> {
         let sent: Vec<usize> = (0..self.dates.len()).filter(|&row| self.is_sent(row)).collect();
         let (&first, &last) = (sent.first()?, sent.last()?);
         let overlap: Vec<usize> = sent.iter().copied().filter(|&row| self.is_stored(row)).collect();
@@ -216,6 +300,6 @@ impl<'a> Series<'a> {
             }
         };
         let unlinked = unlinked && self.returns[..first].iter().any(|value| !value.is_nan());
-        Some(Extended { returns, conflicts, anchor, jump, unlinked })
+        Some(Extension { returns, conflicts, anchor: Some(anchor), jump, unlinked, end: None })
     }
 }

@@ -2,9 +2,9 @@
 
 use std::collections::HashSet;
 
-use super::{Dataset, Dialect, Merged, OnConflict, ReadOptions, Summary, Upload, read_levels};
+use super::{Dataset, Dialect, Merged, OnConflict, ReadOptions, Summary, Upload, edit, read_levels};
 use crate::error::{Result, ensure, list};
-use crate::market::Table;
+use crate::market::{NewNames, Table};
 use crate::notice::{Finding, Notice, about};
 
 /// A file that has been read, and not yet set against the stored table.
@@ -24,6 +24,16 @@ impl Parsed {
     /// From which the stored rows bear on it: those that it meets, and the one before, if that is within a year.
     pub fn context(&self) -> Option<chrono::NaiveDate> {
         self.table.dates.first()?.checked_sub_days(chrono::Days::new(370))
+    }
+
+    pub fn assets(&self) -> &[String] {
+        &self.table.assets
+    }
+
+    /// Reads the names from before a rename as those that the assets have now.
+    pub fn follow(&mut self, former_names: &NewNames) -> Result<()> {
+        self.summary.notices.extend(edit::follow(&mut self.table, former_names, true)?);
+        Ok(())
     }
 
     /// `assets` are those of the dataset's returns.

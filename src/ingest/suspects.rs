@@ -2,8 +2,10 @@
 
 use std::collections::{HashMap, HashSet};
 
+use chrono::NaiveDate;
+
 use super::lanes::{Follower, LANES, Lanes, count, follow, greater};
-use super::{Values, pairs, patterns};
+use super::{Merged, Values, pairs, patterns};
 use crate::error::list;
 use crate::market::calendar::LONGEST_HOLIDAY_DAYS;
 use crate::market::splits::nearest_split;
@@ -12,6 +14,8 @@ use crate::notice::{Finding, Mention, Notice, about};
 
 /// The zero returns in a row that make a run stale; also the values that show a series constant or a twin.
 const LONG: usize = 10;
+/// So many rows can be a slip of the hand, and more are a history.
+const FEW_ROWS: usize = 5;
 
 /// What does not fit the dataset that an upload extends.
 pub fn against_stored(sent: &Table, stored: &Table, values: Values) -> Vec<Notice> {
@@ -40,6 +44,22 @@ fn first_step(sent: &Table, stored: &Table, values: Values) -> Option<Notice> {
     let repeats =
         || stored.assets.iter().zip(stored.row(last)).any(|(name, value)| !value.is_nan() && names.contains(name));
     (4.0 * days < usual && repeats()).then(|| Finding::RowTooSoon { date, days }.into())
+}
+
+/// A new row well before the last stored one. One of the two is likely mistyped, unless a whole span is being filled in.
+pub fn lands_early(merged: &Merged, sent: &Table) -> Option<Notice> {
+    let stored = &merged.before;
+    let date = *sent.dates.last().filter(|date| stored.dates.binary_search(date).is_err())?;
+    let later = &stored.dates[stored.dates.partition_point(|other| *other < date)..];
+    let usual = 365.0 / merged.dataset.returns.frequency().periods_per_year();
+    let is_far = |other: &NaiveDate| (*other - date).num_days() as f64 > (2.5 * usual).max(LONGEST_HOLIDAY_DAYS);
+    let last = *later.last().filter(|last| is_far(last) && merged.added_rows > 0 && merged.added_assets == 0)?;
+    let suspect = match () {
+        () if later.len() <= FEW_ROWS && is_far(&later[0]) => later[0],
+        () if sent.dates.len() <= FEW_ROWS => date,
+        () => return None,
+    };
+    Some(Finding::LandsEarly { date, last, suspect }.into())
 }
 
 struct Tally {

@@ -143,7 +143,21 @@ findings! {
         => "{date} comes {days} days after the last stored row, and will count as a whole period like those; send frequency=";
     /// A row is dated in the future.
     Warning FutureDate { date: NaiveDate }
-        => "{date} is in the future; if that is a slip, send the dataset again under a new name, as no row can be removed";
+        => "{date} is in the future; if that is a slip, post {{\"drop_rows\": [\"{date}\"]}} to the dataset's …/edits";
+    /// A new row lies well before the last stored one.
+    Warning LandsEarly { date: NaiveDate, last: NaiveDate, suspect: NaiveDate }
+        => "{date} lies well before the last stored row, {last}; if {suspect} is a slip, \
+            post {{\"drop_rows\": [\"{suspect}\"]}} to the dataset's …/edits";
+    /// An upload adds assets to a dataset that had others.
+    Info AssetsAdded { assets: Assets }
+        => "these assets are new: {assets}";
+    /// A new asset has the returns of a stored one.
+    Warning TwinOfStored { assets: Assets }
+        => "a new asset repeats a stored one, and both could be held: {assets}; if they are one asset, \
+            merge them by posting {{\"rename\": {{OLD: NEW}}}} to the dataset's …/edits";
+    /// An asset was sent under its name from before a rename.
+    Info FormerName { assets: Assets }
+        => "these assets were renamed, and their new names were taken: {assets}";
     /// A new price is far from the stored one before it.
     Warning PriceJump { assets: Assets }
         => "this looks like a split against the stored prices: {assets}; if it is one, send these rows again \
@@ -168,6 +182,23 @@ findings! {
     /// A side table's new row lacks assets of the row before.
     Warning ValuesDropped { date: NaiveDate, assets: Assets }
         => "each row stands alone, so from {date} these have no value: {assets}; if they keep theirs, send those too";
+
+    // Edits
+
+    /// A price was removed, so the next return spans the gap.
+    Info GapSpanned { assets: Assets }
+        => "these came as prices, so the return after a removed price now spans the gap: {assets}";
+    /// The prices of two merged assets meet in a move the size of a split.
+    Warning MergeJump { assets: Assets }
+        => "the merged prices meet in what looks like a split: {assets}; if it is one, send the prices around that date \
+            again with on_conflict=replace";
+    /// A revert could not bring the last prices back.
+    Warning LastPricesLost
+        => "an earlier release wrote since that version, and did not keep its last prices; \
+            begin the next upload of prices with a row that is stored";
+    /// A portfolio's holdings were dated by a row that an edit removed.
+    Warning HoldingsRedated { portfolio: String, was: NaiveDate, now: NaiveDate }
+        => "the holdings of {portfolio} were dated {was}, and are now dated {now}; if that is wrong, put them again with as_of";
 
     // Returns that look wrong
 
@@ -430,6 +461,9 @@ findings! {
     /// A track record cannot charge `risk_multiple`.
     Info CostsIncomplete
         => "net figures leave out the cost of risk_multiple, as past covariances are not stored";
+    /// Forecasts held assets that the dataset no longer has.
+    Warning AssetsGone { assets: Assets }
+        => "these were held, and earn nothing here, since the dataset no longer has them: {assets}";
     /// No forecast was issued for a row.
     Warning ForecastMissed
         => "no forecast was issued, so the positions were left as they were";

@@ -26,6 +26,7 @@ pub use self::dates::next_day;
 use self::join::Joined;
 use self::kept::Kept;
 use self::layout::Arranged;
+pub use self::names::nearest_names;
 use self::tables::Block;
 use super::ReadOptions;
 use super::read::Scan;

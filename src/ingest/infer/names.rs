@@ -45,12 +45,17 @@ pub fn matches(
         InvalidData,
         "the dataset lacks {} of the file's assets: {}; correct the names, or send unknown_assets=keep",
         rest.len(),
-        list(rest.iter().take(SHOWN).map(|name| format!("{name} (nearest: {})", nearest(name, &dialect.known_assets))))
+        list(
+            rest.iter()
+                .take(SHOWN)
+                .map(|name| format!("{name} (nearest: {})", nearest_names(name, &dialect.known_assets)))
+        )
     );
     Ok(renamed)
 }
 
-fn nearest(name: &str, known: &[String]) -> String {
+/// Those of the `known` names that are most like one that is not, for a message.
+pub fn nearest_names(name: &str, known: &[String]) -> String {
     let mut scored: Vec<(f64, &String)> =
         known.iter().map(|other| (strsim::jaro_winkler(&key(name), &key(other)), other)).collect();
     scored.sort_by(|a, b| b.0.total_cmp(&a.0));
