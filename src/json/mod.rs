@@ -68,6 +68,22 @@ impl<T: DeserializeOwned> Stored<T> {
     }
 }
 
+/// The paths to the places where two objects differ, such as `model.shrinkage`.
+pub(crate) fn differences(first: &Value, second: &Value) -> Vec<String> {
+    let names = [first, second].into_iter().filter_map(Value::as_object).flat_map(Map::keys);
+    let mut paths = Vec::new();
+    for name in indexmap::IndexSet::<&String>::from_iter(names) {
+        match (&first[name], &second[name]) {
+            (one, other) if one == other => {}
+            (one @ Value::Object(_), other @ Value::Object(_)) => {
+                paths.extend(differences(one, other).iter().map(|path| format!("{name}.{path}")));
+            }
+            _ => paths.push(name.clone()),
+        }
+    }
+    paths
+}
+
 /// The bytes outside strings, with their positions.
 fn unquoted(bytes: &[u8]) -> impl Iterator<Item = (usize, u8)> {
     let (mut quoted, mut escaped) = (false, false);

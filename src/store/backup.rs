@@ -16,7 +16,7 @@ use super::{MIGRATIONS, events, keys};
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>>;
 
 /// Every table that any migration has made, each after those that it refers to.
-const TABLES: [&str; 16] = [
+const TABLES: [&str; 18] = [
     "datasets",
     "dataset_versions",
     "dataset_rows",
@@ -25,7 +25,9 @@ const TABLES: [&str; 16] = [
     "dataset_tables",
     "dataset_table_rows",
     "dataset_readings",
+    "dataset_edits",
     "portfolios",
+    "portfolio_changes",
     "fits",
     "forecasts",
     "runs",

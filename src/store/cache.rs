@@ -17,6 +17,7 @@ const BYTES_PER_VALUE: usize = 24;
 
 /// One version of a dataset, with the side tables that some work names.
 pub struct Loaded {
+    pub info: DatasetInfo,
     pub table: Table,
     history: OnceLock<History>,
 }
@@ -60,7 +61,7 @@ impl Cache {
         let tables: Vec<String> = dataset.tables.iter().filter(|name| tables.contains(name)).cloned().collect();
         let read = async || {
             let table = dataset.with_tables(db, &tables).await?;
-            Ok(table.map(|table| Arc::new(Loaded { table, history: OnceLock::new() })))
+            Ok(table.map(|table| Arc::new(Loaded { info: dataset.clone(), table, history: OnceLock::new() })))
         };
         self.slot(dataset, &tables).get_or_try_init(read).await.cloned()
     }

@@ -69,6 +69,8 @@ pub struct ClaimedPortfolio {
     pub holdings_version: i32,
     pub dataset_id: i64,
     pub dataset_version: i32,
+    /// The last version in which an edit changed its data, or 0.
+    pub mended_in: i32,
 }
 
 /// A run as a worker found it.
@@ -120,7 +122,7 @@ pub async fn next_portfolio(db: impl PgExecutor<'_>, lane: Lane, lease: Duration
         unclaimed!(),
         "ORDER BY claimed_at NULLS FIRST LIMIT 1 FOR NO KEY UPDATE SKIP LOCKED)
          RETURNING id, claim AS token, attempts, revision, defined_in, due, was_slow, strategy, start, holdings, holdings_version,
-                   to_json(await_assets) AS await_assets, await_tables, dataset_id, dataset_version"
+                   to_json(await_assets) AS await_assets, await_tables, dataset_id, dataset_version, mended_in"
     );
     let query = sqlx::query_as(query).bind(lease).bind(rand::random::<i64>());
     query.bind(lane == Lane::SlowForecasts).fetch_optional(db).await

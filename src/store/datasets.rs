@@ -6,11 +6,13 @@ use sqlx::types::Json;
 use sqlx::{FromRow, PgConnection, PgExecutor};
 use utoipa::ToSchema;
 
-use super::patches::{Grid, Layer};
-use super::{Result, Slice, document, pack, side_tables, unpack};
-use crate::ingest::{Dataset, Merged, Parsed, ROWS_OF_CONTEXT, ReadOptions};
-use crate::market::realized::packed_len;
-use crate::market::{Frequency, Table};
+use super::columns::{Columns, Names};
+use super::keys::Author;
+use super::patches::{Blocks, Grid, Layer, blocks};
+use super::versions::{self, Change, Shape};
+use super::{Result, Slice, pack, side_tables, unpack};
+use crate::ingest::{Anchors, Dataset, Merged, Parsed, ROWS_OF_CONTEXT, ReadOptions};
+use crate::market::{Field, Frequency, NewNames, Table};
 
 /// A history of returns, as of one version.
 #[derive(Clone, FromRow, Serialize, ToSchema)]
@@ -22,6 +24,16 @@ pub struct DatasetInfo {
     /// Raised by each write that changes something.
     pub version: i32,
     pub assets: Vec<String>,
+    /// The same by stored column.
+    #[serde(skip)]
+    pub(super) names: Names,
+    /// By an asset's name before a rename, its name now. Uploads, holdings and strategies may still use the old one.
+    #[sqlx(json)]
+    #[schema(value_type = std::collections::BTreeMap<String, String>)]
+    pub former_names: NewNames,
+    /// The version that its last edit made.
+    #[serde(skip)]
+    pub edited_in: Option<i32>,
     pub rows: i32,
     /// The rows that have a realized covariance.
     pub realized_rows: i32,
@@ -39,11 +51,17 @@ pub struct DatasetInfo {
 macro_rules! select {
     ($rest:literal) => {
         concat!(
-            "SELECT d.id, d.name, v.version, d.assets[:v.width] AS assets, v.row_count AS rows, v.realized_rows,
-                    v.first_date, v.last_date, v.frequency, v.complete_through, v.created_at AS updated_at,
-                    ARRAY(SELECT DISTINCT name FROM dataset_tables
-                          WHERE dataset_id = d.id AND version <= v.version ORDER BY name) AS tables
-             FROM datasets d JOIN dataset_versions v ON v.dataset_id = d.id ",
+            "SELECT d.id, d.name, v.version, array_remove(named.names, NULL) AS assets, named.names,
+                    coalesce(e.former_names, '{}') AS former_names, e.version AS edited_in,
+                    v.row_count AS rows, v.realized_rows, v.first_date, v.last_date, v.frequency, v.complete_through,
+                    v.created_at AS updated_at,
+                    ARRAY(SELECT name FROM (SELECT DISTINCT ON (name) name, cardinality(assets) AS width FROM dataset_tables
+                                            WHERE dataset_id = d.id AND version <= v.version ORDER BY name, version DESC) latest
+                          WHERE width > 0 ORDER BY name) AS tables
+             FROM datasets d JOIN dataset_versions v ON v.dataset_id = d.id
+             LEFT JOIN LATERAL (SELECT version, names, former_names FROM dataset_edits
+                                WHERE dataset_id = d.id AND version <= v.version ORDER BY version DESC LIMIT 1) e ON true,
+             LATERAL (SELECT e.names || d.assets[coalesce(cardinality(e.names), 0) + 1 : v.width] AS names) named ",
             $rest
         )
     };
@@ -64,35 +82,58 @@ pub async fn at_version(db: impl PgExecutor<'_>, id: i64, version: i32) -> Resul
     sqlx::query_as(select!("WHERE d.id = $1 AND v.version = $2")).bind(id).bind(version).fetch_optional(db).await
 }
 
-/// The oldest version that is still kept.
-pub async fn oldest_version(db: impl PgExecutor<'_>, id: i64) -> Result<i32> {
-    let query = "SELECT coalesce(min(version), 1) FROM dataset_versions WHERE dataset_id = $1";
-    sqlx::query_scalar(query).bind(id).fetch_one(db).await
-}
-
-/// The latest version. The dataset cannot go until the transaction ends, but uploads go on.
-pub async fn hold(tx: &mut PgConnection, name: &str) -> Result<Option<DatasetInfo>> {
-    sqlx::query("SELECT FROM datasets WHERE name = $1 FOR KEY SHARE").bind(name).execute(&mut *tx).await?;
-    find(tx, name, None).await
+/// The dataset cannot go or be edited until the transaction ends, but uploads go on.
+pub async fn hold(tx: &mut PgConnection, name: &str) -> Result<()> {
+    sqlx::query("SELECT FROM datasets WHERE name = $1 FOR KEY SHARE").bind(name).execute(tx).await.map(drop)
 }
 
 impl DatasetInfo {
-    pub(super) fn layer(&self, name: &str) -> Layer {
-        Layer { dataset_id: self.id, version: self.version, name: name.into() }
+    pub(super) fn layer(&self, field: Field) -> Layer {
+        layer(self.id, self.version, &self.names, field)
     }
 
-    /// Every row or, with a date, at least those from it on.
-    async fn read(&self, db: &mut PgConnection, from: Option<NaiveDate>) -> Result<Table> {
-        let width = self.assets.len();
-        let returns = self.layer("returns").read(db, width, from).await?;
+    pub(super) fn shape(&self) -> Shape {
+        Shape {
+            width: self.names.0.len() as i32,
+            rows: self.rows,
+            realized_rows: self.realized_rows,
+            first_date: self.first_date,
+            last_date: self.last_date,
+            frequency: self.frequency,
+            complete_through: self.complete_through,
+        }
+    }
+
+    /// Those that it has cells of, the returns first.
+    pub(super) fn fields(&self) -> Vec<Field> {
+        Field::ALL.into_iter().filter(|&field| field == Field::Returns || self.realized_rows > 0).collect()
+    }
+
+    pub(super) async fn read(&self, db: &mut PgConnection, blocks: &Blocks) -> Result<Table> {
+        let returns = self.layer(Field::Returns).read(db, blocks).await?;
         let mut table = Table::new(returns.dates, self.assets.clone(), returns.cells);
         table.complete_through = self.complete_through;
+        for field in self.fields().into_iter().skip(1) {
+            *table.cells_mut(field) = self.layer(field).read(db, blocks).await?.spread(&table.dates);
+        }
         if self.realized_rows > 0 {
-            table.realized = self.layer("realized").read(db, packed_len(width), from).await?.spread(&table.dates);
-            table.realized.resize(table.dates.len() * packed_len(width), f64::NAN);
-            table.closes = self.layer("closes").read(db, width, from).await?.spread(&table.dates);
+            table.realized.resize(table.dates.len() * Field::Realized.width(self.assets.len()), f64::NAN);
         }
         Ok(table)
+    }
+
+    /// Its last rows, with as many as tell its frequency, however far apart they lie.
+    pub async fn last_rows(&self, db: &mut PgConnection) -> Result<Table> {
+        let layer = self.layer(Field::Returns);
+        let mut first = i32::MAX;
+        let mut rows = 0;
+        while rows < ROWS_OF_CONTEXT
+            && let Some(block) = layer.block_before(db, first).await?
+        {
+            rows += layer.read(db, &(block..=block)).await?.dates.len();
+            first = block;
+        }
+        self.read(db, &(first..=i32::MAX)).await
     }
 
     /// A version goes with its cells in one transaction. So if it is still there, what was read before is whole.
@@ -103,13 +144,13 @@ impl DatasetInfo {
 
     /// Its returns, at least from a date on; `None` if the version has gone.
     pub async fn returns(&self, db: &mut PgConnection, from: Option<NaiveDate>) -> Result<Option<Table>> {
-        let table = self.read(db, from).await?;
+        let table = self.read(db, &blocks(from, None)).await?;
         Ok(self.is_kept(db).await?.then_some(table))
     }
 
     /// All of them, with the `wanted` side tables. The others are there by name, without rows.
     pub async fn with_tables(&self, db: &mut PgConnection, wanted: &[String]) -> Result<Option<Table>> {
-        let mut table = self.read(db, None).await?;
+        let mut table = self.read(db, &blocks(None, None)).await?;
         for name in &self.tables {
             let side = match wanted.contains(name) {
                 true => side_tables::in_force(db, self, name, &table.dates).await?,
@@ -133,82 +174,80 @@ impl DatasetInfo {
     }
 }
 
+pub(super) fn layer(dataset_id: i64, version: i32, names: &Names, field: Field) -> Layer {
+    Layer { dataset_id, version, name: field.name().into(), columns: Columns::of_field(field, &names.columns()) }
+}
+
 /// A dataset that only this transaction may write to.
 pub struct Locked {
     id: i64,
     /// `None` for one that this transaction created.
     pub latest: Option<DatasetInfo>,
+    anchors: Anchors,
 }
 
-/// Locks the dataset, creating it if need be, and reads as much of it as the upload bears on.
-pub async fn lock(
-    tx: &mut PgConnection,
-    name: &str,
-    upload: &Parsed,
-    options: &ReadOptions,
-) -> Result<(Locked, Dataset)> {
+/// Locks the dataset, creating it if need be.
+pub async fn lock(tx: &mut PgConnection, name: &str) -> Result<Locked> {
     let query = "INSERT INTO datasets (name) VALUES ($1)
                  ON CONFLICT (name) DO UPDATE SET version = datasets.version RETURNING id, anchors";
     let (id, Json(anchors)) = sqlx::query_as(query).bind(name).fetch_one(&mut *tx).await?;
-    let latest = find(&mut *tx, name, None).await?;
-    let mut stored = Dataset { anchors, ..Dataset::default() };
-    if let Some(latest) = &latest {
+    Ok(Locked { id, latest: find(tx, name, None).await?, anchors })
+}
+
+impl Locked {
+    /// As much of it as an upload bears on.
+    pub async fn read(&self, tx: &mut PgConnection, upload: &Parsed, options: &ReadOptions) -> Result<Dataset> {
+        let mut stored = Dataset { anchors: self.anchors.clone(), ..Dataset::default() };
+        let Some(latest) = &self.latest else { return Ok(stored) };
         for from in [latest.context_of(upload), None] {
-            stored.returns = latest.read(tx, from).await?;
+            stored.returns = latest.read(tx, &blocks(from, None)).await?;
             stored.earlier_rows = (latest.rows as usize).saturating_sub(stored.returns.dates.len());
             if stored.suffices_for(upload, options) {
                 break;
             }
         }
+        Ok(stored)
     }
-    Ok((Locked { id, latest }, stored))
-}
 
-/// Stores a merge, and tells whether it made a new version.
-pub async fn write(tx: &mut PgConnection, Locked { id, latest }: &Locked, merged: &Merged) -> Result<bool> {
-    let table = &merged.dataset.returns;
-    let changed = !merged.changed.is_empty() || merged.added_assets > 0 || merged.completes;
-    let count = |of: fn(&DatasetInfo) -> i32| latest.as_ref().map_or(0, of);
-    let version = count(|latest| latest.version) + i32::from(changed);
-    sqlx::query("UPDATE datasets SET version = $2, assets = $3, anchors = $4::json WHERE id = $1")
-        .bind(id)
-        .bind(version)
-        .bind(&table.assets)
-        .bind(document(&merged.dataset.anchors)?)
-        .execute(&mut *tx)
-        .await?;
-    if !changed {
-        return Ok(false);
-    }
-    let added_matrices = table.realized_rows().count() - merged.before.realized_rows().count();
-    let first_dates = latest.iter().filter_map(|latest| latest.first_date).chain(table.dates.first().copied());
-    let query = "INSERT INTO dataset_versions
-                     (dataset_id, version, width, row_count, first_date, last_date, frequency, realized_rows, complete_through)
-                 VALUES ($1, $2, $3, $4, $5, $6, $7::json, $8, $9)";
-    sqlx::query(query)
-        .bind(id)
-        .bind(version)
-        .bind(table.assets.len() as i32)
-        .bind(count(|latest| latest.rows) + merged.added_rows as i32)
-        .bind(first_dates.min())
-        .bind(table.dates.last())
-        .bind(document(&table.frequency())?)
-        .bind(count(|latest| latest.realized_rows) + added_matrices as i32)
-        .bind(table.complete_through)
-        .execute(&mut *tx)
-        .await?;
-    for (name, old, new) in [
-        ("returns", &merged.before.values, &table.values),
-        ("realized", &merged.before.realized, &table.realized),
-        ("closes", &merged.before.closes, &table.closes),
-    ] {
-        if !new.is_empty() {
-            let before = Grid { dates: &merged.before.dates, cells: old };
-            let layer = Layer { dataset_id: *id, version, name: name.into() };
-            layer.write(tx, before, Grid { dates: &table.dates, cells: new }, &merged.changed).await?;
+    /// Stores a merge, and tells whether it made a new version.
+    pub async fn write(&self, tx: &mut PgConnection, merged: &Merged, author: Author) -> Result<bool> {
+        let changed = !merged.changed.is_empty() || merged.added_assets > 0 || merged.completes;
+        if changed {
+            self.add_version(tx, merged, author).await?;
         }
+        versions::put_anchors(tx, self.id, &self.anchors, &merged.dataset.anchors).await?;
+        Ok(changed)
     }
-    Ok(true)
+
+    async fn add_version(&self, tx: &mut PgConnection, merged: &Merged, author: Author) -> Result<()> {
+        let table = &merged.dataset.returns;
+        let latest = self.latest.as_ref();
+        let version = latest.map_or(0, |latest| latest.version) + 1;
+        let old_names = latest.map(|latest| latest.names.clone()).unwrap_or_default();
+        let names = old_names.restated(table.assets.iter().cloned().map(Some));
+        if merged.added_assets > 0 {
+            let query = sqlx::query("UPDATE datasets SET assets = assets || $2::text[] WHERE id = $1");
+            query.bind(self.id).bind(merged.new_assets()).execute(&mut *tx).await?;
+        }
+        let added_matrices = table.realized_rows().count() - merged.before.realized_rows().count();
+        let first_dates = latest.and_then(|latest| latest.first_date).into_iter().chain(table.dates.first().copied());
+        let shape = Shape {
+            width: names.0.len() as i32,
+            rows: latest.map_or(0, |latest| latest.rows) + merged.added_rows as i32,
+            realized_rows: latest.map_or(0, |latest| latest.realized_rows) + added_matrices as i32,
+            first_date: first_dates.min(),
+            last_date: table.dates.last().copied(),
+            frequency: table.frequency(),
+            complete_through: table.complete_through,
+        };
+        versions::add(tx, self.id, version, &shape, author, &Change::of_upload(merged, None)).await?;
+        for field in table.fields() {
+            let before = Grid { dates: &merged.before.dates, cells: merged.before.cells(field) };
+            let after = Grid { dates: &table.dates, cells: table.cells(field) };
+            layer(self.id, version, &names, field).write(tx, before, after, &merged.changed).await?;
+        }
+        Ok(())
+    }
 }
 
 /// Replaces a dataset's state variables, and tells whether there is such a dataset.

@@ -7,14 +7,17 @@ use sqlx::{FromRow, PgExecutor, Row};
 use utoipa::ToSchema;
 
 use super::claims::ClaimedPortfolio;
+use super::datasets::DatasetInfo;
 use super::{Result, Slice, document};
 use crate::backtest::LiveForecast;
 use crate::error::Error;
 use crate::json::Stored;
-use crate::strategy::{Fit, Forecast, KnownFit};
+use crate::strategy::{Fit, Forecast, KnownFit, Origin};
 
 /// The fits that a worker reads in the hope of using them again.
 pub(super) const RECENT_FITS: i64 = 8;
+/// The forecasts among which a worker looks for rows that a mistake has left without one.
+const RECENT_FORECASTS: i64 = 1000;
 
 /// Whether a forecast is further from today than `max_age_days`, or NULL. A feed that only repeats its prices has stopped,
 /// and a row that is mistyped into the future would be the last for years. East of UTC it can be tomorrow.
@@ -35,6 +38,8 @@ pub struct IssuedForecast {
     #[schema(value_type = Forecast)]
     pub forecast: Stored<Forecast>,
     pub dataset: String,
+    #[serde(skip)]
+    dataset_id: Option<i64>,
     /// The version that it was made from.
     pub dataset_version: i32,
     pub issued_at: DateTime<Utc>,
@@ -42,6 +47,13 @@ pub struct IssuedForecast {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[sqlx(skip)]
     pub failure: Option<Error>,
+}
+
+impl IssuedForecast {
+    /// Whether it was made from any version of this dataset.
+    pub fn is_of(&self, dataset: &DatasetInfo) -> bool {
+        self.dataset == dataset.name && self.dataset_id.is_none_or(|id| id == dataset.id)
+    }
 }
 
 /// A fit as the service made it.
@@ -100,32 +112,73 @@ pub async fn list(
         .await
 }
 
+/// Whichever portfolio issued it.
+pub async fn find(db: impl PgExecutor<'_>, id: i64) -> Result<Option<IssuedForecast>> {
+    sqlx::query_as("SELECT * FROM forecasts WHERE id = $1").bind(id).fetch_optional(db).await
+}
+
+/// The last that a portfolio issued from a version of a dataset.
+pub async fn of_version(
+    db: impl PgExecutor<'_>,
+    portfolio_id: i64,
+    dataset: &DatasetInfo,
+) -> Result<Option<IssuedForecast>> {
+    let query = "SELECT * FROM forecasts WHERE portfolio_id = $1 AND dataset = $2 AND dataset_version = $3 ORDER BY id DESC LIMIT 1";
+    sqlx::query_as(query).bind(portfolio_id).bind(&dataset.name).bind(dataset.version).fetch_optional(db).await
+}
+
+pub async fn origin(db: impl PgExecutor<'_>, id: i64) -> Result<Option<Origin>> {
+    let query = sqlx::query_scalar("SELECT origin FROM forecasts WHERE id = $1 AND origin IS NOT NULL");
+    Ok(query.bind(id).fetch_optional(db).await?.map(|Json(origin)| origin))
+}
+
 pub async fn fits(db: impl PgExecutor<'_>, portfolio_id: i64, slice: Slice) -> Result<Vec<StoredFit>> {
     let query = "SELECT * FROM fits WHERE portfolio_id = $1 AND id < $2 ORDER BY id DESC LIMIT $3";
     sqlx::query_as(query).bind(portfolio_id).bind(slice.before).bind(slice.limit).fetch_all(db).await
 }
 
 /// A forecast of the claimed definition, and whether it knew of the claimed holdings.
+#[derive(FromRow)]
 pub struct Earlier {
+    #[sqlx(json)]
     pub forecast: Stored<Forecast>,
     pub same_holdings: bool,
+    pub dataset_version: i32,
 }
 
 /// The latest forecast, and then the latest of an earlier date.
 pub async fn previous(db: impl PgExecutor<'_>, portfolio: &ClaimedPortfolio) -> Result<Vec<Earlier>> {
     let query = "WITH own AS NOT MATERIALIZED (SELECT * FROM forecasts WHERE portfolio_id = $1 AND revision >= $2),
                       latest AS (SELECT * FROM own ORDER BY id DESC LIMIT 1)
-                 SELECT forecast, holdings_version = $3 FROM (
+                 SELECT forecast, holdings_version = $3 AS same_holdings, dataset_version FROM (
                      TABLE latest UNION ALL
                      (SELECT * FROM own WHERE as_of < (SELECT as_of FROM latest) ORDER BY id DESC LIMIT 1)
                  ) two ORDER BY id DESC";
-    let rows = sqlx::query_as(query)
-        .bind(portfolio.claim.id)
-        .bind(portfolio.defined_in)
-        .bind(portfolio.holdings_version)
-        .fetch_all(db)
-        .await?;
-    Ok(rows.into_iter().map(|(Json(forecast), same_holdings)| Earlier { forecast, same_holdings }).collect())
+    let query = sqlx::query_as(query).bind(portfolio.claim.id).bind(portfolio.defined_in);
+    query.bind(portfolio.holdings_version).fetch_all(db).await
+}
+
+/// A date for which a forecast has been issued.
+#[derive(FromRow)]
+pub struct IssuedDate {
+    pub id: i64,
+    pub as_of: NaiveDate,
+    pub dataset_version: i32,
+    /// Whether anyone may have traded on it. One that caught up on a past row was never the latest, and one
+    /// that an edit caused may only be the first step of a repair.
+    pub was_served: bool,
+}
+
+/// Those of the claimed definition's latest forecasts. One whose row was dropped since does not count.
+pub async fn recent_dates(db: impl PgExecutor<'_>, portfolio: &ClaimedPortfolio) -> Result<Vec<IssuedDate>> {
+    let query = "SELECT id, as_of, dataset_version,
+                        dataset_version <> $4 AND issued_at IS DISTINCT FROM lead(issued_at) OVER (ORDER BY id) AS was_served
+                 FROM (SELECT id, as_of, dataset_version, issued_at FROM forecasts
+                       WHERE portfolio_id = $1 AND revision >= $2 ORDER BY id DESC LIMIT $5) f
+                 WHERE NOT EXISTS (SELECT FROM dataset_edits
+                                   WHERE dataset_id = $3 AND version > f.dataset_version AND f.as_of = ANY (dropped_dates))";
+    let query = sqlx::query_as(query).bind(portfolio.claim.id).bind(portfolio.defined_in).bind(portfolio.dataset_id);
+    query.bind(portfolio.mended_in).bind(RECENT_FORECASTS).fetch_all(db).await
 }
 
 pub async fn known_fits(db: impl PgExecutor<'_>, portfolio: &ClaimedPortfolio) -> Result<Vec<KnownFit>> {
@@ -137,10 +190,18 @@ pub async fn known_fits(db: impl PgExecutor<'_>, portfolio: &ClaimedPortfolio) -
     Ok(rows.into_iter().filter_map(read).collect())
 }
 
+/// A forecast that is about to be issued.
+pub struct Made {
+    pub forecast: Forecast,
+    pub origin: Option<Origin>,
+    /// Of its fit's sample.
+    pub digest: i64,
+}
+
 /// What a portfolio's work came to.
 #[derive(Default)]
 pub struct Update {
-    pub forecasts: Vec<Forecast>,
+    pub forecasts: Vec<Made>,
     /// Those that were not known.
     pub fits: Vec<KnownFit>,
     pub awaited: Vec<String>,
@@ -160,9 +221,13 @@ pub async fn issue(db: impl PgExecutor<'_>, portfolio: &ClaimedPortfolio, update
                      FROM finished, unnest((SELECT $7::date[]), (SELECT $8::bigint[]), (SELECT $9::text[]))
                          AS new (as_of, digest, fit)
                      ORDER BY as_of ON CONFLICT DO NOTHING)
-                 INSERT INTO forecasts (portfolio_id, revision, dataset_version, holdings_version, dataset, as_of, forecast)
-                 SELECT $1, revision, $6, $10, (SELECT name FROM datasets WHERE id = dataset_id), as_of, forecast::json
-                 FROM finished, unnest((SELECT $11::date[]), (SELECT $12::text[])) AS new (as_of, forecast) ORDER BY as_of";
+                 INSERT INTO forecasts (portfolio_id, revision, dataset_version, holdings_version, dataset, as_of, forecast,
+                                        origin, dataset_id)
+                 SELECT $1, revision, $6, $10, (SELECT name FROM datasets WHERE id = dataset_id), as_of, forecast::json,
+                        origin::json, dataset_id
+                 FROM finished, unnest((SELECT $11::date[]), (SELECT $12::text[]), (SELECT $13::text[]))
+                     AS new (as_of, forecast, origin)
+                 ORDER BY as_of";
     let Update { forecasts, fits, awaited, failure } = update;
     sqlx::query(query)
         .bind(portfolio.claim.id)
@@ -175,21 +240,22 @@ pub async fn issue(db: impl PgExecutor<'_>, portfolio: &ClaimedPortfolio, update
         .bind(fits.iter().map(|known| known.digest).collect::<Vec<_>>())
         .bind(fits.iter().map(|known| document(&known.fit)).collect::<Result<Vec<_>>>()?)
         .bind(portfolio.holdings_version)
-        .bind(forecasts.iter().map(|forecast| forecast.as_of).collect::<Vec<_>>())
-        .bind(forecasts.iter().map(document).collect::<Result<Vec<_>>>()?)
+        .bind(forecasts.iter().map(|made| made.forecast.as_of).collect::<Vec<_>>())
+        .bind(forecasts.iter().map(|made| document(&made.forecast)).collect::<Result<Vec<_>>>()?)
+        .bind(forecasts.iter().map(|made| made.origin.as_ref().map(document).transpose()).collect::<Result<Vec<_>>>()?)
         .execute(db)
         .await
         .map(drop)
 }
 
-/// The last forecast that was issued for each date on the portfolio's dataset, oldest first.
+/// The last forecast that was issued for each date, oldest first.
 pub async fn record(db: impl PgExecutor<'_>, portfolio_id: i64) -> Result<Vec<LiveForecast>> {
     let query = "SELECT to_json(part) FROM (
-                     SELECT DISTINCT ON (as_of) as_of, revision, holdings_version, forecast FROM forecasts
-                     WHERE portfolio_id = $1
-                       AND dataset = (SELECT d.name FROM datasets d JOIN portfolios p ON dataset_id = d.id WHERE p.id = $1)
-                     ORDER BY as_of, id DESC) last,
-                 LATERAL (SELECT last.as_of, last.revision, last.holdings_version, own.weights, own.volatility,
+                     SELECT DISTINCT ON (as_of) as_of, f.revision, f.holdings_version, forecast,
+                            CASE WHEN dataset = d.name AND coalesce(f.dataset_id = d.id, true) THEN f.dataset_version END AS dataset_version
+                     FROM forecasts f, portfolios p JOIN datasets d ON d.id = p.dataset_id
+                     WHERE portfolio_id = $1 AND p.id = $1 ORDER BY as_of, f.id DESC) last,
+                 LATERAL (SELECT last.as_of, last.revision, last.holdings_version, last.dataset_version, own.weights, own.volatility,
                                  own.value_at_risk, own.periods_per_year, own.rebalanced, own.turnover,
                                  own.fit->'as_of' AS fitted_on,
                                  own.strategy->'constraints'->>'max_turnover' IS NOT NULL

@@ -15,6 +15,12 @@ pub enum Scope {
     Write,
 }
 
+/// Who makes a change. A service without keys knows nobody.
+#[derive(Clone, Copy, Default)]
+pub struct Author {
+    pub key_id: Option<i64>,
+}
+
 #[derive(FromRow)]
 pub struct Key {
     pub id: i64,

@@ -2,12 +2,16 @@
 
 pub mod backup;
 pub mod cache;
+pub mod changes;
 pub mod claims;
+mod columns;
 pub mod connection;
 pub mod datasets;
+pub mod edits;
 pub mod events;
 pub mod forecasts;
 pub mod keys;
+pub mod lineage;
 pub mod managed;
 mod patches;
 pub mod portfolios;
@@ -16,6 +20,7 @@ pub mod readings;
 pub mod retention;
 pub mod runs;
 pub mod side_tables;
+pub mod versions;
 
 use serde::Serialize;
 

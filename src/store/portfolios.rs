@@ -46,6 +46,22 @@ pub struct Portfolio {
     pub created_at: DateTime<Utc>,
 }
 
+impl Portfolio {
+    /// What was put, with its defaults.
+    pub fn definition(&self) -> serde_json::Value {
+        let Self { dataset, strategy, start, max_age_days, await_assets, await_tables, price_check, .. } = self;
+        serde_json::json!({
+            "dataset": dataset,
+            "strategy": strategy,
+            "start": start,
+            "max_age_days": max_age_days,
+            "await_assets": await_assets,
+            "await_tables": await_tables,
+            "price_check": price_check,
+        })
+    }
+}
+
 macro_rules! select {
     ($rest:literal) => {
         concat!(
@@ -68,6 +84,12 @@ pub async fn find(db: impl PgExecutor<'_>, name: &str) -> Result<Option<Portfoli
 pub async fn lock(tx: &mut PgConnection, name: &str) -> Result<Option<Portfolio>> {
     sqlx::query("SELECT FROM portfolios WHERE name = $1 FOR NO KEY UPDATE").bind(name).execute(&mut *tx).await?;
     find(tx, name).await
+}
+
+/// The same for all that follow a dataset, in order of name.
+pub async fn lock_followers(tx: &mut PgConnection, dataset_id: i64) -> Result<Vec<Portfolio>> {
+    let query = select!("WHERE p.dataset_id = $1 ORDER BY p.name FOR NO KEY UPDATE OF p");
+    sqlx::query_as(query).bind(dataset_id).fetch_all(tx).await
 }
 
 pub async fn list(db: impl PgExecutor<'_>, slice: Slice) -> Result<Vec<Portfolio>> {
@@ -94,7 +116,7 @@ pub async fn put(tx: &mut PgConnection, name: &str, definition: Definition<'_>) 
                  ON CONFLICT (name) DO UPDATE
                  SET dataset_id = $2, dataset_version = $6, strategy = $3::json, start = excluded.start,
                      revision = p.revision + 1, defined_in = p.revision + 1, due = p.due + 1, price_check = 'refuse',
-                     holdings_anchors = CASE WHEN p.dataset_id = $2 THEN p.holdings_anchors END,
+                     holdings_anchors = CASE WHEN p.dataset_id = $2 THEN p.holdings_anchors END, mended_in = 0,
                      claim = NULL, claimed_until = NULL, attempts = 0, is_slow = false, was_slow = false
                  WHERE p.dataset_id <> $2 OR p.strategy::jsonb <> $3::jsonb OR p.start <> coalesce($4, p.start)
                  RETURNING revision = 1";

@@ -3,9 +3,10 @@
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use sqlx::{PgConnection, PgExecutor};
+use sqlx::PgConnection;
+use sqlx::types::Json;
 
-use super::{Result, document};
+use super::{Result, datasets, document};
 use crate::ingest::{Dialect, Reading, Values};
 
 /// What a file is sent as.
@@ -24,14 +25,14 @@ impl Feed<'_> {
 }
 
 /// Tells the reader the dataset's assets and the feed's last reading, if there are any.
-pub async fn recall(db: impl PgExecutor<'_>, dataset: &str, feed: &Feed<'_>, dialect: &mut Dialect) -> Result<()> {
-    let query = "SELECT d.assets, r.reading::text FROM datasets d
-                 LEFT JOIN dataset_readings r ON r.dataset_id = d.id AND r.feed = $2 WHERE d.name = $1";
-    let found = sqlx::query_as(query).bind(dataset).bind(feed.name()?).fetch_optional(db).await?;
-    let (assets, reading): (Vec<String>, Option<String>) = found.unwrap_or_default();
-    let reading = reading.map(|text| serde_json::from_str(&text)).transpose();
-    dialect.kept = reading.map_err(|error| sqlx::Error::Decode(error.into()))?.map(Arc::new);
-    dialect.known_assets = assets.into();
+pub async fn recall(db: &mut PgConnection, dataset: &str, feed: &Feed<'_>, dialect: &mut Dialect) -> Result<()> {
+    let Some(dataset) = datasets::find(&mut *db, dataset, None).await? else { return Ok(()) };
+    let query =
+        "SELECT reading FROM dataset_readings WHERE dataset_id = $1 AND feed = $2 ORDER BY version DESC LIMIT 1";
+    let query = sqlx::query_scalar(query).bind(dataset.id).bind(feed.name()?);
+    let reading: Option<Json<Reading>> = query.fetch_optional(db).await?.flatten();
+    dialect.kept = reading.map(|reading| Arc::new(reading.0));
+    dialect.known_assets = dataset.assets.into_iter().chain(dataset.former_names.into_keys()).collect();
     Ok(())
 }
 
@@ -40,8 +41,29 @@ pub async fn keep(tx: &mut PgConnection, dataset: &str, feed: &Feed<'_>, reading
     let Some(mut reading) = reading.cloned() else { return Ok(()) };
     let mut headers = HashSet::new();
     reading.tables.retain(|table| headers.insert(table.header_digest.clone()));
-    let query = "INSERT INTO dataset_readings SELECT id, $2, $3::json FROM datasets WHERE name = $1
-                 ON CONFLICT (dataset_id, feed) DO UPDATE SET reading = excluded.reading
-                 WHERE dataset_readings.reading::text <> excluded.reading::text";
-    sqlx::query(query).bind(dataset).bind(feed.name()?).bind(document(&reading)?).execute(tx).await.map(drop)
+    put(tx, dataset, feed, Some(&reading)).await
+}
+
+/// Makes it the reading of the dataset's latest version, unless it is in force already.
+pub(super) async fn put(
+    tx: &mut PgConnection,
+    dataset: &str,
+    feed: &Feed<'_>,
+    reading: Option<&Reading>,
+) -> Result<()> {
+    let query = "INSERT INTO dataset_readings (dataset_id, version, feed, reading) SELECT id, version, $2, $3::json FROM datasets d
+                 WHERE name = $1 AND $3 IS DISTINCT FROM (SELECT reading::text FROM dataset_readings
+                                                          WHERE dataset_id = d.id AND feed = $2 ORDER BY version DESC LIMIT 1)
+                 ON CONFLICT (dataset_id, feed, version) DO UPDATE SET reading = excluded.reading";
+    let query = sqlx::query(query).bind(dataset).bind(feed.name()?).bind(reading.map(document).transpose()?);
+    query.execute(tx).await.map(drop)
+}
+
+/// Gives each feed, from a new version on, the reading that it had at an earlier one.
+pub(super) async fn revert(tx: &mut PgConnection, dataset_id: i64, earlier: i32, version: i32) -> Result<()> {
+    let query = "INSERT INTO dataset_readings (dataset_id, version, feed, reading)
+                 SELECT $1, $3, feed, (SELECT reading FROM dataset_readings WHERE dataset_id = $1 AND feed = since.feed
+                                       AND version <= $2 ORDER BY version DESC LIMIT 1)
+                 FROM (SELECT DISTINCT feed FROM dataset_readings WHERE dataset_id = $1 AND version > $2) since";
+    sqlx::query(query).bind(dataset_id).bind(earlier).bind(version).execute(tx).await.map(drop)
 }

@@ -46,6 +46,26 @@ const VERSIONS: &str = "
     versions AS (DELETE FROM dataset_versions v USING oldest WHERE v.dataset_id = oldest.id AND v.version < oldest.version)
     DELETE FROM dataset_patches p USING oldest WHERE p.dataset_id = oldest.id AND p.superseded_in <= oldest.version";
 
+/// The last change of each kind stays, since it tells who set what is in force.
+const CHANGES: &str = "
+    DELETE FROM portfolio_changes c WHERE created_at < now() - $1 * interval '1 day'
+        AND EXISTS (SELECT FROM portfolio_changes WHERE portfolio_id = c.portfolio_id AND kind = c.kind AND id > c.id)";
+
+/// Those that no kept version has.
+const READINGS: &str = "
+    DELETE FROM dataset_readings r WHERE EXISTS (
+        SELECT FROM dataset_readings WHERE dataset_id = r.dataset_id AND feed = r.feed AND version > r.version
+            AND version <= (SELECT min(version) FROM dataset_versions WHERE dataset_id = r.dataset_id))";
+
+/// An edit outlives its version while a forecast's names rest on it, or a forecast from before it is kept.
+const EDITS: &str = "
+    WITH needed AS (
+        SELECT d.id, least((SELECT min(version) FROM dataset_versions WHERE dataset_id = d.id),
+                           (SELECT min(dataset_version) FROM forecasts WHERE dataset = d.name)) AS version
+        FROM datasets d WHERE EXISTS (SELECT FROM dataset_edits WHERE dataset_id = d.id))
+    DELETE FROM dataset_edits e USING needed WHERE e.dataset_id = needed.id
+        AND EXISTS (SELECT FROM dataset_edits WHERE dataset_id = e.dataset_id AND version > e.version AND version <= needed.version)";
+
 impl Retention {
     pub async fn apply(self, pool: &PgPool) -> Result<()> {
         let rules = [
@@ -53,7 +73,10 @@ impl Retention {
             (self.forecasts, sqlx::query(FORECASTS).bind(i32::from(self.forecasts))),
             (self.forecasts, sqlx::query(FITS).bind(i32::from(self.forecasts)).bind(RECENT_FITS)),
             (self.forecasts, sqlx::query(EVENTS).bind(i32::from(self.forecasts))),
+            (self.forecasts, sqlx::query(CHANGES).bind(i32::from(self.forecasts))),
             (self.versions, sqlx::query(VERSIONS).bind(i32::from(self.versions))),
+            (self.versions, sqlx::query(READINGS)),
+            (self.versions, sqlx::query(EDITS)),
         ];
         for (days, query) in rules {
             if days > 0 {

@@ -54,7 +54,7 @@ pub struct Run {
     /// From 0 to 1.
     pub progress: f64,
     pub dataset: Option<String>,
-    /// The version that it runs on: the latest when it was submitted.
+    /// The version that it runs on: by default the latest when it was submitted.
     pub dataset_version: Option<i32>,
     /// Why it failed.
     #[sqlx(json(nullable))]

@@ -6,10 +6,15 @@ use chrono::NaiveDate;
 use sqlx::PgConnection;
 
 use super::Result;
+use super::columns::{Columns, Names};
 use super::datasets::{self, DatasetInfo};
-use super::patches::{Grid, Layer, OwnedGrid};
+use super::keys::Author;
+use super::patches::{Blocks, Grid, Layer, OwnedGrid, blocks};
+use super::versions::{self, Change};
 use crate::ingest::{Dataset, Merged};
-use crate::market::Table;
+use crate::market::{Field, Table};
+
+const LAYER_PREFIX: &str = "table ";
 
 /// Locks a dataset, if there is one.
 pub async fn lock(tx: &mut PgConnection, dataset: &str) -> Result<Option<DatasetInfo>> {
@@ -17,23 +22,58 @@ pub async fn lock(tx: &mut PgConnection, dataset: &str) -> Result<Option<Dataset
     datasets::find(tx, dataset, None).await
 }
 
-fn layer(dataset: &DatasetInfo, name: &str) -> Layer {
-    dataset.layer(&format!("table {name}"))
+/// A side table as of one version of its dataset. One that the version lacks has no columns.
+#[derive(Clone)]
+pub(super) struct SideTable {
+    pub dataset_id: i64,
+    pub version: i32,
+    pub name: String,
+    pub names: Names,
+    pub rows: i32,
 }
 
-/// Its assets and its number of rows; none if there was no table of that name.
-async fn shape(db: &mut PgConnection, dataset: &DatasetInfo, name: &str) -> Result<(Vec<String>, i32)> {
-    let query = "SELECT assets, row_count FROM dataset_tables WHERE dataset_id = $1 AND name = $2 AND version <= $3
-                 ORDER BY version DESC LIMIT 1";
-    let query = sqlx::query_as(query).bind(dataset.id).bind(name).bind(dataset.version);
-    Ok(query.fetch_optional(db).await?.unwrap_or_default())
+impl SideTable {
+    pub async fn find(db: &mut PgConnection, dataset: &DatasetInfo, name: &str) -> Result<Self> {
+        let query = "SELECT assets, row_count FROM dataset_tables WHERE dataset_id = $1 AND name = $2 AND version <= $3
+                     ORDER BY version DESC LIMIT 1";
+        let query = sqlx::query_as(query).bind(dataset.id).bind(name).bind(dataset.version);
+        let (names, rows) = query.fetch_optional(db).await?.unwrap_or_default();
+        Ok(Self { dataset_id: dataset.id, version: dataset.version, name: name.into(), names, rows })
+    }
+
+    /// The name of the side table that a layer belongs to, if it does.
+    pub fn of_layer(layer: &str) -> Option<&str> {
+        layer.strip_prefix(LAYER_PREFIX)
+    }
+
+    pub fn layer(&self) -> Layer {
+        Layer {
+            dataset_id: self.dataset_id,
+            version: self.version,
+            name: format!("{LAYER_PREFIX}{}", self.name),
+            columns: Columns::of_field(Field::Returns, &self.names.columns()),
+        }
+    }
+
+    pub async fn read(&self, db: &mut PgConnection, blocks: &Blocks) -> Result<Table> {
+        let grid = self.layer().read(db, blocks).await?;
+        Ok(Table::new(grid.dates, self.names.in_use(), grid.cells))
+    }
+
+    /// Stores its names and its number of rows, as those of its version.
+    pub async fn put(&self, tx: &mut PgConnection) -> Result<()> {
+        let query =
+            "INSERT INTO dataset_tables (dataset_id, version, name, assets, row_count) VALUES ($1, $2, $3, $4, $5)";
+        let query = sqlx::query(query).bind(self.dataset_id).bind(self.version).bind(&self.name);
+        query.bind(&self.names).bind(self.rows).execute(tx).await.map(drop)
+    }
 }
 
 /// The most values that [`in_force`] gives for these tables together.
 pub async fn values_in_force(db: &mut PgConnection, dataset: &DatasetInfo, names: &[String]) -> Result<usize> {
     let mut rows = 0;
     for name in dataset.tables.iter().filter(|name| names.contains(name)) {
-        rows += shape(db, dataset, name).await?.1.min(dataset.rows) as usize;
+        rows += SideTable::find(db, dataset, name).await?.rows.min(dataset.rows) as usize;
     }
     Ok(rows * dataset.assets.len())
 }
@@ -45,10 +85,11 @@ pub(super) async fn in_force(
     name: &str,
     dates: &[NaiveDate],
 ) -> Result<Table> {
-    let (stored_assets, rows) = shape(db, dataset, name).await?;
+    let side = SideTable::find(db, dataset, name).await?;
+    let stored_assets = side.names.in_use();
     let mut kept = Table::new(Vec::new(), dataset.assets.clone(), Vec::new());
     kept.assets.sort();
-    kept.values.reserve_exact(dates.len().min(rows as usize) * kept.assets.len());
+    kept.values.reserve_exact(dates.len().min(side.rows as usize) * kept.assets.len());
     let places: HashMap<&String, usize> = stored_assets.iter().zip(0..).collect();
     let columns: Vec<Option<usize>> = kept.assets.iter().map(|asset| places.get(asset).copied()).collect();
     let first_to_see = |date: NaiveDate| dates.partition_point(|&known| known < date);
@@ -67,19 +108,11 @@ pub(super) async fn in_force(
         block.dates.clear();
         block.cells.clear();
     };
-    layer(dataset, name).read_blocks(db, stored_assets.len(), None, keep).await?;
+    side.layer().read_blocks(db, &blocks(None, None), keep).await?;
     Ok(kept)
 }
 
-/// A table as of one version of its dataset, at least from a date on. It is empty if there was none of that name.
-async fn read(db: &mut PgConnection, dataset: &DatasetInfo, name: &str, from: Option<NaiveDate>) -> Result<Dataset> {
-    let (assets, rows) = shape(db, dataset, name).await?;
-    let grid = layer(dataset, name).read(db, assets.len(), from).await?;
-    let earlier_rows = (rows as usize).saturating_sub(grid.dates.len());
-    Ok(Dataset { returns: Table::new(grid.dates, assets, grid.cells), earlier_rows, ..Dataset::default() })
-}
-
-/// The same; `None` if there is no such table, or the version has gone.
+/// A table as of one version of its dataset, at least from a date on; `None` if there is no such table, or the version has gone.
 pub async fn find(
     db: &mut PgConnection,
     dataset: &DatasetInfo,
@@ -89,33 +122,36 @@ pub async fn find(
     if !dataset.tables.iter().any(|own| own == name) {
         return Ok(None);
     }
-    let table = read(db, dataset, name, from).await?;
+    let side = SideTable::find(db, dataset, name).await?;
+    let returns = side.read(db, &blocks(from, None)).await?;
+    let earlier_rows = (side.rows as usize).saturating_sub(returns.dates.len());
+    let table = Dataset { returns, earlier_rows, ..Dataset::default() };
     Ok(dataset.is_kept(db).await?.then_some(table))
 }
 
 /// Stores a merge, and tells whether it made a new version of the dataset, which must be locked.
-pub async fn write(tx: &mut PgConnection, dataset: &DatasetInfo, name: &str, merged: &Merged) -> Result<bool> {
+pub async fn write(
+    tx: &mut PgConnection,
+    dataset: &DatasetInfo,
+    name: &str,
+    merged: &Merged,
+    author: Author,
+) -> Result<bool> {
     if merged.changed.is_empty() && merged.added_assets == 0 {
         return Ok(false);
     }
     let table = &merged.dataset.returns;
-    let version = dataset.version + 1;
-    let query = "WITH raised AS (UPDATE datasets SET version = $2 WHERE id = $1),
-                      named AS (INSERT INTO dataset_tables (dataset_id, version, name, assets, row_count) VALUES ($1, $2, $3, $4, $5))
-                 INSERT INTO dataset_versions
-                     (dataset_id, version, width, row_count, first_date, last_date, frequency, realized_rows, complete_through)
-                 SELECT $1, $2, width, row_count, first_date, last_date, frequency, realized_rows, complete_through
-                 FROM dataset_versions WHERE dataset_id = $1 AND version = $2 - 1";
-    let rows = (merged.dataset.earlier_rows + table.dates.len()) as i32;
-    sqlx::query(query)
-        .bind(dataset.id)
-        .bind(version)
-        .bind(name)
-        .bind(&table.assets)
-        .bind(rows)
-        .execute(&mut *tx)
-        .await?;
+    let stored = SideTable::find(tx, dataset, name).await?;
+    let side = SideTable {
+        version: dataset.version + 1,
+        names: stored.names.restated(table.assets.iter().cloned().map(Some)),
+        rows: (merged.dataset.earlier_rows + table.dates.len()) as i32,
+        ..stored
+    };
+    let change = Change::of_upload(merged, Some(name));
+    versions::add(tx, dataset.id, side.version, &dataset.shape(), author, &change).await?;
+    side.put(tx).await?;
     let before = Grid { dates: &merged.before.dates, cells: &merged.before.values };
     let after = Grid { dates: &table.dates, cells: &table.values };
-    Layer { version, ..layer(dataset, name) }.write(tx, before, after, &merged.changed).await.map(|()| true)
+    side.layer().write(tx, before, after, &merged.changed).await.map(|()| true)
 }

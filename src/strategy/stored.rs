@@ -11,7 +11,7 @@ use serde_json::{Value, json};
 
 use super::{Forecast, Resolved, Strategy};
 use crate::error::{Error, Result, bail};
-use crate::json::Stored;
+use crate::json::{Stored, differences};
 use crate::market::Frequency;
 use crate::notice::{Finding, Notice, NoticeCode, messages};
 
@@ -54,10 +54,10 @@ impl Stored<Strategy> {
         let mut whole = self.clone();
         fill_later_settings(&mut whole.json);
         let resolved = whole.parse()?.resolve(frequency)?;
-        if let Some(field) = first_difference(&whole.json, &json!(resolved.written)) {
+        if let Some(field) = differences(&whole.json, &json!(resolved.written)).first() {
             bail!(
                 InvalidStrategy,
-                "this release would change strategy{field} of the stored strategy; put the strategy again"
+                "this release would change strategy.{field} of the stored strategy; put the strategy again"
             );
         }
         Ok(resolved)
@@ -72,15 +72,6 @@ impl Stored<Strategy> {
     pub fn model(&self) -> &str {
         self.parse().map_or("unknown", |strategy| strategy.model.label())
     }
-}
-
-/// The path to the first place where two documents differ, such as `.model.shrinkage`.
-fn first_difference(stored: &Value, resolved: &Value) -> Option<String> {
-    let (Value::Object(stored_fields), Value::Object(resolved_fields)) = (stored, resolved) else {
-        return (stored != resolved).then(String::new);
-    };
-    let differs = |name: &String| Some(format!(".{name}{}", first_difference(&stored[name], &resolved[name])?));
-    stored_fields.keys().chain(resolved_fields.keys()).find_map(differs)
 }
 
 /// The part of a stored forecast that the next one builds on.
