@@ -1,6 +1,6 @@
 //! Scores the forecasts that were really issued, through the account and the measures of a backtest.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 
 use chrono::NaiveDate;
 use serde::Deserialize;
@@ -11,7 +11,7 @@ use super::{Backtest, BacktestSettings, Layout};
 use crate::control::Control;
 use crate::error::Result;
 use crate::market::Table;
-use crate::notice::Finding;
+use crate::notice::{Finding, about};
 use crate::numeric::dot;
 use crate::strategy::book::NO_TRADE;
 use crate::strategy::{History, window_means};
@@ -30,6 +30,8 @@ pub struct LiveForecast {
     /// Of the portfolio's strategy, and of the holdings that were put.
     revision: i32,
     holdings_version: i32,
+    /// `None` if it was made from another dataset, which the portfolio has left.
+    pub dataset_version: Option<i32>,
     /// Whether its own strategy starts from the holdings.
     path_dependent: bool,
 }
@@ -42,6 +44,22 @@ impl LiveForecast {
             || self.revision != before.revision
             || (self.path_dependent && self.holdings_version != before.holdings_version)
     }
+}
+
+/// Those of the forecasts that these returns can score. They must have the names that the returns have.
+pub fn scorable(mut issued: Vec<LiveForecast>, returns: &Table) -> Vec<LiveForecast> {
+    issued.retain(|forecast| returns.dates.binary_search(&forecast.as_of).is_ok());
+    // The record goes on across a move to a mended dataset, and begins anew on one of other assets.
+    let known: HashSet<&String> = returns.assets.iter().collect();
+    let is_of_other_assets = |forecast: &LiveForecast| {
+        let gross = |is_known: bool| -> f64 {
+            let assets = forecast.weights.iter().filter(|(asset, _)| known.contains(asset) == is_known);
+            assets.map(|(_, weight)| weight.abs()).sum()
+        };
+        forecast.dataset_version.is_none() && gross(false) > gross(true)
+    };
+    let first = issued.iter().rposition(is_of_other_assets).map_or(0, |last| last + 1);
+    issued.split_off(first)
 }
 
 /// `settings` have the portfolio's one strategy, and `issued` its forecasts in order of date, one for each.
@@ -84,6 +102,9 @@ pub fn track_record(
             mandate.iter().find_map(|mandate| benchmark_return(history, strategy, mandate, terms, row).ok()?);
         let held = || (0..assets.len()).filter(|&column| forecast.weights.contains_key(&assets[column])).collect();
         let own_year = forecast.periods_per_year.unwrap_or(history.frequency.periods_per_year());
+        let missed = (!is_fresh).then(|| Finding::ForecastMissed.into());
+        let gone =
+            forecast.weights.iter().filter(|(asset, weight)| **weight != 0.0 && assets.binary_search(asset).is_err());
         let entry = Entry {
             row,
             trades: is_fresh && forecast.moves_from(before),
@@ -96,7 +117,10 @@ pub fn track_record(
             expected: dot(&weights, &means.1),
             benchmark,
             score: coverage.realized.then(|| Score::of(history.table.matrix(row + 1), &weights, held())),
-            notices: Vec::from_iter((!is_fresh).then(|| Finding::ForecastMissed.into())),
+            notices: missed
+                .into_iter()
+                .chain(about(gone.map(|(asset, _)| asset), |assets| Finding::AssetsGone { assets }))
+                .collect(),
             weights,
             ..Entry::default()
         };

@@ -29,7 +29,7 @@ use utoipa::ToSchema;
 pub(crate) use self::bootstrap::Resampled;
 pub use self::breaches::Breaches;
 pub(crate) use self::comparison::{Comparison, Method, Pair, cumulative_difference};
-pub(crate) use self::live::{LiveForecast, track_record};
+pub(crate) use self::live::{LiveForecast, scorable, track_record};
 pub use self::measures::Measures;
 pub(crate) use self::measures::drawdowns;
 pub(crate) use self::outline::Outline;

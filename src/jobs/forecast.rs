@@ -1,14 +1,17 @@
 //! Brings a portfolio up to date: the refit if one is due, and a forecast for each new row.
 
+use std::ops::Range;
 use std::sync::Arc;
 use std::time::Duration;
 
 use super::crew::{Crew, check_attempts};
+use super::past::Past;
 use crate::control::Control;
 use crate::error::{Code, Result};
+use crate::store::cache::Loaded;
 use crate::store::claims::{ClaimedPortfolio, Lane};
-use crate::store::forecasts::{self, Earlier, Update};
-use crate::strategy::{Forecast, History, Issued, KnownFit, Opening, Readiness, Walk};
+use crate::store::forecasts::{self, Earlier, Made, Update};
+use crate::strategy::{Forecast, History, Issued, KnownFit, Opening, Origin, Readiness, Walk};
 
 /// How long a forecast may compute before it is left to the slow lane; and the same for a portfolio that has been there.
 const PATIENCE: Duration = Duration::from_secs(2);
@@ -37,14 +40,9 @@ async fn compute(crew: &Crew, portfolio: &ClaimedPortfolio, control: Arc<Control
     check_attempts(portfolio.claim)?;
     let tables = portfolio.strategy.tables(&portfolio.await_tables);
     let dataset = crew.load(portfolio.dataset_id, portfolio.dataset_version, &tables).await?;
-    let read = || async move {
-        let mut db = crew.pool.acquire().await?;
-        let known = forecasts::known_fits(&mut *db, portfolio).await?;
-        Ok((known, forecasts::previous(&mut *db, portfolio).await?))
-    };
-    let (known, earlier) = crew.persist(read).await?;
-    let own = portfolio.clone();
-    let work = move |control: &Control| update(dataset.history(), &own, &earlier, &known, control);
+    let past = crew.persist(|| Past::read(&crew.pool, portfolio, &dataset.info)).await?;
+    let portfolio_copy = portfolio.clone();
+    let work = move |control: &Control| update(&dataset, &portfolio_copy, &past, control);
     let mut computation = std::pin::pin!(crew.threads.compute(control.clone(), work));
     if crew.lane == Lane::SlowForecasts {
         return computation.await.map(Some);
@@ -59,78 +57,86 @@ async fn compute(crew: &Crew, portfolio: &ClaimedPortfolio, control: Arc<Control
     Ok(None)
 }
 
-fn update(
-    history: &History,
-    portfolio: &ClaimedPortfolio,
-    earlier: &[Earlier],
-    known: &[KnownFit],
-    control: &Control,
-) -> Result<Update> {
+fn update(dataset: &Loaded, portfolio: &ClaimedPortfolio, past: &Past, control: &Control) -> Result<Update> {
+    let history = dataset.history();
     let strategy = portfolio.strategy.resolve(history.frequency)?;
-    let previous = earlier.first().map(|earlier| &earlier.forecast);
+    let previous = past.earlier.first().map(|earlier| &earlier.forecast);
     let Readiness { row, awaited } = Readiness::of(history, &strategy, portfolio.await_assets)?;
-    let issue = |from: usize| {
-        let opening = match strategy.written.is_path_dependent() {
-            true => opening(history, portfolio, earlier, from, row)?,
-            false => Opening::in_cash(from),
-        };
-        let wanted = from.max(opening.row)..row + 1;
-        Walk::from(opening, history, &strategy, wanted)?.run(known, control, |day| {
+    let walk = |opening: Opening, wanted: Range<usize>| {
+        let is_implied = wanted.len() == 1 && !strategy.written.is_path_dependent();
+        let origin = (!is_implied).then(|| Origin::new(history, &opening, wanted.start));
+        Walk::from(opening, history, &strategy, wanted)?.run(&past.fits, control, |day| {
             let digest = day.fit.digest;
             let mut forecast = Forecast::of(day)?;
             forecast.await_tables(&portfolio.await_tables, history, &strategy);
-            Ok((forecast, digest))
+            Ok(Made { forecast, origin: origin.clone(), digest })
         })
+    };
+    let issue = |from: usize| -> Result<Vec<Made>> {
+        let opening = match strategy.written.is_path_dependent() {
+            true => opening(history, portfolio, past, from, row)?,
+            false => Opening::in_cash(from),
+        };
+        let first = from.max(opening.row);
+        // Missed rows from before the holdings were put go on from the last forecast that was served.
+        let last_served = past.last_served.as_ref().map(|served| Opening::after(history, served));
+        let mut forecasts = match last_served.filter(|served| served.row < from && from < first) {
+            Some(served) => walk(served, from..first)?,
+            None => Vec::new(),
+        };
+        forecasts.extend(walk(opening, first..row + 1)?);
+        Ok(forecasts)
     };
     let unissued = match previous {
         Some(previous) => history.rows_through(previous.part::<Issued>()?.as_of),
         None => row,
     };
-    let from = unissued.clamp((row + 1).saturating_sub(MAX_CATCH_UP), row);
+    let earliest = (row + 1).saturating_sub(MAX_CATCH_UP);
+    let missed = past.first_missed_row(history, portfolio.mended_in, earliest..row).filter(|&missed| missed < unissued);
+    let from = missed.unwrap_or(unissued).clamp(earliest, row);
     let mut forecasts = match issue(from) {
         // A fit that failed last month must not hold up this month's.
         Err(error) if from < row && error.code != Code::Cancelled => issue(row)?,
         other => other?,
     };
-    if let Some((latest, _)) = forecasts.last_mut().filter(|_| previous.is_some_and(|previous| previous.lacks_tables()))
-    {
-        latest.make_up_for_rebalance();
+    // The track record keeps what was served.
+    forecasts.retain(|made| made.forecast.as_of == history.date(row) || !past.was_served(made.forecast.as_of));
+    if let Some(latest) = forecasts.last_mut().filter(|_| previous.is_some_and(|previous| previous.lacks_tables())) {
+        latest.forecast.make_up_for_rebalance();
     }
     // A row that is still arriving, or a weekend's, changes nothing, and must not issue the same forecast again.
-    if let Some(previous) = previous.filter(|_| !awaited.is_empty() || history.carried.is_some()) {
-        let is_new = |forecast: &Forecast| {
-            let own = serde_json::json!(forecast);
+    if let Some(previous) = previous.filter(|_| missed.is_none() && (!awaited.is_empty() || history.carried.is_some()))
+    {
+        let is_new = |made: &Made| {
+            let own = serde_json::json!(made.forecast);
             ["as_of", "weights", "held", "volatility", "fit", "awaited_tables"]
                 .iter()
                 .any(|field| own[field] != previous.json[field])
         };
-        forecasts.retain(|(forecast, _)| is_new(forecast));
+        forecasts.retain(is_new);
     }
     let mut fits: Vec<KnownFit> = Vec::new();
-    for (forecast, digest) in &forecasts {
-        if !known.iter().chain(&fits).any(|other| other.digest == *digest && other.fit.as_of == forecast.fit.as_of) {
+    for Made { forecast, digest, .. } in &forecasts {
+        if !past.fits.iter().chain(&fits).any(|other| other.digest == *digest && other.fit.as_of == forecast.fit.as_of)
+        {
             fits.push(KnownFit { digest: *digest, fit: forecast.fit.clone() });
         }
     }
-    let forecasts = forecasts.into_iter().map(|(forecast, _)| forecast).collect();
     Ok(Update { forecasts, fits, awaited, failure: None })
 }
 
 /// The latest that is known of the holdings, for the forecasts of the rows `from` to `last`: an
 /// earlier forecast that was followed, the holdings that were put, or the portfolio's start.
-fn opening(
-    history: &History,
-    portfolio: &ClaimedPortfolio,
-    earlier: &[Earlier],
-    from: usize,
-    last: usize,
-) -> Result<Opening> {
+fn opening(history: &History, portfolio: &ClaimedPortfolio, past: &Past, from: usize, last: usize) -> Result<Opening> {
     let first = match &portfolio.holdings {
         Some(holdings) => holdings.parse()?.opening(history, last)?,
         None => Opening::in_cash(history.rows_before(portfolio.start).saturating_sub(1).min(last)),
     };
-    for earlier in earlier.iter().filter(|earlier| earlier.same_holdings && !earlier.forecast.lacks_tables()) {
-        let followed = Opening::after(history, &earlier.forecast.part()?);
+    let is_sound = |earlier: &&Earlier| {
+        earlier.same_holdings && earlier.dataset_version >= portfolio.mended_in && !earlier.forecast.lacks_tables()
+    };
+    for earlier in past.earlier.iter().filter(is_sound) {
+        let followed = Opening::after(history, &past.under_new_names(&earlier.forecast, earlier.dataset_version)?);
         if (first.row..from).contains(&followed.row) {
             // A forecast of the holdings' own row is at their prices.
             return Ok(Opening { valued_on: first.valued_on.filter(|_| followed.row == first.row), ..followed });

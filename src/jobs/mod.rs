@@ -5,6 +5,7 @@
 
 mod crew;
 mod forecast;
+mod past;
 mod run;
 mod threads;
 mod worker;
