@@ -132,6 +132,15 @@ paths:
         required: false
         schema:
           type: boolean
+      - name: new_assets
+        in: query
+        description: What to do with an asset that is not stored yet, as one that is misspelt; by default, add it. A first upload adds all.
+        required: false
+        schema:
+          type: string
+          enum:
+          - accept
+          - reject
       - name: asset
         in: query
         description: The name of a file's only asset, as in an open-high-low-close file.
@@ -382,6 +391,15 @@ paths:
         required: false
         schema:
           type: boolean
+      - name: new_assets
+        in: query
+        description: What to do with an asset that is not stored yet, as one that is misspelt; by default, add it. A first upload adds all.
+        required: false
+        schema:
+          type: string
+          enum:
+          - accept
+          - reject
       - name: asset
         in: query
         description: The name of a file's only asset, as in an open-high-low-close file.
@@ -641,6 +659,15 @@ paths:
         required: false
         schema:
           type: boolean
+      - name: new_assets
+        in: query
+        description: What to do with an asset that is not stored yet, as one that is misspelt; by default, add it. A first upload adds all.
+        required: false
+        schema:
+          type: string
+          enum:
+          - accept
+          - reject
       - name: asset
         in: query
         description: The name of a file's only asset, as in an open-high-low-close file.
@@ -997,6 +1024,15 @@ paths:
         required: false
         schema:
           type: boolean
+      - name: new_assets
+        in: query
+        description: What to do with an asset that is not stored yet, as one that is misspelt; by default, add it. A first upload adds all.
+        required: false
+        schema:
+          type: string
+          enum:
+          - accept
+          - reject
       - name: asset
         in: query
         description: The name of a file's only asset, as in an open-high-low-close file.
@@ -1154,6 +1190,99 @@ paths:
             application/json:
               schema:
                 $ref: '#/components/schemas/Receipt'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - key: []
+      - {}
+  /v1/datasets/{name}/edits:
+    post:
+      tags:
+      - datasets
+      summary: Take a mistake back
+      description: |-
+        It makes one new version, whole or not at all. Old versions and issued forecasts stay as they are. Strategies, holdings and
+        side tables follow a rename. An edit that would leave a portfolio naming what is gone gets 409, `in-use`.
+      operationId: edit_dataset
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
+        example: example
+      - name: dry_run
+        in: query
+        description: The same as the body's field.
+        required: false
+        schema:
+          type: boolean
+      - name: Idempotency-Key
+        in: header
+        description: 'Makes a retry safe: the same key and body give the same run for as long as that is kept, and no second refit or edit.'
+        required: false
+        schema:
+          type:
+          - string
+          - 'null'
+          pattern: ^[!-~]{1,200}$
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/Edit'
+        required: true
+      responses:
+        '200':
+          description: Edited, or unchanged.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/EditReceipt'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - key: []
+      - {}
+  /v1/datasets/{name}/versions:
+    get:
+      tags:
+      - datasets
+      summary: List a dataset's versions
+      description: Each says when it was made, by which key, and what it changed.
+      operationId: list_versions
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
+        example: example
+      - name: limit
+        in: query
+        description: The most members on the page; by default 100.
+        required: false
+        schema:
+          type: integer
+          format: int64
+          maximum: 1000
+          minimum: 1
+      - name: cursor
+        in: query
+        description: The `next` of the page before.
+        required: false
+        schema:
+          type: integer
+          format: int64
+      responses:
+        '200':
+          description: A page.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Page_DatasetVersion'
         default:
           $ref: '#/components/responses/Problem'
       security:
@@ -1345,6 +1474,49 @@ paths:
             application/json:
               schema:
                 $ref: '#/components/schemas/PortfolioPage'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - key: []
+      - {}
+  /v1/portfolios/{name}/history:
+    get:
+      tags:
+      - portfolios
+      summary: List a portfolio's changes
+      description: 'Each change of its strategy, settings and holdings: when it was made, by which key, and what stood before and after.'
+      operationId: get_history
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
+        example: example
+      - name: limit
+        in: query
+        description: The most members on the page; by default 100.
+        required: false
+        schema:
+          type: integer
+          format: int64
+          maximum: 1000
+          minimum: 1
+      - name: cursor
+        in: query
+        description: The `next` of the page before.
+        required: false
+        schema:
+          type: integer
+          format: int64
+      responses:
+        '200':
+          description: A page.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Page_PortfolioChange'
         default:
           $ref: '#/components/responses/Problem'
       security:
@@ -1560,7 +1732,7 @@ paths:
           minimum: 0
       - name: Idempotency-Key
         in: header
-        description: 'Makes a retry safe: the same key and body give the same run for as long as that is kept, and no second refit.'
+        description: 'Makes a retry safe: the same key and body give the same run for as long as that is kept, and no second refit or edit.'
         required: false
         schema:
           type:
@@ -1612,6 +1784,40 @@ paths:
       security:
       - key: []
       - {}
+  /v1/portfolios/{name}/forecasts/{id}/reproduction:
+    get:
+      tags:
+      - forecasts
+      summary: Make an issued forecast again
+      description: It is fitted and solved afresh, from the version of the dataset, the strategy and the holdings that it had. Nothing is stored.
+      operationId: reproduce_forecast
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
+        example: example
+      - name: id
+        in: path
+        required: true
+        schema:
+          type: integer
+          format: int64
+        example: 1
+      responses:
+        '200':
+          description: The forecast, made again.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Reproduction'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - key: []
+      - {}
   /v1/portfolios/{name}/covariance:
     get:
       tags:
@@ -1629,6 +1835,21 @@ paths:
           type: string
           pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
         example: example
+      - name: forecast_id
+        in: query
+        description: As of this issued forecast, with the data and the strategy that it had.
+        required: false
+        schema:
+          type: integer
+          format: int64
+      - name: version
+        in: query
+        description: As of the last forecast from this version of the dataset. If it had none, one is made with today's strategy.
+        required: false
+        schema:
+          type: integer
+          format: int32
+          minimum: 1
       - name: wait
         in: query
         description: Holds the request for up to this many seconds, until pending work is done.
@@ -1695,6 +1916,21 @@ paths:
           enum:
           - mean
           - momentum
+      - name: forecast_id
+        in: query
+        description: As of this issued forecast, with the data and the strategy that it had.
+        required: false
+        schema:
+          type: integer
+          format: int64
+      - name: version
+        in: query
+        description: As of the last forecast from this version of the dataset. If it had none, one is made with today's strategy.
+        required: false
+        schema:
+          type: integer
+          format: int32
+          minimum: 1
       - name: wait
         in: query
         description: Holds the request for up to this many seconds, until pending work is done.
@@ -1731,6 +1967,21 @@ paths:
           type: string
           pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
         example: example
+      - name: forecast_id
+        in: query
+        description: As of this issued forecast, with the data and the strategy that it had.
+        required: false
+        schema:
+          type: integer
+          format: int64
+      - name: version
+        in: query
+        description: As of the last forecast from this version of the dataset. If it had none, one is made with today's strategy.
+        required: false
+        schema:
+          type: integer
+          format: int32
+          minimum: 1
       - name: wait
         in: query
         description: Holds the request for up to this many seconds, until pending work is done.
@@ -1760,7 +2011,7 @@ paths:
       tags:
       - forecasts
       summary: The risk of any weights
-      description: It comes from the portfolio's `risk_model`, as of its latest forecast. Nothing is stored.
+      description: It comes from the portfolio's `risk_model`, as of its latest forecast or a past one. Nothing is stored.
       operationId: get_risk
       parameters:
       - name: name
@@ -1770,6 +2021,21 @@ paths:
           type: string
           pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
         example: example
+      - name: forecast_id
+        in: query
+        description: As of this issued forecast, with the data and the strategy that it had.
+        required: false
+        schema:
+          type: integer
+          format: int64
+      - name: version
+        in: query
+        description: As of the last forecast from this version of the dataset. If it had none, one is made with today's strategy.
+        required: false
+        schema:
+          type: integer
+          format: int32
+          minimum: 1
       - name: wait
         in: query
         description: Holds the request for up to this many seconds, until pending work is done.
@@ -1803,7 +2069,7 @@ paths:
       summary: How the issued forecasts did
       description: |-
         Each date's last forecast is scored on the returns as they now stand. It is never made again, so a
-        correction changes what it earned and not what it held.
+        correction changes what it earned and not what it held. One whose row was dropped is left out.
       operationId: get_performance
       parameters:
       - name: name
@@ -2157,7 +2423,7 @@ paths:
           minimum: 0
       - name: Idempotency-Key
         in: header
-        description: 'Makes a retry safe: the same key and body give the same run for as long as that is kept, and no second refit.'
+        description: 'Makes a retry safe: the same key and body give the same run for as long as that is kept, and no second refit or edit.'
         required: false
         schema:
           type:
@@ -2526,7 +2792,7 @@ paths:
           minimum: 0
       - name: Idempotency-Key
         in: header
-        description: 'Makes a retry safe: the same key and body give the same run for as long as that is kept, and no second refit.'
+        description: 'Makes a retry safe: the same key and body give the same run for as long as that is kept, and no second refit or edit.'
         required: false
         schema:
           type:
@@ -3520,11 +3786,10 @@ components:
       description: A backtest, with its settings filled in and, once it has succeeded, its results.
     BacktestRequest:
       type: object
-      required:
-      - dataset
       properties:
         dataset:
           type: string
+          description: It may be left out beside `forecast_id`.
         strategies:
           type: object
           description: By name. By default `auto`, `ledoit-wolf` and `equal`.
@@ -3613,6 +3878,20 @@ components:
           oneOf:
           - $ref: '#/components/schemas/SimulationSettings'
           - type: 'null'
+        version:
+          type:
+          - integer
+          - 'null'
+          format: int32
+          description: An earlier version of it; by default the latest.
+          maximum: 2147483647
+          minimum: 1
+        forecast_id:
+          type:
+          - integer
+          - 'null'
+          format: int64
+          description: Runs on the version that this forecast was made from, and by default with its strategy.
       additionalProperties: false
       example:
         dataset: example
@@ -3919,6 +4198,27 @@ components:
         - yearly
         - never
       description: A number of rows, counted from row `window`; or the first row of each calendar period.
+    ClearedSpan:
+      type: object
+      description: One asset's values on a span of dates, both ends included.
+      required:
+      - asset
+      properties:
+        asset:
+          type: string
+        from:
+          type:
+          - string
+          - 'null'
+          format: date
+          description: By default the first date.
+        to:
+          type:
+          - string
+          - 'null'
+          format: date
+          description: By default the last date.
+      additionalProperties: false
     Code:
       type: string
       description: What went wrong, in a form that programs can match on. Codes never change meaning.
@@ -4212,6 +4512,7 @@ components:
       - name
       - version
       - assets
+      - former_names
       - rows
       - realized_rows
       - frequency
@@ -4227,6 +4528,13 @@ components:
         assets:
           type: array
           items:
+            type: string
+        former_names:
+          type: object
+          description: By an asset's name before a rename, its name now. Uploads, holdings and strategies may still use the old one.
+          additionalProperties:
+            type: string
+          propertyNames:
             type: string
         rows:
           type: integer
@@ -4261,6 +4569,60 @@ components:
         updated_at:
           type: string
           format: date-time
+    DatasetChange:
+      type: object
+      description: What a version changed.
+      required:
+      - kind
+      - rows_added
+      - new_assets
+      - values_filled
+      - values_replaced
+      properties:
+        kind:
+          $ref: '#/components/schemas/DatasetChangeKind'
+        table:
+          type:
+          - string
+          - 'null'
+          description: The side table that was uploaded.
+        from:
+          type:
+          - string
+          - 'null'
+          format: date
+          description: The first and the last row that an upload changed.
+        to:
+          type:
+          - string
+          - 'null'
+          format: date
+        rows_added:
+          type: integer
+          maximum: 4294967295
+          minimum: 0
+        new_assets:
+          type: array
+          items:
+            type: string
+        values_filled:
+          type: integer
+          maximum: 4294967295
+          minimum: 0
+        values_replaced:
+          type: integer
+          maximum: 4294967295
+          minimum: 0
+        edit:
+          oneOf:
+          - $ref: '#/components/schemas/Edit'
+            description: As it was sent.
+          - type: 'null'
+    DatasetChangeKind:
+      type: string
+      enum:
+      - upload
+      - edit
     DatasetPage:
       type: object
       description: Part of a collection, newest first.
@@ -4276,6 +4638,7 @@ components:
             - name
             - version
             - assets
+            - former_names
             - rows
             - realized_rows
             - frequency
@@ -4291,6 +4654,13 @@ components:
               assets:
                 type: array
                 items:
+                  type: string
+              former_names:
+                type: object
+                description: By an asset's name before a rename, its name now. Uploads, holdings and strategies may still use the old one.
+                additionalProperties:
+                  type: string
+                propertyNames:
                   type: string
               rows:
                 type: integer
@@ -4378,6 +4748,48 @@ components:
           - 'null'
           format: date
       additionalProperties: false
+    DatasetVersion:
+      type: object
+      description: One version of a dataset.
+      required:
+      - version
+      - created_at
+      - rows
+      properties:
+        version:
+          type: integer
+          format: int32
+        created_at:
+          type: string
+          format: date-time
+        key:
+          type:
+          - string
+          - 'null'
+          description: The name of the API key that made it; `null` if the service had no keys.
+        key_id:
+          type:
+          - integer
+          - 'null'
+          format: int64
+        rows:
+          type: integer
+          format: int32
+        first_date:
+          type:
+          - string
+          - 'null'
+          format: date
+        last_date:
+          type:
+          - string
+          - 'null'
+          format: date
+        change:
+          oneOf:
+          - $ref: '#/components/schemas/DatasetChange'
+            description: A version of 0.2.0 or an earlier release has none, and no key.
+          - type: 'null'
     DateForm:
       type: object
       description: What the dates leave open.
@@ -4593,6 +5005,11 @@ components:
           description: Turns on the quadratic-utility form, which also needs returns. The paper's 1, for percent, is 100.
           default: null
       additionalProperties: false
+    DecimalMark:
+      type: string
+      enum:
+      - point
+      - comma
     Delisting:
       type: object
       description: A position that went at its last price.
@@ -4646,6 +5063,113 @@ components:
           type: number
           format: double
           description: Two-sided.
+    Edit:
+      type: object
+      description: What to take back. Every name is the one from before the edit.
+      properties:
+        drop_rows:
+          type: array
+          items:
+            type: string
+            format: date
+          description: The dates of rows to remove. An asset that came as prices loses that date's price, so its next return spans the gap.
+        drop_assets:
+          type: array
+          items:
+            type: string
+          description: Assets to remove, with the rows that only they had. Their values in side tables stay.
+        clear:
+          type: array
+          items:
+            $ref: '#/components/schemas/ClearedSpan'
+          description: Values to make missing. For an asset that came as prices these are its prices.
+        rename:
+          type: object
+          description: By an asset's name, its new one. Onto a stored name it merges the two, if their returns agree.
+          additionalProperties:
+            type: string
+          propertyNames:
+            type: string
+        forget_names:
+          type: array
+          items:
+            type: string
+          description: Names from before a rename that uploads may use for another asset from now on.
+        drop_tables:
+          type: array
+          items:
+            type: string
+          description: Side tables to remove.
+        table:
+          type:
+          - string
+          - 'null'
+          description: A side table, on which `drop_rows`, `drop_assets`, `clear` and `rename` then act in place of the returns.
+        revert_to:
+          type:
+          - integer
+          - 'null'
+          format: int32
+          description: An earlier version, whose content becomes the new one's. It takes no other change beside it.
+          maximum: 2147483647
+          minimum: 1
+        dry_run:
+          type: boolean
+          description: Gives the answer, and stores nothing.
+      additionalProperties: false
+      example:
+        rename:
+          KO: COKE
+        dry_run: true
+    EditOutcome:
+      type: object
+      description: What an edit did.
+      required:
+      - changed
+      - rows_dropped
+      - values_cleared
+      - portfolios
+      - notices
+      properties:
+        changed:
+          type: boolean
+          description: Whether there is a new version.
+        rows_dropped:
+          type: integer
+          description: Of the returns, or of the side table that the edit names.
+          maximum: 4294967295
+          minimum: 0
+        values_cleared:
+          type: integer
+          maximum: 4294967295
+          minimum: 0
+        portfolios:
+          type: array
+          items:
+            type: string
+          description: The portfolios that get a new forecast.
+        notices:
+          type: array
+          items:
+            $ref: '#/components/schemas/Notice'
+    EditReceipt:
+      allOf:
+      - $ref: '#/components/schemas/Dataset'
+      - $ref: '#/components/schemas/EditOutcome'
+      - type: object
+        required:
+        - dry_run
+        - warnings
+        properties:
+          dry_run:
+            type: boolean
+            description: Whether nothing was stored. The rest of the answer is what storing would have given.
+          warnings:
+            type: array
+            items:
+              type: string
+            description: The messages of `notices`.
+      description: A dataset after an edit, and what the edit changed.
     Episode:
       type: object
       required:
@@ -4785,18 +5309,9 @@ components:
           description: What the file was packed in, from the outside in. This is only a record, as a file's first bytes tell.
           default: []
         values:
-          allOf:
-          - type: string
-            description: What the numbers in a file are. It is never guessed.
-            enum:
-            - returns
-            - log-returns
-            - prices
-            - intraday
-            - realized-covariances
-          - type: object
-            description: What the numbers are, which decided the field that is read.
-            default: returns
+          $ref: '#/components/schemas/KindOfValues'
+          description: What the numbers are, which decided the field that is read.
+          default: returns
         options:
           type: string
           description: The options that it was inferred under, as a query.
@@ -5716,6 +6231,15 @@ components:
             enum:
             - arrays
       description: Where a table is in JSON. Each place is the keys and indexes that lead to it.
+    KindOfValues:
+      type: string
+      description: What the numbers in a file are. It is never guessed.
+      enum:
+      - returns
+      - log-returns
+      - prices
+      - intraday
+      - realized-covariances
     KnownWishart:
       type: object
       description: The shrunk Wishart model with these degrees of freedom, as a fit reports it.
@@ -6506,6 +7030,10 @@ components:
         - rows-skipped
         - row-too-soon
         - future-date
+        - lands-early
+        - assets-added
+        - twin-of-stored
+        - former-name
         - price-jump
         - price-unlinked
         - no-overlap
@@ -6513,6 +7041,10 @@ components:
         - no-returns-yet
         - assets-without-returns
         - values-dropped
+        - gap-spanned
+        - merge-jump
+        - last-prices-lost
+        - holdings-redated
         - suspected-split
         - large-move
         - spike
@@ -6590,6 +7122,7 @@ components:
         - total-loss
         - costs-differ
         - costs-incomplete
+        - assets-gone
         - forecast-missed
         - nights-not-forecast
         - no-drift
@@ -6641,6 +7174,10 @@ components:
         | `rows-skipped` | warning | Prices are missing between the stored rows and the new ones. |
         | `row-too-soon` | warning | A new row comes much sooner than the dataset's rows do. |
         | `future-date` | warning | A row is dated in the future. |
+        | `lands-early` | warning | A new row lies well before the last stored one. |
+        | `assets-added` | info | An upload adds assets to a dataset that had others. |
+        | `twin-of-stored` | warning | A new asset has the returns of a stored one. |
+        | `former-name` | info | An asset was sent under its name from before a rename. |
         | `price-jump` | warning | A new price is far from the stored one before it. |
         | `price-unlinked` | warning | A price has no stored price before it, and so gives no return. |
         | `no-overlap` | info | An asset has no price on the overlapping rows, as after its market's holiday. |
@@ -6648,6 +7185,10 @@ components:
         | `no-returns-yet` | info | The dataset has prices, and no returns yet. |
         | `assets-without-returns` | info | A side table has assets that the dataset lacks. |
         | `values-dropped` | warning | A side table's new row lacks assets of the row before. |
+        | `gap-spanned` | info | A price was removed, so the next return spans the gap. |
+        | `merge-jump` | warning | The prices of two merged assets meet in a move the size of a split. |
+        | `last-prices-lost` | warning | A revert could not bring the last prices back. |
+        | `holdings-redated` | warning | A portfolio's holdings were dated by a row that an edit removed. |
         | `suspected-split` | warning | A return is the size of a split. |
         | `large-move` | warning | A daily return is very large. |
         | `spike` | warning | A large return is taken back on the next row. |
@@ -6725,6 +7266,7 @@ components:
         | `total-loss` | warning | A row lost the whole account. |
         | `costs-differ` | warning | The strategy expects other costs than it is charged. |
         | `costs-incomplete` | info | A track record cannot charge `risk_multiple`. |
+        | `assets-gone` | warning | Forecasts held assets that the dataset no longer has. |
         | `forecast-missed` | warning | No forecast was issued for a row. |
         | `nights-not-forecast` | info | Positions are held overnight, and the forecasts of risk are for the day. |
         | `no-drift` | warning | Without returns, turnover is understated. |
@@ -6858,6 +7400,12 @@ components:
           stale:
             type: boolean
       description: The trades that reach a forecast.
+    OtherColumns:
+      type: string
+      description: The columns that are not listed are `unread`, or `assets` that the header's last line names.
+      enum:
+      - unread
+      - assets
     Page_Dataset:
       type: object
       description: Part of a collection, newest first.
@@ -6873,6 +7421,7 @@ components:
             - name
             - version
             - assets
+            - former_names
             - rows
             - realized_rows
             - frequency
@@ -6888,6 +7437,13 @@ components:
               assets:
                 type: array
                 items:
+                  type: string
+              former_names:
+                type: object
+                description: By an asset's name before a rename, its name now. Uploads, holdings and strategies may still use the old one.
+                additionalProperties:
+                  type: string
+                propertyNames:
                   type: string
               rows:
                 type: integer
@@ -6929,6 +7485,62 @@ components:
           format: int64
           description: The `cursor` of the next page; `null` on the last.
       deprecated: true
+    Page_DatasetVersion:
+      type: object
+      description: Part of a collection, newest first.
+      required:
+      - items
+      properties:
+        items:
+          type: array
+          items:
+            type: object
+            description: One version of a dataset.
+            required:
+            - version
+            - created_at
+            - rows
+            properties:
+              version:
+                type: integer
+                format: int32
+              created_at:
+                type: string
+                format: date-time
+              key:
+                type:
+                - string
+                - 'null'
+                description: The name of the API key that made it; `null` if the service had no keys.
+              key_id:
+                type:
+                - integer
+                - 'null'
+                format: int64
+              rows:
+                type: integer
+                format: int32
+              first_date:
+                type:
+                - string
+                - 'null'
+                format: date
+              last_date:
+                type:
+                - string
+                - 'null'
+                format: date
+              change:
+                oneOf:
+                - $ref: '#/components/schemas/DatasetChange'
+                  description: A version of 0.2.0 or an earlier release has none, and no key.
+                - type: 'null'
+        next:
+          type:
+          - integer
+          - 'null'
+          format: int64
+          description: The `cursor` of the next page; `null` on the last.
     Page_IssuedForecast:
       type: object
       description: Part of a collection, newest first.
@@ -7125,6 +7737,70 @@ components:
           format: int64
           description: The `cursor` of the next page; `null` on the last.
       deprecated: true
+    Page_PortfolioChange:
+      type: object
+      description: Part of a collection, newest first.
+      required:
+      - items
+      properties:
+        items:
+          type: array
+          items:
+            type: object
+            description: One change of a portfolio's definition or of its holdings.
+            required:
+            - id
+            - created_at
+            - kind
+            - dataset_version
+            - by_edit
+            - fields
+            properties:
+              id:
+                type: integer
+                format: int64
+              created_at:
+                type: string
+                format: date-time
+              kind:
+                $ref: '#/components/schemas/PortfolioChangeKind'
+              key:
+                type:
+                - string
+                - 'null'
+                description: The name of the API key that made it; `null` if the service had no keys.
+              key_id:
+                type:
+                - integer
+                - 'null'
+                format: int64
+              dataset_version:
+                type: integer
+                format: int32
+                description: The version that its dataset was at.
+              by_edit:
+                type: boolean
+                description: Whether it followed from the edit that made that version, such as a rename.
+              fields:
+                type: array
+                items:
+                  type: string
+                description: The fields that differ, such as `strategy.constraints.max_weight`.
+              before:
+                type:
+                - object
+                - 'null'
+                description: The whole definition, or the whole holdings; `null` where there were none.
+              after:
+                type:
+                - object
+                - 'null'
+        next:
+          type:
+          - integer
+          - 'null'
+          format: int64
+          description: The `cursor` of the next page; `null` on the last.
     Page_Run:
       type: object
       description: Part of a collection, newest first.
@@ -7160,7 +7836,7 @@ components:
                 - integer
                 - 'null'
                 format: int32
-                description: 'The version that it runs on: the latest when it was submitted.'
+                description: 'The version that it runs on: by default the latest when it was submitted.'
               failure:
                 oneOf:
                 - $ref: '#/components/schemas/Failure'
@@ -7354,7 +8030,7 @@ components:
           - integer
           - 'null'
           format: int32
-          description: 'The version that it runs on: the latest when it was submitted.'
+          description: 'The version that it runs on: by default the latest when it was submitted.'
         failure:
           oneOf:
           - $ref: '#/components/schemas/Failure'
@@ -7710,6 +8386,64 @@ components:
         created_at:
           type: string
           format: date-time
+    PortfolioChange:
+      type: object
+      description: One change of a portfolio's definition or of its holdings.
+      required:
+      - id
+      - created_at
+      - kind
+      - dataset_version
+      - by_edit
+      - fields
+      properties:
+        id:
+          type: integer
+          format: int64
+        created_at:
+          type: string
+          format: date-time
+        kind:
+          $ref: '#/components/schemas/PortfolioChangeKind'
+        key:
+          type:
+          - string
+          - 'null'
+          description: The name of the API key that made it; `null` if the service had no keys.
+        key_id:
+          type:
+          - integer
+          - 'null'
+          format: int64
+        dataset_version:
+          type: integer
+          format: int32
+          description: The version that its dataset was at.
+        by_edit:
+          type: boolean
+          description: Whether it followed from the edit that made that version, such as a rename.
+        fields:
+          type: array
+          items:
+            type: string
+          description: The fields that differ, such as `strategy.constraints.max_weight`.
+        before:
+          type:
+          - object
+          - 'null'
+          description: The whole definition, or the whole holdings; `null` where there were none.
+        after:
+          type:
+          - object
+          - 'null'
+    PortfolioChangeKind:
+      type: string
+      description: '`strategy` is a new strategy, perhaps with other settings. `settings` is anything else in the definition.'
+      enum:
+      - created
+      - strategy
+      - settings
+      - holdings
     PortfolioPage:
       type: object
       description: Part of a collection, newest first.
@@ -8089,6 +8823,7 @@ components:
         - changed
         - rows_added
         - assets_added
+        - new_assets
         - values_filled
         - values_replaced
         - dry_run
@@ -8105,6 +8840,11 @@ components:
           assets_added:
             type: integer
             minimum: 0
+          new_assets:
+            type: array
+            items:
+              type: string
+            description: Their names.
           values_filled:
             type: integer
             description: Returns of stored rows that were missing.
@@ -8133,6 +8873,29 @@ components:
               type: string
             description: Their messages.
       description: A dataset after an upload, and what the upload changed.
+    Reproduction:
+      allOf:
+      - $ref: '#/components/schemas/Forecast'
+      - type: object
+        required:
+        - forecast_id
+        - dataset
+        - dataset_version
+        - largest_difference
+        properties:
+          forecast_id:
+            type: integer
+            format: int64
+          dataset:
+            type: string
+          dataset_version:
+            type: integer
+            format: int32
+          largest_difference:
+            type: number
+            format: double
+            description: The most that any weight differs from the issued one. It is 0, unless a later release has changed the result.
+      description: A forecast that has been made again.
     RiskFree:
       oneOf:
       - type: number
@@ -8174,6 +8937,20 @@ components:
             format: double
           propertyNames:
             type: string
+        forecast_id:
+          type:
+          - integer
+          - 'null'
+          format: int64
+          description: The same as the query's.
+        version:
+          type:
+          - integer
+          - 'null'
+          format: int32
+          description: The same as the query's.
+          maximum: 2147483647
+          minimum: 1
       additionalProperties: false
       example:
         weights:
@@ -8286,7 +9063,7 @@ components:
           - integer
           - 'null'
           format: int32
-          description: 'The version that it runs on: the latest when it was submitted.'
+          description: 'The version that it runs on: by default the latest when it was submitted.'
         failure:
           oneOf:
           - $ref: '#/components/schemas/Failure'
@@ -8335,7 +9112,7 @@ components:
                 - integer
                 - 'null'
                 format: int32
-                description: 'The version that it runs on: the latest when it was submitted.'
+                description: 'The version that it runs on: by default the latest when it was submitted.'
               failure:
                 oneOf:
                 - $ref: '#/components/schemas/Failure'
@@ -9024,14 +9801,8 @@ components:
             $ref: '#/components/schemas/ColumnReading'
           default: []
         other_columns:
-          allOf:
-          - type: string
-            description: The columns that are not listed are `unread`, or `assets` that the header's last line names.
-            enum:
-            - unread
-            - assets
-          - type: object
-            default: unread
+          $ref: '#/components/schemas/OtherColumns'
+          default: unread
         width:
           oneOf:
           - $ref: '#/components/schemas/RowWidth'
@@ -9042,13 +9813,8 @@ components:
           $ref: '#/components/schemas/DateForm'
           default: {}
         decimal:
-          allOf:
-          - type: string
-            enum:
-            - point
-            - comma
-          - type: object
-            default: point
+          $ref: '#/components/schemas/DecimalMark'
+          default: point
         missing:
           type: array
           items:

@@ -9,12 +9,13 @@ use utoipa::openapi::{RefOr, Schema};
 use utoipa::{IntoParams, PartialSchema, ToSchema};
 use utoipa_axum::routes;
 
+use super::datasets::Version;
 use super::extract::{Body, Numbered, Path, Query, Span, Wait};
 use super::pages::Origin;
 use super::paging::{Page, Paging};
 use super::runs::{Order, Submission};
 use super::tables::{Format, TableResponse};
-use super::{Fault, Problem, Result, Routes, Service, State, blocking, datasets, pages, runs};
+use super::{Fault, Problem, Result, Routes, Service, State, blocking, datasets, pages, past, runs};
 use crate::allocation::{Benchmark, CostModel};
 use crate::backtest::{
     self, Backtest, BacktestSettings, Comparison, Holding, Measures, RiskFree, SimulatedMarkets, SimulationSettings,
@@ -38,10 +39,22 @@ pub fn routes() -> Routes {
         .routes(routes!(get_backtest_report))
 }
 
-/// The library's settings, with one more field.
+/// The library's settings, and the data to run them on.
 pub struct BacktestRequest {
-    dataset: String,
+    data: Data,
     settings: BacktestSettings,
+}
+
+#[derive(Deserialize, ToSchema)]
+struct Data {
+    /// It may be left out beside `forecast_id`.
+    #[schema(value_type = String, required = false)]
+    dataset: Option<String>,
+    /// An earlier version of it; by default the latest.
+    #[schema(minimum = 1, maximum = 2147483647)]
+    version: Option<i32>,
+    /// Runs on the version that this forecast was made from, and by default with its strategy.
+    forecast_id: Option<i64>,
 }
 
 /// By hand, since `flatten` would let unknown fields through.
@@ -49,24 +62,25 @@ impl<'de> Deserialize<'de> for BacktestRequest {
     fn deserialize<D: serde::Deserializer<'de>>(reader: D) -> std::result::Result<Self, D::Error> {
         use serde::de::Error;
         let mut fields = serde_json::Map::deserialize(reader)?;
-        let dataset = fields.shift_remove("dataset");
-        let settings = serde_path_to_error::deserialize(Value::Object(fields));
-        let settings = settings.map_err(|error| D::Error::custom(crate::json::with_path(&error)))?;
-        match dataset {
-            Some(Value::String(dataset)) => Ok(Self { dataset, settings }),
-            Some(_) => Err(D::Error::custom("dataset: give its name as a string")),
-            None => Err(D::Error::missing_field("dataset")),
+        let data = ["dataset", "version", "forecast_id"].into_iter().filter_map(|name| fields.shift_remove_entry(name));
+        let with_path = |error| D::Error::custom(crate::json::with_path(&error));
+        let data: Data = serde_path_to_error::deserialize(Value::Object(data.collect())).map_err(with_path)?;
+        let settings = serde_path_to_error::deserialize(Value::Object(fields)).map_err(with_path)?;
+        if data.dataset.is_none() && data.forecast_id.is_none() {
+            return Err(D::Error::missing_field("dataset"));
         }
+        Ok(Self { data, settings })
     }
 }
 
 impl PartialSchema for BacktestRequest {
     fn schema() -> RefOr<Schema> {
         let mut schema = BacktestSettings::schema();
-        if let RefOr::T(Schema::Object(object)) = &mut schema {
+        if let (RefOr::T(Schema::Object(object)), RefOr::T(Schema::Object(mut data))) = (&mut schema, Data::schema()) {
             object.description = None;
-            object.properties.shift_insert(0, "dataset".into(), String::schema());
-            object.required.push("dataset".into());
+            // Generated clients take the fields by position too, so the later ones go last.
+            object.properties.extend(data.properties.split_off(1));
+            object.properties.splice(0..0, data.properties);
             let strategies = json!({"rls": {"model": {"type": "rls-ref"}}, "equal": {"model": {"type": "equal"}}});
             object.example = Some(json!({"dataset": "example", "strategies": strategies}));
         }
@@ -162,13 +176,40 @@ async fn create_backtest(
     submission.accept::<BacktestRequest>(&service, wait, body).await
 }
 
+impl Data {
+    /// The dataset's name and version. A forecast also gives its strategy, if there are no others.
+    async fn find(self, db: &mut PgConnection, settings: &mut BacktestSettings) -> Result<(String, Version)> {
+        let Some(id) = self.forecast_id else {
+            return Ok((self.dataset.unwrap_or_default(), Version { version: self.version }));
+        };
+        let unknown = || {
+            Problem::new(
+                Fault::NotFound,
+                format!("there is no forecast {id}; GET /v1/portfolios/NAME/forecasts lists them"),
+            )
+        };
+        let issued = store::forecasts::find(&mut *db, id).await?.ok_or_else(unknown)?;
+        let DatasetInfo { name, version, frequency, .. } = past::dataset_of(db, &issued).await?;
+        if self.dataset.is_some_and(|given| given != name) || self.version.is_some_and(|given| given != version) {
+            let detail =
+                format!("forecast {id} was made from version {version} of {name}; leave dataset and version out");
+            return Err(Problem::invalid(detail));
+        }
+        if settings.strategies.is_empty() {
+            settings.strategies.insert("forecast".into(), issued.forecast.strategy().resolve(frequency)?.written);
+        }
+        Ok((name, Version { version: Some(version) }))
+    }
+}
+
 impl Order for BacktestRequest {
     type View = BacktestView;
     type Settings = BacktestSettings;
     const KIND: Kind = Kind::Backtest;
 
     async fn check(self, tx: &mut PgConnection, service: &Service) -> Result<(Option<DatasetInfo>, BacktestSettings)> {
-        let Self { dataset, settings } = self;
+        let Self { data, mut settings } = self;
+        let (dataset, version) = data.find(tx, &mut settings).await?;
         let count = settings.strategies.len();
         let most = service.settings.max_strategies;
         if count > most {
@@ -176,7 +217,8 @@ impl Order for BacktestRequest {
                 "there are {count} strategies, over {most} (max_strategies); split the backtest"
             )));
         }
-        let (dataset, loaded) = datasets::hold(service, tx, &dataset, &settings.tables()).await?;
+        let (dataset, loaded) = datasets::hold(service, tx, &dataset, version, &settings.tables()).await?;
+        settings.strategies.values_mut().try_for_each(|strategy| strategy.follow(&dataset.former_names))?;
         let memory = service.settings.memory_limit();
         Ok((Some(dataset), blocking(move || backtest::check(&loaded.table, &settings, memory)).await?))
     }

@@ -21,7 +21,7 @@ use crate::ingest::Covariances;
 use crate::market::Table;
 use crate::store::cache::Loaded;
 use crate::store::datasets::{self, DatasetInfo, Deletion};
-use crate::store::side_tables;
+use crate::store::{side_tables, versions};
 
 pub fn routes() -> Routes {
     Routes::new()
@@ -36,7 +36,7 @@ pub fn routes() -> Routes {
 pub struct Version {
     /// An earlier version; by default the latest.
     #[param(minimum = 1)]
-    version: Option<i32>,
+    pub version: Option<i32>,
 }
 
 pub async fn find(db: &mut PgConnection, name: &str, Version { version }: Version) -> Result<DatasetInfo> {
@@ -44,7 +44,7 @@ pub async fn find(db: &mut PgConnection, name: &str, Version { version }: Versio
         return Ok(found);
     }
     let latest = datasets::find(&mut *db, name, None).await?.ok_or_else(|| Problem::missing("dataset", name))?;
-    let oldest = datasets::oldest_version(db, latest.id).await?;
+    let oldest = versions::oldest(db, latest.id).await?;
     Err(Problem::new(
         Fault::NotFound,
         format!("dataset {name} has no such version; ask for {oldest} to {}", latest.version),
@@ -56,10 +56,12 @@ pub async fn hold(
     service: &Service,
     tx: &mut PgConnection,
     name: &str,
+    version: Version,
     tables: &[String],
 ) -> Result<(DatasetInfo, Arc<Loaded>)> {
     let missing = || Problem::missing("dataset", name);
-    let info = datasets::hold(tx, name).await?.ok_or_else(missing)?;
+    datasets::hold(tx, name).await?;
+    let info = find(tx, name, version).await?;
     // The estimate of the whole work comes too late for tables that alone would not fit.
     service.settings.memory_limit().check_numbers(side_tables::values_in_force(tx, &info, tables).await?)?;
     let loaded = service.cache.get(tx, &info, tables).await?.ok_or_else(missing)?;

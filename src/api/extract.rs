@@ -19,6 +19,7 @@ use super::writers::Subject;
 use super::{Fault, Problem, Result, Service, blocking};
 use crate::error::{Code, Error, quote};
 use crate::json;
+use crate::store::keys::Author;
 
 const MIN_BYTES_PER_SECOND: f64 = 10_000.0;
 const MAX_BYTES_IN_MEMORY: usize = 1 << 18;
@@ -47,6 +48,15 @@ impl<T: DeserializeOwned + Send, S: Send + Sync> FromRequestParts<S> for Path<T>
             Ok(path) => Ok(Self(path.0)),
             Err(error) => Err(Problem::new(Fault::NotFound, format!("there is nothing at this path: {error}"))),
         }
+    }
+}
+
+/// The key that let the request in.
+impl<S: Sync> FromRequestParts<S> for Author {
+    type Rejection = std::convert::Infallible;
+
+    async fn from_request_parts(parts: &mut Parts, _: &S) -> std::result::Result<Self, Self::Rejection> {
+        Ok(parts.extensions.get().copied().unwrap_or_default())
     }
 }
 

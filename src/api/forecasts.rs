@@ -112,8 +112,12 @@ fn not_among(name: &str, collection: &str, id: i64) -> Problem {
 /// Read one forecast as it was issued
 #[utoipa::path(get, path = "/v1/portfolios/{name}/forecasts/{id}", tag = "forecasts", params(Named, Numbered), responses((status = 200, description = "The forecast.", body = IssuedForecast)))]
 async fn get_issued_forecast(service: State, Path((name, id)): Path<(String, i64)>) -> Result<Json<IssuedForecast>> {
-    let found = forecasts::list(&service.pool, find(&service, &name).await?.id, (None, None), only(id)).await?;
-    found.into_iter().find(|issued| issued.id == id).map(Json).ok_or_else(|| not_among(&name, "forecasts", id))
+    find_issued(&service, &name, id).await.map(Json)
+}
+
+pub async fn find_issued(service: &Service, name: &str, id: i64) -> Result<IssuedForecast> {
+    let found = forecasts::list(&service.pool, find(service, name).await?.id, (None, None), only(id)).await?;
+    found.into_iter().find(|issued| issued.id == id).ok_or_else(|| not_among(name, "forecasts", id))
 }
 
 /// List the fits

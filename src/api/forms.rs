@@ -20,7 +20,7 @@ use crate::ingest::{OnConflict, Parsed, ReadOptions};
 use crate::json;
 use crate::report::site::dataset::Uploaded;
 use crate::report::site::mandates::{self, MANDATES};
-use crate::store;
+use crate::store::{self, keys::Author};
 
 const MAX_FIELD_BYTES: u64 = 4096;
 const CHUNK_BYTES: u64 = 1 << 16;
@@ -99,6 +99,7 @@ impl Form {
 async fn upload_form(
     service: State,
     Origin(curl): Origin,
+    author: Author,
     headers: HeaderMap,
     body: Body,
 ) -> std::result::Result<Response, Refusal> {
@@ -110,10 +111,10 @@ async fn upload_form(
     let options: ReadOptions = query.join("&").parse()?;
     query.extend(replaces.then_some("on_conflict=replace"));
     let line = curl.upload(&form.file_name, &format!("/v1/datasets/{name}/returns?{}", query.join("&")));
-    let write =
-        WriteOptions { on_conflict: if replaces { OnConflict::Replace } else { OnConflict::Reject }, dry_run: false };
+    let on_conflict = if replaces { OnConflict::Replace } else { OnConflict::Reject };
+    let write = WriteOptions { on_conflict, ..WriteOptions::default() };
     let parse = move |options: &ReadOptions| Parsed::of(&form.file.bytes()?, options);
-    let receipt = uploads::store(&service, &name, (options, write), parse).await?.1.0;
+    let receipt = uploads::store(&service, &name, options, write, author, parse).await?.1.0;
     let uploaded =
         Uploaded { read: receipt.read, rows_added: receipt.rows_added, notices: receipt.notices, curl: line };
     Ok(show_dataset(&service, receipt.dataset, Some(uploaded), curl).await?)
@@ -127,6 +128,7 @@ async fn upload_form(
 async fn mandate_form(
     service: State,
     Path(Named { name }): Path<Named>,
+    author: Author,
     Body(body): Body,
 ) -> std::result::Result<Response, Refusal> {
     let sent = std::io::read_to_string(body.take(MAX_FIELD_BYTES)).unwrap_or_default();
@@ -147,8 +149,14 @@ async fn mandate_form(
         Some(_) => {}
         None => {
             let request = json!({"dataset": name, "strategy": mandate.strategy(dataset.assets.len())});
-            portfolios::define(&service, &portfolio, json::parse(request.to_string().as_bytes())?, &Default::default())
-                .await?;
+            portfolios::define(
+                &service,
+                &portfolio,
+                json::parse(request.to_string().as_bytes())?,
+                &Default::default(),
+                author,
+            )
+            .await?;
         }
     }
     let id = runs::submit(&service, json::parse::<BacktestRequest>(backtest.to_string().as_bytes())?, None).await?;

@@ -3,7 +3,7 @@
 use axum::Json;
 use axum::http::StatusCode;
 use axum::response::Response;
-use sqlx::PgExecutor;
+use sqlx::{PgConnection, PgExecutor};
 use utoipa_axum::routes;
 
 use super::conditions::{Conditions, Tag};
@@ -12,7 +12,10 @@ use super::portfolios::{find, lock, settled};
 use super::writers::Subject;
 use super::{Fault, Problem, Result, Routes, Service, State};
 use crate::error::Code;
+use crate::store::changes::{self, Kind};
 use crate::store::claims::Lane;
+use crate::store::datasets::DatasetInfo;
+use crate::store::keys::Author;
 use crate::store::portfolios::Portfolio;
 use crate::store::{datasets, portfolios};
 use crate::strategy::Holdings;
@@ -31,26 +34,73 @@ pub async fn stored(db: impl PgExecutor<'_>, portfolio: &Portfolio) -> Result<Ho
     portfolios::holdings(db, portfolio.id).await?.ok_or_else(none)
 }
 
-/// Stores or clears the holdings, and queues a forecast if they bear on it.
-async fn store(service: &Service, name: &str, holdings: Option<&Holdings>, conditions: &Conditions) -> Result<()> {
+/// Stores or clears the holdings, and gives them as they are stored.
+async fn store(
+    service: &Service,
+    name: &str,
+    mut holdings: Option<Holdings>,
+    conditions: &Conditions,
+    author: Author,
+) -> Result<Option<Holdings>> {
     let _turn = service.writers.turn(Subject::Portfolio(name.into())).await?;
     let mut tx = service.pool.begin().await?;
     let portfolio = lock(&mut tx, name).await?;
     let before = portfolios::holdings(&mut *tx, portfolio.id).await?;
+    if let Some(holdings) = &mut holdings {
+        // An edit locks the portfolio too, so these are the names that stand.
+        let dataset = datasets::find(&mut *tx, &portfolio.dataset, None).await?;
+        let dataset = dataset.ok_or_else(|| Problem::missing("portfolio", name))?;
+        holdings.rename(&dataset.former_names);
+        holdings.check(&dataset.assets)?;
+        // The same positions at the same prices are a repeat, even if a row has come since, and keep their date.
+        let is_repeated = |before: &&Holdings| {
+            before.prices.is_some() && **before == Holdings { as_of: before.as_of, ..holdings.clone() }
+        };
+        let kept_date = before.as_ref().filter(is_repeated).and_then(|before| before.as_of);
+        holdings.as_of = holdings.as_of.or(kept_date).or(dataset.last_date);
+    }
     conditions.allow_write(before.as_ref().map(tag).as_ref())?;
     let is_path_dependent = portfolio.strategy.parse()?.is_path_dependent();
-    if is_path_dependent && holdings.is_some_and(|holdings| matches!(holdings.shares(), Ok(None))) {
+    if is_path_dependent && holdings.as_ref().is_some_and(|holdings| matches!(holdings.shares(), Ok(None))) {
         let detail = "the strategy has costs or max_turnover, so it needs the positions' value; add prices";
         return Err(Problem::new(Fault::Library(Code::InvalidData), detail));
     }
-    if before.as_ref() != holdings {
-        portfolios::put_holdings(&mut tx, portfolio.id, holdings).await?;
+    if before != holdings {
+        replace(&mut tx, &portfolio, before.as_ref(), holdings.as_ref(), author).await?;
         if is_path_dependent {
             portfolios::mark_due(&mut tx, portfolio.id).await?;
             service.queue.push(&mut tx, Lane::Forecasts).await?;
         }
     }
-    Ok(tx.commit().await?)
+    tx.commit().await?;
+    Ok(holdings)
+}
+
+async fn replace(
+    tx: &mut PgConnection,
+    portfolio: &Portfolio,
+    before: Option<&Holdings>,
+    after: Option<&Holdings>,
+    author: Author,
+) -> Result<()> {
+    portfolios::put_holdings(tx, portfolio.id, after).await?;
+    Ok(changes::add(tx, portfolio.id, Kind::Holdings, author.into(), before, after).await?)
+}
+
+/// A portfolio may move to a dataset in which an asset of its holdings has been renamed.
+pub async fn follow_move(
+    tx: &mut PgConnection,
+    portfolio: &Portfolio,
+    dataset: &DatasetInfo,
+    author: Author,
+) -> Result<()> {
+    let Some(before) = portfolios::holdings(&mut *tx, portfolio.id).await? else { return Ok(()) };
+    let mut after = before.clone();
+    after.rename(&dataset.former_names);
+    if after != before {
+        replace(tx, portfolio, Some(&before), Some(&after), author).await?;
+    }
+    Ok(())
 }
 
 /// Put what is really held
@@ -66,19 +116,11 @@ async fn put_holdings(
     Path(Named { name }): Path<Named>,
     Query(wait): Query<Wait>,
     conditions: Conditions,
-    JsonBody(mut holdings): JsonBody<Holdings>,
+    author: Author,
+    JsonBody(holdings): JsonBody<Holdings>,
 ) -> Result<Response> {
     wait.duration()?;
-    let portfolio = find(&service, &name).await?;
-    let dataset = datasets::find(&service.pool, &portfolio.dataset, None).await?;
-    let dataset = dataset.ok_or_else(|| Problem::missing("portfolio", &name))?;
-    holdings.check(&dataset.assets)?;
-    // The same positions at the same prices are a repeat, even if a row has come since, and keep their date.
-    let before = portfolios::holdings(&service.pool, portfolio.id).await?;
-    let repeated = before
-        .filter(|before| before.prices.is_some() && *before == Holdings { as_of: before.as_of, ..holdings.clone() });
-    holdings.as_of = holdings.as_of.or(repeated.and_then(|before| before.as_of)).or(dataset.last_date);
-    store(&service, &name, Some(&holdings), &conditions).await?;
+    let holdings = store(&service, &name, Some(holdings), &conditions, author).await?.unwrap_or_default();
     settled(&service, &name, wait).await.map(|_| tag(&holdings).attach(Json(holdings)))
 }
 
@@ -101,7 +143,8 @@ async fn delete_holdings(
     service: State,
     Path(Named { name }): Path<Named>,
     conditions: Conditions,
+    author: Author,
 ) -> Result<StatusCode> {
     stored(&service.pool, &find(&service, &name).await?).await?;
-    store(&service, &name, None, &conditions).await.map(|()| StatusCode::NO_CONTENT)
+    store(&service, &name, None, &conditions, author).await.map(|_| StatusCode::NO_CONTENT)
 }

@@ -6,6 +6,7 @@ mod catalogue;
 mod conditions;
 mod datasets;
 mod downloads;
+mod edits;
 mod encodings;
 mod events;
 mod extract;
@@ -19,6 +20,7 @@ mod metrics;
 mod orders;
 mod pages;
 mod paging;
+mod past;
 mod performance;
 mod plans;
 mod portfolios;
@@ -80,8 +82,10 @@ pub fn router(service: Arc<Service>) -> Router {
         .merge(uploads::routes())
         .merge(datasets::routes())
         .merge(side_tables::routes())
+        .merge(edits::routes())
         .merge(portfolios::routes())
         .merge(forecasts::routes())
+        .merge(past::routes())
         .merge(risk::routes())
         .merge(performance::routes())
         .merge(holdings::routes())

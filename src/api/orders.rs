@@ -10,6 +10,7 @@ use super::extract::{JsonBody, Named, Path, Query, Wait};
 use super::portfolios::find;
 use super::{Fault, Problem, Result, Routes, State, blocking, forecasts, holdings};
 use crate::error::list;
+use crate::store::lineage::Lineage;
 use crate::store::{datasets, portfolios};
 use crate::strategy::{Forecast, KnownPrices, OrderRequest, Trades};
 
@@ -43,7 +44,7 @@ async fn make_orders(
     service: State,
     Path(Named { name }): Path<Named>,
     Query(wait): Query<Wait>,
-    JsonBody(request): JsonBody<OrderRequest>,
+    JsonBody(mut request): JsonBody<OrderRequest>,
 ) -> Result<Json<Orders>> {
     // A request that cannot work is refused before it waits.
     request.check(&holdings::stored(&service.pool, &find(&service, &name).await?).await?)?;
@@ -65,10 +66,19 @@ async fn make_orders(
         let detail = format!("the forecast of {as_of} is stale; {remedy}, or send allow_stale");
         return Err(Problem::new(Fault::NotReady, detail));
     }
+    let dataset = datasets::find(&mut *tx, &portfolio.dataset, None).await?.ok_or_else(missing)?;
+    request.follow(&dataset.former_names)?;
+    if issued.is_of(&dataset) && Some(issued.dataset_version) < dataset.edited_in {
+        // The holdings have the new names, so such a forecast would sell an asset to buy it back under its old one.
+        let new_names = Lineage::read(&mut tx, &dataset).await?.new_names(issued.dataset_version, &dataset);
+        if forecast.weights.keys().any(|asset| new_names.contains_key(asset)) {
+            let detail = format!("the forecast of {as_of} has names from before an edit; add ?wait=60 for the next");
+            return Err(Problem::new(Fault::NotReady, detail));
+        }
+    }
     let mut quotes = portfolios::quotes(&mut *tx, portfolio.id, &holdings).await?;
     quotes.retain(|asset, _| request.prices.contains_key(asset));
     let oldest = quotes.values().map(|quote| quote.date).chain(holdings.as_of).fold(as_of, NaiveDate::min);
-    let dataset = datasets::find(&mut *tx, &portfolio.dataset, None).await?.ok_or_else(missing)?;
     let returns = dataset.returns(&mut tx, oldest.checked_sub_days(CONTEXT)).await?.ok_or_else(missing)?;
     tx.commit().await?;
 

@@ -10,9 +10,11 @@ use super::datasets::{self, Version};
 use super::extract::{Named, Path, Query, Span, Wait};
 use super::portfolios::settled;
 use super::{Fault, Problem, Result, Routes, Service, State};
-use crate::backtest::{Backtest, BacktestSettings, LiveForecast, Measures, RiskFree, track_record};
+use crate::backtest::{Backtest, BacktestSettings, LiveForecast, Measures, RiskFree, scorable, track_record};
+use crate::market::Renaming;
 use crate::store::cache::Loaded;
 use crate::store::forecasts;
+use crate::store::lineage::Lineage;
 use crate::store::portfolios::Portfolio;
 use crate::strategy::Readiness;
 
@@ -66,8 +68,19 @@ pub async fn with_record<T: Send + 'static>(
 ) -> Result<T> {
     let dataset = datasets::find(&mut *service.pool.acquire().await?, &portfolio.dataset, Version::default()).await?;
     let slot = service.view(&dataset, &portfolio.strategy.tables(&[])).await?;
-    let issued = forecasts::record(&service.pool, portfolio.id).await?;
+    let mut issued = forecasts::record(&service.pool, portfolio.id).await?;
+    let lineage = Lineage::read(&mut *service.pool.acquire().await?, &dataset).await?;
     slot.compute(move |loaded, control| {
+        let edits_before =
+            |forecast: &LiveForecast| forecast.dataset_version.map(|version| lineage.edits_through(version));
+        for alike in issued.chunk_by_mut(|a, b| edits_before(a) == edits_before(b)) {
+            let new_names = match alike[0].dataset_version {
+                Some(version) => lineage.new_names(version, &dataset),
+                None => dataset.former_names.clone(),
+            };
+            alike.iter_mut().for_each(|forecast| Renaming::new(&new_names).amounts(&mut forecast.weights));
+        }
+        let issued = scorable(issued, &loaded.table);
         let history = loaded.history();
         let record = portfolio.strategy.resolve(history.frequency).and_then(|strategy| {
             // A row that is still arriving is not scored.
@@ -84,7 +97,7 @@ pub async fn with_record<T: Send + 'static>(
 /// How the issued forecasts did
 ///
 /// Each date's last forecast is scored on the returns as they now stand. It is never made again, so a
-/// correction changes what it earned and not what it held.
+/// correction changes what it earned and not what it held. One whose row was dropped is left out.
 #[utoipa::path(
     get, path = "/v1/portfolios/{name}/performance", tag = "forecasts", params(Named, Span, Terms, Wait),
     responses((status = 200, description = "The track record.", body = Performance)),

@@ -95,7 +95,7 @@ impl Order for PlanSettings {
 
     async fn check(self, tx: &mut PgConnection, service: &Service) -> Result<(Option<DatasetInfo>, Self)> {
         let Some(name) = self.dataset() else { return Ok((None, blocking(move || self.checked(None)).await?)) };
-        let (dataset, loaded) = datasets::hold(service, tx, name, &[]).await?;
+        let (dataset, loaded) = datasets::hold(service, tx, name, Default::default(), &[]).await?;
         let states = store::datasets::states(tx, dataset.id).await?;
         Ok((Some(dataset), blocking(move || self.checked(Some((&loaded.table, &states)))).await?))
     }

@@ -13,13 +13,18 @@ use super::conditions::{Conditions, Tag};
 use super::extract::{JsonBody, Named, Path, Query, Wait, check_name};
 use super::paging::{Page, Paging};
 use super::writers::Subject;
-use super::{Problem, Result, Routes, Service, State, datasets};
+use super::{Problem, Result, Routes, Service, State, datasets, holdings};
+use crate::store::changes::{self, PortfolioChange};
 use crate::store::claims::Lane;
+use crate::store::keys::Author;
 use crate::store::portfolios::{self, Definition, Portfolio};
 use crate::strategy::{AwaitAssets, PriceCheck, Readiness, Strategy, Walk, check_awaited_tables};
 
 pub fn routes() -> Routes {
-    Routes::new().routes(routes!(put_portfolio, get_portfolio, delete_portfolio)).routes(routes!(list_portfolios))
+    Routes::new()
+        .routes(routes!(put_portfolio, get_portfolio, delete_portfolio))
+        .routes(routes!(list_portfolios))
+        .routes(routes!(get_history))
 }
 
 #[derive(Deserialize, ToSchema)]
@@ -46,9 +51,7 @@ pub struct PortfolioRequest {
 }
 
 fn tag(portfolio: &Portfolio) -> Tag {
-    let Portfolio { id, dataset, strategy, start, max_age_days, await_assets, await_tables, price_check, .. } =
-        portfolio;
-    Tag::new(&(id, dataset, strategy, start, max_age_days, await_assets, await_tables, price_check), portfolio)
+    Tag::new(&(portfolio.id, portfolio.definition()), portfolio)
 }
 
 pub async fn lock(tx: &mut PgConnection, name: &str) -> Result<Portfolio> {
@@ -78,21 +81,29 @@ async fn put_portfolio(
     Path(Named { name }): Path<Named>,
     Query(wait): Query<Wait>,
     conditions: Conditions,
+    author: Author,
     JsonBody(request): JsonBody<PortfolioRequest>,
 ) -> Result<Response> {
     check_name(&name)?;
     wait.duration()?;
-    let is_new = define(&service, &name, request, &conditions).await?;
+    let is_new = define(&service, &name, request, &conditions, author).await?;
     let portfolio = settled(&service, &name, wait).await?;
     Ok(tag(&portfolio).attach((if is_new { StatusCode::CREATED } else { StatusCode::OK }, portfolio)))
 }
 
 /// Tells whether the portfolio is new.
-pub async fn define(service: &Service, name: &str, request: PortfolioRequest, conditions: &Conditions) -> Result<bool> {
+pub async fn define(
+    service: &Service,
+    name: &str,
+    mut request: PortfolioRequest,
+    conditions: &Conditions,
+    author: Author,
+) -> Result<bool> {
     let turn = service.writers.turn(Subject::Portfolio(name.into())).await?;
     let mut tx = service.pool.begin().await?;
     let tables = [request.strategy.tables(), request.await_tables.clone()].concat();
-    let (dataset, loaded) = datasets::hold(service, &mut tx, &request.dataset, &tables).await?;
+    let (dataset, loaded) = datasets::hold(service, &mut tx, &request.dataset, Default::default(), &tables).await?;
+    request.strategy.follow(&dataset.former_names)?;
     let memory = service.settings.memory_limit();
     let await_tables = request.await_tables.clone();
     let check = move || {
@@ -123,6 +134,10 @@ pub async fn define(service: &Service, name: &str, request: PortfolioRequest, co
         conditions.allow_write(Some(&tag(&lock(&mut tx, name).await?)))?;
     }
     if written.is_some() {
+        let after = lock(&mut tx, name).await?;
+        let before = before.as_ref().map(Portfolio::definition);
+        changes::add_definition(&mut tx, after.id, author.into(), before.as_ref(), &after.definition()).await?;
+        holdings::follow_move(&mut tx, &after, &dataset, author).await?;
         service.queue.push(&mut tx, Lane::Forecasts).await?;
     }
     tx.commit().await?;
@@ -167,4 +182,18 @@ async fn delete_portfolio(
 #[utoipa::path(get, path = "/v1/portfolios", tag = "portfolios", params(Paging), responses((status = 200, description = "A page.", body = Page<Portfolio>)))]
 async fn list_portfolios(service: State, Query(paging): Query<Paging>) -> Result<Json<Page<Portfolio>>> {
     paging.page(portfolios::list(&service.pool, paging.slice()?).await?, |portfolio| portfolio.id)
+}
+
+/// List a portfolio's changes
+///
+/// Each change of its strategy, settings and holdings: when it was made, by which key, and what stood before and after.
+#[utoipa::path(get, path = "/v1/portfolios/{name}/history", tag = "portfolios", params(Named, Paging), responses((status = 200, description = "A page.", body = Page<PortfolioChange>)))]
+async fn get_history(
+    service: State,
+    Path(Named { name }): Path<Named>,
+    Query(paging): Query<Paging>,
+) -> Result<Json<Page<PortfolioChange>>> {
+    let id = find(&service, &name).await?.id;
+    let _turn = service.downloads.turn(None).await?;
+    paging.page(changes::list(&service.pool, id, paging.slice()?).await?, |change| change.id)
 }

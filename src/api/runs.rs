@@ -22,7 +22,7 @@ use crate::store::runs::{self, Idempotency, Kind, Run, Status};
 #[derive(IntoParams)]
 #[into_params(parameter_in = Header)]
 pub struct Submission {
-    /// Makes a retry safe: the same key and body give the same run for as long as that is kept, and no second refit.
+    /// Makes a retry safe: the same key and body give the same run for as long as that is kept, and no second refit or edit.
     #[param(rename = "Idempotency-Key", pattern = "^[!-~]{1,200}$")]
     pub key: Option<String>,
 }

@@ -21,6 +21,7 @@ use tracing::Instrument;
 use super::access::Caller;
 use super::head_timeout::{HeadTimeout, Phase};
 use super::{Service, State, encodings, events};
+use crate::store::keys::Author;
 
 /// Closing with a refused body unread would reset the connection, and the client would lose the answer.
 const LINGER: Duration = Duration::from_secs(5);
@@ -89,6 +90,7 @@ async fn surround(service: State, mut request: Request, next: Next) -> Response 
         match caller.admit(&service).await {
             Ok(key) => {
                 request.extensions_mut().insert(caller);
+                request.extensions_mut().insert(Author { key_id: key });
                 (key, next.run(request).await)
             }
             Err(problem) => (None, problem.into_response()),

@@ -14,6 +14,8 @@ use super::uploads::{Answer, Receipt, WriteOptions, Written, conclude};
 use super::writers::Subject;
 use super::{Fault, Problem, Result, Routes, State};
 use crate::ingest::{Dialect, side};
+use crate::store::datasets::DatasetInfo;
+use crate::store::keys::Author;
 use crate::store::readings::{self, Feed};
 use crate::store::side_tables;
 
@@ -46,15 +48,16 @@ async fn upload_side_table(
     Path(TablePath { name, table }): Path<TablePath>,
     Query(mut dialect): Query<Dialect>,
     Query(write): Query<WriteOptions>,
+    author: Author,
     body: Body,
 ) -> Answer {
     check_name(&table)?;
     dialect.limits = service.settings.limits();
     let turn = service.writers.turn(Subject::Dataset(name.clone())).await?;
     let feed = Feed::SideTable(&table);
-    readings::recall(&service.pool, &name, &feed, &mut dialect).await?;
+    readings::recall(&mut *service.pool.acquire().await?, &name, &feed, &mut dialect).await?;
     let purpose = table.clone();
-    let parsed = turn.blocking(move || side::Parsed::new(&body.bytes()?, &purpose, dialect)).await?;
+    let mut parsed = turn.blocking(move || side::Parsed::new(&body.bytes()?, &purpose, dialect)).await?;
     let mut tx = service.pool.begin().await?;
     let dataset = side_tables::lock(&mut tx, &name).await?.ok_or_else(|| Problem::missing("dataset", &name))?;
     let stored = side_tables::find(&mut tx, &dataset, &table, parsed.context()).await?;
@@ -64,10 +67,14 @@ async fn upload_side_table(
             "dataset {name} has {MAX_TABLES} side tables, which is the most; use another dataset"
         )));
     }
-    let assets = dataset.assets.clone();
-    let (merged, read) =
-        turn.blocking(move || parsed.merge(stored.unwrap_or_default(), &assets, write.on_conflict)).await?;
-    let changed = side_tables::write(&mut tx, &dataset, &table, &merged).await?;
+    let DatasetInfo { assets, former_names, .. } = dataset.clone();
+    let merge = move || {
+        parsed.follow(&former_names)?;
+        write.new_assets.check(parsed.assets(), &assets)?;
+        parsed.merge(stored.unwrap_or_default(), &assets, write.on_conflict)
+    };
+    let (merged, read) = turn.blocking(merge).await?;
+    let changed = side_tables::write(&mut tx, &dataset, &table, &merged, author).await?;
     readings::keep(&mut tx, &name, &feed, read.reading.as_ref()).await?;
     Ok((status, Json(conclude(&service, tx, &name, Written { merged, read, changed, dry_run: write.dry_run }).await?)))
 }

@@ -1,5 +1,7 @@
 //! Histories in.
 
+use std::collections::HashSet;
+
 use axum::Json;
 use axum::http::StatusCode;
 use serde::{Deserialize, Serialize};
@@ -11,12 +13,15 @@ use super::extract::{Body, Named, Path, Query, check_name};
 use super::tables::TableSchema;
 use super::writers::Subject;
 use super::{Problem, Result, Routes, Service, State};
+use crate::error::{ensure, list};
 use crate::ingest::{
     Covariances, Dialect, Merged, OnConflict, Parsed, ReadOptions, Reading, Session, Summary, Unit, Values,
+    nearest_names,
 };
 use crate::notice::{Finding, Notice, messages};
 use crate::store::claims::Lane;
 use crate::store::datasets::{self, DatasetInfo};
+use crate::store::keys::Author;
 use crate::store::readings::{self, Feed};
 
 pub fn routes() -> Routes {
@@ -34,6 +39,39 @@ pub struct WriteOptions {
     #[serde(default)]
     #[param(required = false)]
     pub dry_run: bool,
+    /// What to do with an asset that is not stored yet, as one that is misspelt; by default, add it. A first upload adds all.
+    #[serde(default)]
+    #[param(inline, required = false)]
+    pub new_assets: NewAssets,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Deserialize, ToSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum NewAssets {
+    #[default]
+    Accept,
+    Reject,
+}
+
+impl NewAssets {
+    pub fn check(self, sent: &[String], stored: &[String]) -> crate::Result<()> {
+        if self == Self::Accept || stored.is_empty() {
+            return Ok(());
+        }
+        let known: HashSet<&String> = stored.iter().collect();
+        let new: Vec<&String> = sent.iter().filter(|name| !known.contains(name)).collect();
+        // Finding the nearest names takes a while, so the list is cut first.
+        let shown = new.iter().take(5).map(|name| format!("{name} (nearest: {})", nearest_names(name, stored)));
+        ensure!(
+            new.is_empty(),
+            InvalidData,
+            "{} of the file's assets are not stored: {}; correct the names, post an edit that renames the stored ones, \
+             or send new_assets=accept",
+            new.len(),
+            list(shown)
+        );
+        Ok(())
+    }
 }
 
 #[derive(IntoParams)]
@@ -53,6 +91,8 @@ pub struct Receipt {
     changed: bool,
     pub rows_added: usize,
     assets_added: usize,
+    /// Their names.
+    new_assets: Vec<String>,
     /// Returns of stored rows that were missing.
     values_filled: usize,
     values_replaced: usize,
@@ -73,20 +113,30 @@ pub type Answer = Result<(StatusCode, Json<Receipt>)>;
 pub async fn store(
     service: &Service,
     name: &str,
-    (mut options, write): (ReadOptions, WriteOptions),
+    mut options: ReadOptions,
+    write: WriteOptions,
+    author: Author,
     parse: impl FnOnce(&ReadOptions) -> crate::Result<Parsed> + Send + 'static,
 ) -> Answer {
     check_name(name)?;
     options.dialect.limits = service.settings.limits();
     let turn = service.writers.turn(Subject::Dataset(name.into())).await?;
     let feed = Feed::History(options.values);
-    readings::recall(&service.pool, name, &feed, &mut options.dialect).await?;
-    let (parsed, options) = turn.blocking(move || Ok((parse(&options)?, options))).await?;
+    readings::recall(&mut *service.pool.acquire().await?, name, &feed, &mut options.dialect).await?;
+    let (mut parsed, options) = turn.blocking(move || Ok((parse(&options)?, options))).await?;
     let mut tx = service.pool.begin().await?;
-    let (locked, stored) = datasets::lock(&mut tx, name, &parsed, &options).await?;
+    let locked = datasets::lock(&mut tx, name).await?;
+    if let Some(latest) = locked.latest.clone() {
+        let check = move || {
+            parsed.follow(&latest.former_names)?;
+            write.new_assets.check(parsed.assets(), &latest.assets).map(|()| parsed)
+        };
+        parsed = turn.blocking(check).await?;
+    }
+    let stored = locked.read(&mut tx, &parsed, &options).await?;
     let (mut merged, read) = turn.blocking(move || stored.ingest(parsed, &options, write.on_conflict)).await?;
     merged.notices.extend(from_the_future(&merged));
-    let changed = datasets::write(&mut tx, &locked, &merged).await?;
+    let changed = locked.write(&mut tx, &merged, author).await?;
     readings::keep(&mut tx, name, &feed, read.reading.as_ref()).await?;
     let receipt = conclude(service, tx, name, Written { merged, read, changed, dry_run: write.dry_run }).await?;
     Ok((if locked.latest.is_none() && !write.dry_run { StatusCode::CREATED } else { StatusCode::OK }, Json(receipt)))
@@ -126,6 +176,7 @@ pub async fn conclude(service: &Service, mut tx: PgTransaction<'_>, name: &str, 
         changed,
         rows_added: merged.added_rows,
         assets_added: merged.added_assets,
+        new_assets: merged.new_assets().into(),
         values_filled: merged.filled,
         values_replaced: merged.replaced,
         dry_run,
@@ -154,9 +205,10 @@ async fn upload_returns(
     Path(Named { name }): Path<Named>,
     Query(options): Query<ReadOptions>,
     Query(write): Query<WriteOptions>,
+    author: Author,
     body: Body,
 ) -> Answer {
-    store(&service, &name, (options, write), move |options| Parsed::of(&body.bytes()?, options)).await
+    store(&service, &name, options, write, author, move |options| Parsed::of(&body.bytes()?, options)).await
 }
 
 /// Add intraday prices
@@ -173,10 +225,11 @@ async fn upload_intraday(
     Path(Named { name }): Path<Named>,
     Query(options): Query<ReadOptions>,
     Query(write): Query<WriteOptions>,
+    author: Author,
     Body(file): Body,
 ) -> Answer {
     let options = ReadOptions { values: Values::Intraday, ..options };
-    store(&service, &name, (options, write), move |options| Parsed::of_intraday(file, options)).await
+    store(&service, &name, options, write, author, move |options| Parsed::of_intraday(file, options)).await
 }
 
 #[derive(IntoParams)]
@@ -201,8 +254,9 @@ async fn upload_covariances(
     Path(Named { name }): Path<Named>,
     Query(options): Query<ReadOptions>,
     Query(write): Query<WriteOptions>,
+    author: Author,
     body: Body,
 ) -> Answer {
     let options = ReadOptions { values: Values::RealizedCovariances, ..options };
-    store(&service, &name, (options, write), move |options| Parsed::of(&body.bytes()?, options)).await
+    store(&service, &name, options, write, author, move |options| Parsed::of(&body.bytes()?, options)).await
 }
