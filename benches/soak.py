@@ -1,4 +1,4 @@
-"""Kills, pauses and restarts servers, workers and Postgres under a daily feed, all on loopback.
+"""Kills, pauses and restarts servers, workers and Postgres under a daily feed with edits, all on loopback.
 
 It passes if no acknowledged row is lost, and each portfolio has one forecast a day, equal to an undisturbed run's.
 The seed fixes the data and the faults, though not what each process is doing when its fault comes.
@@ -28,6 +28,7 @@ SILENCE_SECONDS = 2
 PATIENCE_SECONDS = 120
 # Days that are caught up together start each solve from the last, which changes the rounding.
 SAME_WEIGHT = 1e-10
+MISTYPED = "2100-01-04"
 STRATEGIES: dict[str, dict[str, Any]] = {
     "default": {},
     "costs": {"costs": {"type": "proportional", "bps": 10}},
@@ -69,14 +70,14 @@ class Service:
         self.directory = directory
         self.processes = [Process(program, directory, role) for role in ("serve", "serve", "worker", "worker")]
 
-    def call(self, method: str, path: str, body: str | None = None) -> Any:
+    def call(self, method: str, path: str, body: str | None = None, key: str | None = None) -> Any:
         """Tries the servers in turn, as a client behind a load balancer would."""
         deadline = time.monotonic() + PATIENCE_SECONDS
         while time.monotonic() < deadline:
             for server in random.sample(self.processes[:2], 2):
                 with suppress(OSError, HTTPException):
                     connection = HTTPConnection(server.address, timeout=5)
-                    connection.request(method, f"/v1/{path}", body)
+                    connection.request(method, f"/v1/{path}", body, {"Idempotency-Key": key} if key else {})
                     reply = connection.getresponse()
                     text = reply.read()
                     if reply.status < 300:
@@ -97,7 +98,11 @@ class Service:
             page = self.call("GET", f"portfolios/{name}/forecasts?limit=1000" + (f"&cursor={cursor}" if cursor else ""))
             found += page["items"]
             cursor = page["next"]
-        return [(forecast["as_of"], forecast["weights"]) for forecast in reversed(found)]
+        # An edit issues its day's forecast again. Any other repeat is a fault.
+        versions = [(forecast["as_of"], forecast["dataset_version"]) for forecast in found]
+        assert len(set(versions)) == len(versions), f"{name} has a forecast twice"
+        last = {forecast["as_of"]: forecast["weights"] for forecast in reversed(found)}
+        return sorted((day, weights) for day, weights in last.items() if day < MISTYPED)
 
     def disturb(self, chance: random.Random) -> str:
         target = chance.choice([*self.processes, None])
@@ -164,6 +169,23 @@ def feed(service: Service, seed: int, day: int) -> None:
     # A worker catches up on 64 rows at most, so the feed does not run further ahead.
     if day % 30 == 29:
         service.settle()
+        mistake(service, day)
+        service.settle()
+
+
+def mistake(service: Service, day: int) -> None:
+    """Makes one, and takes it back. A retry of an edit must not make it twice."""
+
+    def edit(step: str, **fields: Any) -> Any:
+        return service.call("POST", "datasets/d/edits", json.dumps(fields), key=f"{day}-{step}")
+
+    if day // 30 % 2:
+        header, row = rows(0, range(1)).splitlines()
+        service.call("POST", "datasets/d/returns", f"{header}\n{MISTYPED}{row[len(MISTYPED) :]}")
+        edit("drop", drop_rows=[MISTYPED])
+    else:
+        swapped = edit("swap", rename={"A0": "A1", "A1": "A0"})
+        edit("revert", revert_to=swapped["version"] - 1)
 
 
 def outcome(service: Service) -> dict[str, Any]:

@@ -7,7 +7,7 @@ use serde_json::json;
 
 use crate::support::{Server, prices, weightcast};
 
-fn keys(server: &Server, arguments: &[&str]) -> String {
+pub fn keys(server: &Server, arguments: &[&str]) -> String {
     let output =
         weightcast().arg("keys").args(arguments).arg("--data-dir").arg(server.directory.path()).output().unwrap();
     assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));

@@ -31,6 +31,8 @@ fn a_backup_restores_whole_into_either_kind_of_database() {
     source.post("/v1/datasets/d/tables/sizes", "date,KO\n2022-01-03,1").ok();
     source.put("/v1/datasets/d/states", "date,yield\n2022-01-03,1").ok();
     source.put("/v1/portfolios/p?wait=60", json!({"dataset": "d"})).ok();
+    source.post("/v1/datasets/d/edits", json!({"rename": {"KO": "COKE"}})).ok();
+    source.forecast();
     let backtest = json!({"dataset": "d", "strategies": {"a": {"window": 200}}});
     source.post("/v1/backtests?wait=60", &backtest).ok();
     source.post("/v1/backtests?wait=60", &backtest).ok();
@@ -54,6 +56,8 @@ fn a_backup_restores_whole_into_either_kind_of_database() {
         "datasets/d/returns",
         "datasets/d/tables/sizes",
         "datasets/d/states",
+        "datasets/d/versions",
+        "portfolios/p/history",
         "portfolios/p/forecast",
         "backtests/1/weights",
     ] {

@@ -8,6 +8,8 @@ mod command_line;
 mod conditions;
 mod daily_feed;
 mod datasets;
+mod edit_model;
+mod edits;
 mod events;
 mod faults;
 mod limits;

@@ -1,14 +1,19 @@
 //! Runs the `sh` blocks of the README and the docs. Those that need more than the demo are marked `shell`.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use crate::support::Server;
 
+fn files(path: &Path) -> Vec<PathBuf> {
+    path.read_dir()
+        .map_or(vec![path.into()], |entries| entries.flat_map(|entry| files(&entry.unwrap().path())).collect())
+}
+
 #[test]
 fn the_manuals_commands_run() {
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
-    let pages = std::fs::read_dir(root.join("docs")).unwrap().map(|entry| entry.unwrap().path());
+    let pages = files(&root.join("docs")).into_iter();
     let mut lines = 0;
     for page in pages.chain([root.join("README.md")]).filter(|page| page.extension().is_some_and(|kind| kind == "md")) {
         let text = std::fs::read_to_string(&page).unwrap();

@@ -143,3 +143,54 @@ fn retention_deletes_what_is_old_and_changes_no_later_forecast() {
     assert_eq!(kept.sql("SELECT count(superseded_in)::text FROM dataset_patches"), "1");
     assert_eq!((kept.get("/v1/datasets/d?version=1").status, kept.items("/v1/backtests").len()), (200, 1));
 }
+
+#[test]
+fn an_edit_of_one_row_writes_no_more_to_a_long_history() {
+    let server = Server::with(&["--no-worker"], &[]);
+    let feed = Feed::new(5120, 10, 1);
+    let bytes = || server.sql("SELECT sum(length(cells))::text FROM dataset_patches").parse::<usize>().unwrap();
+    let written = [("short", 4608), ("long", 0)].map(|(name, first)| {
+        server.post(&format!("/v1/datasets/{name}/returns"), feed.returns(first..5120, 0..10)).ok();
+        let before = bytes();
+        let clear = json!({"clear": [{"asset": "A001", "from": date(5000), "to": date(5001)}]});
+        for edit in
+            [json!({"drop_rows": [date(5119)]}), json!({"rename": {"A000": "B"}}), clear, json!({"revert_to": 1})]
+        {
+            server.post(&format!("/v1/datasets/{name}/edits"), edit).ok();
+        }
+        bytes() - before
+    });
+    assert!(written[0] == written[1] && written[0] < 8 * 10 * 300, "{written:?}");
+}
+
+#[test]
+fn retention_keeps_the_edits_and_changes_that_are_still_needed() {
+    let server = Server::with(&["--no-worker"], &[]);
+    let worker = server.worker();
+    server.upload("2022", "2022-12-19");
+    for cap in [0.3, 0.2, 0.1] {
+        let strategy = json!({"window": 200, "constraints": {"max_weight": {"KO": cap}}});
+        server.put("/v1/portfolios/p?wait=60", json!({"dataset": "d", "strategy": strategy})).ok();
+    }
+    for (old, new, day) in [("KO", "A", "2022-12-20"), ("A", "B", "2022-12-21"), ("B", "C", "2022-12-22")] {
+        server.post("/v1/datasets/d/edits", json!({"rename": {old: new}})).ok();
+        server.upload(day, day);
+        server.forecast();
+    }
+    let last_period = || {
+        server.get("/v1/portfolios/p/performance").ok()["periods"].as_array().unwrap().last().unwrap()["return"].clone()
+    };
+    let before = last_period();
+    drop(worker);
+    for (table, column) in
+        [("dataset_versions", "created_at"), ("forecasts", "issued_at"), ("portfolio_changes", "created_at")]
+    {
+        server.sql(&format!("UPDATE {table} SET {column} = {column} - interval '10 days'"));
+    }
+    let _worker =
+        server.worker_with(&[("WEIGHTCAST_KEEP_VERSIONS_DAYS", "7"), ("WEIGHTCAST_KEEP_FORECASTS_DAYS", "7")]);
+    crate::support::eventually("edits go", || server.sql("SELECT count(*)::text FROM dataset_edits") != "3");
+    assert_eq!((server.items("/v1/datasets/d/versions").len(), server.items("/v1/portfolios/p/history").len()), (1, 2));
+    assert_near(&last_period(), &before, 1e-15);
+    assert_eq!(server.upload("2022-12-23", "2022-12-23")["new_assets"], json!([]));
+}

@@ -287,3 +287,33 @@ fn a_portfolio_that_was_stored_with_a_nul_works_again() {
         upgraded.send("PUT", "/v1/portfolios/equal", &json!({"dataset": stored["dataset"]})).ok();
     }
 }
+
+#[test]
+fn what_a_release_stored_can_be_renamed_reproduced_and_reverted() {
+    for release in Release::all() {
+        let upgraded = Upgraded::from(&release, "");
+        let portfolio = upgraded.get("/v1/portfolios/equal").ok();
+        let dataset = format!("/v1/datasets/{}", portfolio["dataset"].as_str().unwrap());
+        let followers = upgraded.portfolios().into_iter().filter(|other| other["dataset"] == portfolio["dataset"]);
+        let names: Vec<String> = followers.map(|other| other["name"].as_str().unwrap().into()).collect();
+        let forecasts = || -> Vec<Value> {
+            names.iter().map(|name| upgraded.get(&format!("/v1/portfolios/{name}/forecast?wait=120")).ok()).collect()
+        };
+        let before = forecasts();
+        let versions = upgraded.get(&format!("{dataset}/versions")).ok()["items"].take();
+        assert!(versions[1]["version"].is_i64() && versions[0]["change"].is_null());
+
+        // The new name keeps the asset's place in the order of names, on which random draws depend.
+        let edit = |edit: Value| upgraded.send("POST", &format!("{dataset}/edits"), &edit).ok();
+        assert_eq!(edit(json!({"rename": {"AMD": "AMD.O"}}))["portfolios"].as_array().unwrap().len(), names.len());
+        for ((name, before), after) in names.iter().zip(&before).zip(forecasts()) {
+            assert_kept(&after["weights"]["AMD.O"], &before["weights"]["AMD"], 1e-6, name);
+            let again = upgraded.get(&format!("/v1/portfolios/{name}/forecasts/{}/reproduction", before["id"])).ok();
+            assert!(again["largest_difference"].as_f64().unwrap() < 1e-6, "{name}: {again}");
+        }
+        let reverted = edit(json!({"revert_to": versions[1]["version"]}));
+        assert_eq!(codes(&reverted, "warning"), ["last-prices-lost"]);
+        let then = upgraded.get(&format!("{dataset}/returns?version={}", versions[1]["version"])).ok();
+        assert!(upgraded.get(&format!("{dataset}/returns")).ok() == then);
+    }
+}
