@@ -128,3 +128,18 @@ def test_events_begin_when_they_are_asked_for(url, returns):
         client.put_portfolio(name, "early")
         client.forecast(name)
     assert next(event.data["portfolio"] for event in events) == "early"
+
+
+def test_a_mistake_is_taken_back_and_the_record_shows_it(url, returns):
+    client = weightcast.Client(url)
+    client.upload("mended", returns.tail(300))
+    client.put_portfolio("mended", "mended", {"window": 200, "constraints": {"max_weight": {"KO": 0.2}}})
+    issued = client.forecast("mended")
+    covariance = client.covariance("mended")
+    receipt = client.edit("mended", drop_rows=returns.index[-2:], rename={"KO": "COKE"})
+    assert (receipt["rows"], receipt["portfolios"]) == (298, ["mended"])
+    assert [version["change"]["kind"] for version in client.versions("mended")] == ["edit", "upload"]
+    assert next(client.history("mended"))["after"]["strategy"]["constraints"]["max_weight"] == {"COKE": 0.2}
+    assert client.reproduce("mended", issued.details["id"]).weights.equals(issued.weights)
+    assert client.covariance("mended", version=1).equals(covariance)
+    assert client.risk("mended", forecast_id=issued.details["id"])["volatility"] == pytest.approx(issued.volatility)

@@ -73,6 +73,10 @@ def test_every_operation_that_gives_json_is_called_and_read(url, operations):
     ]:
         call(f"get_{operation}", name)
     call("list_forecasts", name)
+    assert call("reproduce_forecast", name, call("get_forecast", name).id).largest_difference == 0
+    assert call("edit_dataset", name, body=models.Edit(drop_tables=["sizes"])).tables == []
+    assert call("list_versions", name).items[0].change.edit.drop_tables == ["sizes"]
+    assert call("get_history", name).items[0].after["cash"] == 1e6
     call("refit", name, wait=60)
 
     call("upload_covariances", "matrices", body=file(["date,A:A,B:A,B:B", "2024-01-02,1e-4,4e-5,2e-4"]))

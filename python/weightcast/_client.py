@@ -76,6 +76,20 @@ class Client:
     def read(self, dataset: str, version: int | None = None) -> pd.DataFrame:
         return self._table(_path("datasets", dataset, "returns", version=version))
 
+    def edit(self, dataset: str, **edit: Any) -> dict[str, Any]:
+        """Takes a mistake back. The keywords are the route's fields, such as `drop_rows`, `rename` or `revert_to`."""
+        receipt = self._json("POST", _path("datasets", dataset, "edits"), edit)
+        warn(notices_of(receipt))
+        return receipt
+
+    def versions(self, dataset: str) -> Iterator[dict[str, Any]]:
+        """When each was made, by which key, and what it changed; the newest first."""
+        return self._items("datasets", dataset, "versions")
+
+    def history(self, portfolio: str) -> Iterator[dict[str, Any]]:
+        """Each change of its strategy, settings and holdings; the newest first."""
+        return self._items("portfolios", portfolio, "history")
+
     def put_portfolio(
         self, name: str, dataset: str, strategy: Settings | None = None, *, if_match: str | None = None, **fields: Any
     ) -> Tagged:
@@ -102,20 +116,23 @@ class Client:
     ) -> Iterator[Forecast]:
         """Those that were issued with an `as_of` in the span, the newest first. `details["id"]` tells them apart."""
         span: dict[str, Any] = {"from": start, "to": end}
-        cursor = None
-        while True:
-            page = self._json("GET", _path("portfolios", portfolio, "forecasts", cursor=cursor, **span))
-            yield from map(Forecast._of, page["items"])
-            if (cursor := page["next"]) is None:
-                return
+        return map(Forecast._of, self._items("portfolios", portfolio, "forecasts", **span))
 
-    def covariance(self, portfolio: str, wait: float = 60) -> pd.DataFrame:
-        answer = self._json("GET", _path("portfolios", portfolio, "covariance", wait=wait), wait=wait)
+    def reproduce(self, portfolio: str, forecast_id: int) -> Forecast:
+        """Makes an issued forecast again. `details["largest_difference"]` compares the two."""
+        return Forecast._of(self._json("GET", _path("portfolios", portfolio, "forecasts", forecast_id, "reproduction")))
+
+    def covariance(self, portfolio: str, wait: float = 60, **moment: int) -> pd.DataFrame:
+        """As of the latest forecast, or of a past `forecast_id` or `version`."""
+        answer = self._json("GET", _path("portfolios", portfolio, "covariance", wait=wait, **moment), wait=wait)
         warn_if_stale(answer)
         return pd.DataFrame(answer["values"], answer["assets"], answer["assets"])
 
-    def risk(self, portfolio: str, weights: pd.Series | Mapping[str, float] | None = None) -> dict[str, Any]:
-        return self._json("POST", _path("portfolios", portfolio, "risk"), {"weights": weights})
+    def risk(
+        self, portfolio: str, weights: pd.Series | Mapping[str, float] | None = None, **moment: int
+    ) -> dict[str, Any]:
+        """As of the latest forecast, or of a past `forecast_id` or `version`."""
+        return self._json("POST", _path("portfolios", portfolio, "risk"), {"weights": weights, **moment})
 
     def performance(self, portfolio: str, **terms: Any) -> dict[str, Any]:
         return self._json("GET", _path("portfolios", portfolio, "performance", **terms))
@@ -196,6 +213,15 @@ class Client:
             failure = run["failure"] or {"code": "cancelled", "detail": "the run was cancelled"}
             raise WeightcastError(failure["code"], failure["detail"])
         return run
+
+    def _items(self, *route: str, **options: Any) -> Iterator[dict[str, Any]]:
+        """The members of a collection, a page at a time."""
+        cursor = None
+        while True:
+            page = self._json("GET", _path(*route, cursor=cursor, **options))
+            yield from page["items"]
+            if (cursor := page["next"]) is None:
+                return
 
     def _table(self, path: str) -> pd.DataFrame:
         return dated(**self._json("GET", path))

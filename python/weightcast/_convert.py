@@ -22,7 +22,7 @@ Data: TypeAlias = Frame | File | Any
 Labelled = TypeVar("Labelled", pd.DataFrame, pd.Series)
 
 # The other options of an upload say how to read a file.
-FRAME_OPTIONS = {"values", "unit", "frequency", "complete", "timezone", "on_conflict", "dry_run"}
+FRAME_OPTIONS = {"values", "unit", "frequency", "complete", "timezone", "on_conflict", "dry_run", "new_assets"}
 
 
 def plain(value: object) -> object:
