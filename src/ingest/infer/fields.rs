@@ -17,7 +17,10 @@ const OTHER_EVENTS: &str = "load loaded update updated insert inserted created m
 /// What a side table is read from, in order of preference.
 const WEIGHTS: &str = "weight weight% weights weighting weighting% indexweight indexweight% portfolioweight %weight \
     %portfolioweight %ofnetassets %offund %offunds %oftna %ofportfolio percentoffund gewichtung gewichtung% gewicht poids poids% peso";
-const SIZES: &str = "member marketvalue marketvalueusd marketcap marketcapitalization mktcap signal score alpha value";
+/// What a weight is a share of.
+const PORTFOLIOS: &str = "portfolio port fund funds etf account model index benchmark bench bmk";
+const SIZES: &str =
+    "member marketvalue marktwert marketvalueusd marketcap marketcapitalization mktcap signal score alpha value";
 /// A line of holdings with one of these in a cell is no security.
 const NO_SECURITIES: &str = "cash cashandorderivatives cashandequivalents cashequivalents cashcashequivalents \
     cashcollateralandmargins cashother futures future fx fxforward moneymarket usdcash cashusd eurcash casheur gbpcash \
@@ -38,7 +41,7 @@ const DATASTREAM_FIELDS: [&str; 12] = [
     "MRKT VALUE TO BOOK",
 ];
 /// Each in order of preference.
-const OWNERS: &str = "asset symbol ticker tic security instrument stock secid isin cusip permno symroot sym gvkey figi \
+const OWNERS: &str = "asset symbol ticker tic cotic tckrsymb security instrument stock secid isin cusip permno symroot sym gvkey figi \
     sedol permid ric code variable series fund name id comnam conm secucode 代码 股票代码 コード 銘柄コード 종목코드";
 /// A firm keeps these when its ticker or its name changes, and no other firm ever gets them.
 const PERMANENT: &str = "permno gvkey secid figi permid";
@@ -46,16 +49,21 @@ const PERMANENT: &str = "permno gvkey secid figi permid";
 const SUFFIXES: &str = "symsuffix iid";
 const PRICES: &str = "adjclose adjustedclose closeadj adjcloseprice adjusted adjprice adjustedprice totalreturnindex \
     totalreturngross totalreturnnet totreturnindexgrossdvds totreturnindexnetdvds totretidx trindex growthof10000 調整後終値 bereinigt bereinigterschluss adjschluss \
-    clôtureajustée coursajusté cierreajustado fechamentoajustado chiusuraaggiustata 复权价 수정종가 close closelast closeprice closingprice last lastprice pxlast \
-    trdprc1 price prc dlyprc mthprc prccd prccm prices nav settle markprice schluss schlusskurs zuletzt clôture dernier cierre último \
+    berschluss berschlusskurs adjc \
+    clôtureajustée coursajusté cierreajustado fechamentoajustado chiusuraaggiustata 复权价 수정종가 close closelast closeprice closingprice \
+    priceclose clspric settle settleprice settlementprice last lastprice lastpric pxlast \
+    trdprc1 price prc dlyprc mthprc prccd prccm prices nav markprice schluss schlusskurs zuletzt clôture dernier cierre último \
     ultimo chiusura fechamento zamkniecie zamknięcie slot slotkoers stängning kapanış 收盘 收盘价 收盤 收盤價 終値 종가 \
     закрытие цена value";
+/// One of these before or after a price's name makes it the adjusted price.
+const ADJUSTED: &str = "adj adjusted adjustment splitadjusted bereinigt bereinigter ajusté ajustée ajustado 調整後";
 const LOG_RETURNS: &str = "logreturn logreturns logret lnret lret";
 const RETURNS: &str = "adjreturn adjustedreturn adjret return returns ret dlyret mthret trt1m daytodaytotreturngrossdvds daytodaytotreturnnetdvds totalreturn \
     %return return% totalreturn% %totalreturn retx dlyretx mthretx change% pctchange pctchg chgpct1d changepercent value";
 const OTHER_FIELDS: &str = "open high low volume vol size quantity bid ask vwap change dividends dividend dividendamount \
     stocksplits splitcoefficient splitfactor capitalgains divcash adjopen adjhigh adjlow adjvolume openint openinterest \
     turnover trades marketcap pxopen pxhigh pxlow pxvolume pxbid pxask openprice highprice lowprice per shrout dlret \
+    priceopen pricehigh pricelow opnpric hghpric lwpric prvsclsgpric ttltradgvol \
     eröffnung erster hoch tief volumen stücke ouv ouverture plushaut plusbas apertura máximo mínimo massimo minimo abertura \
     máxima mínima otwarcie najwyzszy najnizszy wolumen hoog laag açılış yüksek düşük hacim 开盘 开盘价 最高 最高价 最低 \
     最低价 成交量 成交额 開盤 開盤價 最高價 最低價 始値 高値 安値 出来高 시가 고가 저가 거래량 открытие максимум минимум объем";
@@ -158,7 +166,26 @@ pub fn part_of_a_date(cell: &str) -> Option<usize> {
 }
 
 pub fn owner_rank(cell: &str) -> Option<usize> {
-    rank(cell, OWNERS)
+    rank(cell, OWNERS).or_else(|| qualified_ticker_rank(cell))
+}
+
+/// Such as `Holding Ticker`. A `Fund Ticker` ranks as the fund does, and a name with a colon is a title's.
+fn qualified_ticker_rank(cell: &str) -> Option<usize> {
+    let key = key(cell);
+    let qualifier = key.strip_suffix("ticker").or(key.strip_suffix("symbol")).filter(|_| !cell.contains(':'))?;
+    rank(if rank(qualifier, PORTFOLIOS).is_some() { "fund" } else { "tic" }, OWNERS)
+}
+
+/// Such as `AdjustmentClose` or `NAV (adjusted)`. In quantmod's `NAV.Adjusted`, the first word is a ticker.
+fn adjusted_price_rank(cell: &str) -> Option<usize> {
+    let key = key(cell);
+    let mut rests = ADJUSTED.split(' ').filter_map(|word| key.strip_prefix(word).or(key.strip_suffix(word)));
+    let is_adjusted = rests.any(|rest| rank(rest, PRICES).is_some()) && !cell.ends_with(".Adjusted");
+    is_adjusted.then(|| rank("adjustedprice", PRICES))?
+}
+
+fn rank_among_fields(cell: &str, words: &str) -> Option<usize> {
+    rank(cell, words).or_else(|| (words == PRICES).then(|| adjusted_price_rank(cell))?)
 }
 
 pub fn permanence(cell: &str) -> Option<usize> {
@@ -199,7 +226,7 @@ pub fn is_unit(cell: &str) -> bool {
 }
 
 pub fn is_field(cell: &str) -> bool {
-    [PRICES, RETURNS, LOG_RETURNS, OTHER_FIELDS].iter().any(|words| rank(cell, words).is_some())
+    [PRICES, RETURNS, LOG_RETURNS, OTHER_FIELDS].iter().any(|words| rank_among_fields(cell, words).is_some())
 }
 
 /// Ranks from this on are of the wrong kind.
@@ -212,7 +239,7 @@ pub fn field_rank(cell: &str, values: Values) -> Option<usize> {
         Values::LogReturns => [LOG_RETURNS, RETURNS, PRICES],
         _ => [RETURNS, LOG_RETURNS, PRICES],
     };
-    (0..).step_by(100).zip(kinds).find_map(|(before, words)| Some(before + rank(cell, words)?))
+    (0..).step_by(100).zip(kinds).find_map(|(before, words)| Some(before + rank_among_fields(cell, words)?))
 }
 
 /// Splits a name such as `KO.Close`, `Adj Close_KO` or `('Close', 'KO')` into the asset and the field.

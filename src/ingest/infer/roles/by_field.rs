@@ -125,7 +125,7 @@ fn adjusted_twin<'a>(table: &Table, chosen: &Column, others: &[(&'a Column<'a>, 
         let changes = steps.iter().filter(|step| step.abs() > ROUNDING).count();
         let is_adjusted = changes > 0 && factors.iter().all(|factor| (1e-3..1.001).contains(factor));
         let is_index = steps.iter().all(|step| *step > -ROUNDING) && steps.iter().sum::<f64>() > 4.0 * ROUNDING;
-        changes <= factors.len() / 10 && (is_adjusted || is_index)
+        changes <= (factors.len() + 5) / 10 && (is_adjusted || is_index)
     };
     others
         .iter()

@@ -148,7 +148,7 @@ fn infer(
         return Ok(std::iter::once(best.column.index).chain(suffix(best, columns, block)).collect());
     }
     let best = named.iter().min_by_key(|trial| {
-        let is_ticker = is_side_table && fields::owner_rank(trial.column.label()) <= fields::owner_rank("ticker");
+        let is_ticker = is_side_table && fields::owner_rank(trial.column.label()) <= fields::owner_rank("tckrsymb");
         (!is_ticker, !trial.is_complete(), evidence.clashes(&trial.owners), fields::owner_rank(trial.column.label()))
     });
     let best = best.filter(|best| {
