@@ -2,6 +2,7 @@
 
 use crate::ingest::Values;
 use crate::ingest::read::cell::MAX_NAME_CHARS;
+use crate::ingest::read::stamp::Stamp;
 
 const DATES: &str = "date dates datetime timestamp time dt day month quarter year period datum fecha data dato \
     yyyymm yyyymmdd yyyyq caldt datadate tradedate tradingday observationdate timeperiod asof asofdate \
@@ -14,11 +15,11 @@ const ENDS: &str = "to todate dateto end enddate dateend ending thru through unt
 const OTHER_EVENTS: &str = "load loaded update updated insert inserted created modified ingest ingested ingestion download \
     downloaded run file export settle settlement ex pay payment record maturity accrual effective inception launch founded \
     ipo listing added expiry expiration";
-/// What a side table is read from, in order of preference.
-const WEIGHTS: &str = "weight weight% weights weighting weighting% indexweight indexweight% portfolioweight %weight \
-    %portfolioweight %ofnetassets %offund %offunds %oftna %ofportfolio percentoffund gewichtung gewichtung% gewicht poids poids% peso";
+const WEIGHTS: &str = "weight weights weighting wgt wght allocation gewichtung gewicht poids peso";
 /// What a weight is a share of.
 const PORTFOLIOS: &str = "portfolio port fund funds etf account model index benchmark bench bmk";
+const NET_ASSETS: &str = "netassets assets tna nav total";
+/// What a side table without weights is read from, in order of preference.
 const SIZES: &str =
     "member marketvalue marktwert marketvalueusd marketcap marketcapitalization mktcap signal score alpha value";
 /// A line of holdings with one of these in a cell is no security.
@@ -141,14 +142,49 @@ pub fn could_be_a_ticker(label: &str) -> bool {
     (label.len() <= 4 && label.bytes().all(|byte| byte.is_ascii_uppercase()) && !label.is_empty()) || label == "dt"
 }
 
-pub fn is_weight(cell: &str) -> bool {
-    rank(cell, WEIGHTS).is_some()
+/// If the label is that of weights, what it says they are of: `index` for `Index Weight (%)`, and nothing for `% Wgt`.
+fn weighted_whole(label: &str) -> Option<String> {
+    let undated = label.replace(&Stamp::among_words(label).unwrap_or_default(), "");
+    let key = key(&undated).replace("percent", "%").replace("pct", "%");
+    let bare = key.replace('%', "");
+    let bare = bare.trim_end_matches("asof").trim_end_matches("asat");
+    let is_whole = |word: &&str| rank(word, PORTFOLIOS).or(rank(word, NET_ASSETS)).is_some();
+    let mut rests = WEIGHTS.split(' ').filter_map(|word| bare.strip_suffix(word).or(bare.strip_prefix(word)));
+    let of_weight = rests.find(|rest| rest.is_empty() || is_whole(rest));
+    let of_percent = Some(bare.trim_start_matches("of")).filter(is_whole).filter(|_| key.contains('%'));
+    of_weight.or(of_percent).map(String::from)
 }
 
-/// How good a field is for a side table of this name; lower is better.
+pub fn is_weight(cell: &str) -> bool {
+    weighted_whole(cell).is_some()
+}
+
+pub fn is_price(cell: &str) -> bool {
+    rank_among_fields(cell, PRICES).is_some()
+}
+
+fn names_a_benchmark(name: &str) -> bool {
+    ["bench", "bmk", "index"].iter().any(|word| key(name).contains(word))
+}
+
+/// Whether a side table of this name is meant for weights.
+pub fn is_table_of_weights(table: &str) -> bool {
+    names_a_benchmark(table) || ["weight", "holding", "portfolio"].iter().any(|word| key(table).contains(word))
+}
+
+/// How good a field is for a side table of this name; lower is better. The weights of two portfolios are equally good,
+/// unless the table is named for one.
 pub fn side_rank(cell: &str, table: &str) -> Option<usize> {
     let is_namesake = !table.is_empty() && key(cell).trim_end_matches('s') == key(table).trim_end_matches('s');
-    is_namesake.then_some(0).or(rank(cell, WEIGHTS).map(|rank| 1 + rank)).or(rank(cell, SIZES).map(|rank| 50 + rank))
+    let is_the_tables =
+        |whole: &str| key(table).contains(whole) || (names_a_benchmark(whole) && names_a_benchmark(table));
+    match weighted_whole(cell).as_deref() {
+        _ if is_namesake => Some(0),
+        Some("") => Some(2 + usize::from(cell.contains('%'))),
+        Some(whole) if is_the_tables(whole) => Some(1),
+        Some(_) => Some(4),
+        None => rank(cell, SIZES).map(|rank| 50 + rank),
+    }
 }
 
 pub fn is_no_security(cell: &str) -> bool {

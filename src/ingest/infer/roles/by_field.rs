@@ -8,12 +8,12 @@ use super::super::fields::{self, field_rank, is_field};
 
 use super::column::{Column, Holds};
 use super::{Table, bars};
-use crate::error::{Result, bail, list};
+use crate::error::{Result, bail, ensure, list};
 use crate::ingest::Values;
 use crate::ingest::options::Shape;
 use crate::ingest::read::cell::{self, Cell};
 use crate::ingest::read::rows::Rows;
-use crate::ingest::reading::{ColumnReading, Role};
+use crate::ingest::reading::{ColumnReading, Layout, Role};
 use crate::notice::{Finding, Notice};
 
 /// By asset: its columns, each with its field. A lone asset's name may be empty.
@@ -79,17 +79,30 @@ pub fn read(table: &Table, notices: &mut Vec<Notice>) -> Result<Option<Vec<Colum
         let is_other = |(other, label): &(&Column, &str)| {
             other.index != column.index && other.holds() == Holds::Numbers && (dialect.whole || !is_field(label))
         };
-        if !is_chosen(column, field)
-            && own.iter().any(is_other)
-            && rank_for_purpose(table, field) >= Some(fields::WRONG_KIND)
-        {
-            notices.push(Finding::FieldInDoubt { field: field.into(), others: choices() }.into());
+        if !is_chosen(column, field) && rank_for_purpose(table, field) >= Some(fields::WRONG_KIND) {
+            let has_others = own.iter().any(is_other);
+            ensure!(
+                !would_pass_for_weights(table, field, has_others),
+                InvalidData,
+                "no column is named for weights or for the table; add one, or send columns= with one of {}",
+                choices()
+            );
+            notices.extend(has_others.then(|| Finding::FieldInDoubt { field: field.into(), others: choices() }.into()));
         }
         let label = if field.is_empty() { column.name_or_number() } else { field.into() };
         let asset = (!asset.is_empty()).then(|| cell::name(asset));
         read.push(ColumnReading { asset, ..ColumnReading::new(column.index, &label, Role::Value) });
     }
     Ok(Some(read))
+}
+
+/// Whether a side table must not be read from this field of prices or returns, unless it is asked for.
+fn would_pass_for_weights(table: &Table, field: &str, has_others: bool) -> bool {
+    let Some(name) = &table.options.dialect.side_table else { return false };
+    match table.block.arranged.layout {
+        Layout::List(_) => has_others || fields::is_price(field),
+        _ => has_others && fields::is_table_of_weights(name),
+    }
 }
 
 /// Lower is better. A side table is read from prices or returns only if it has nothing else.
