@@ -68,7 +68,9 @@ pub struct TableReading {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub width: Option<Width>,
     pub dates: DateForm,
-    pub decimal: Mark,
+    /// It is left out until a number shows it, and a point is then taken.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub decimal: Option<Mark>,
     /// Marks of a missing value, beyond the usual ones.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub missing: Vec<String>,
@@ -303,6 +305,9 @@ pub struct DateForm {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(inline)]
     pub order: Option<DateOrder>,
+    /// Whether uploads have differed in their order, so that this one settles no later one.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub order_varies: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub numbers: Option<NumberForm>,
     /// Day 0 of `serial` numbers; by default Excel's.

@@ -79,6 +79,16 @@ findings! {
     /// A side table spells an asset otherwise than the dataset does.
     Info NameMatched { assets: Assets }
         => "these names of the dataset were taken: {assets}";
+    /// The best field has no numbers, so another was read.
+    Warning FieldEmpty { empty: String, field: String }
+        => "{empty} is empty, so {field} was read; a later file that fills {empty} is read from that, unless you send columns=";
+    /// A file's dates are in another order than the last upload's.
+    Warning DateOrderChanged
+        => "the day and month are in another order than in the last upload; \
+            a later file that could be read either way needs date_order=";
+    /// The last upload's time zone was not applied to a file with other columns.
+    Warning ZoneNotKept { zone: String }
+        => "the last upload had timezone={zone}, and this one has other assets, so it was read without; send it if it applies";
     /// Some members of a JSON document have no history.
     Warning MembersLeftOut { members: String }
         => "these have no dated values, and were left out: {members}";

@@ -19,9 +19,11 @@ use crate::numeric::quantile;
 pub fn form(rows: &Rows, label: &str, dialect: &Dialect, kept: Option<&DateForm>) -> Result<DateForm> {
     let kept = kept.cloned().unwrap_or_default();
     let order = match (rows.open_order(), dialect.date_order) {
-        (Some(row), None) => Some(order(rows, row, kept.order)?),
+        (Some(row), None) => Some(order(rows, row, kept.order.filter(|_| !kept.order_varies))?),
         (open, stated) => stated.filter(|_| open.is_some()).or(kept.order),
     };
+    let is_contradicted = kept.order.is_some() && order != kept.order;
+    let order_varies = dialect.date_order.is_none() && (kept.order_varies || is_contradicted);
     let epoch = dialect.epoch.or(kept.epoch);
     let could_be_quarters =
         rows.stamps.len() >= 8 || label.to_lowercase().contains('q') || kept.numbers == Some(NumberForm::Quarter);
@@ -33,7 +35,7 @@ pub fn form(rows: &Rows, label: &str, dialect: &Dialect, kept: Option<&DateForm>
         "epoch is for dates that are counts of days, and these are written as {}; leave it out",
         rows.sheet.cell(&rows.records[0], rows.date_column).quoted()
     );
-    let form = DateForm { order, numbers, epoch, timezone: dialect.timezone.clone().or(kept.timezone) };
+    let form = DateForm { order, order_varies, numbers, epoch, timezone: dialect.timezone.clone().or(kept.timezone) };
     if is_serial && epoch.is_none() {
         refuse_times_of_day(&rows.stamps, label)?;
         refuse_another_epoch(&dates::moments(rows, None, &form)?)?;

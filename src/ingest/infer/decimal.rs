@@ -8,10 +8,10 @@ use crate::ingest::read::rows::Rows;
 use crate::ingest::reading::{Role, TableReading};
 use crate::ingest::{ReadOptions, Values};
 
-/// From the first number that can be read in only one way, or else as it was `kept`.
-pub fn mark(rows: &Rows, reading: &TableReading, options: &ReadOptions, kept: Option<Mark>) -> Result<Mark> {
+/// From the first number that can be read in only one way, or else as it was `kept`. `None` if no number has a mark.
+pub fn mark(rows: &Rows, reading: &TableReading, options: &ReadOptions, kept: Option<Mark>) -> Result<Option<Mark>> {
     if let Some(mark) = options.dialect.decimal {
-        return Ok(mark);
+        return Ok(Some(mark));
     }
     let is_number = |role: Role| {
         role.why_skipped().is_none() && !matches!(role, Role::Date | Role::Time | Role::Identifier | Role::Field)
@@ -29,15 +29,15 @@ pub fn mark(rows: &Rows, reading: &TableReading, options: &ReadOptions, kept: Op
     let mut has_bare = false;
     for (_, cell) in cells.filter(|(has_text, _)| **has_text) {
         match if let Cell::Number(value) = cell { [Some(value); 2] } else { under_each_mark(cell.text()) } {
-            [Some(_), None] => return Ok(Mark::Point),
-            [None, Some(_)] => return Ok(Mark::Comma),
+            [Some(_), None] => return Ok(Some(Mark::Point)),
+            [None, Some(_)] => return Ok(Some(Mark::Comma)),
             [Some(a), Some(b)] if a != b => doubtful = doubtful.filter(|seen| seen.text().contains(',')).or(Some(cell)),
             [value, _] => has_bare |= value.is_some_and(|value| value != 0.0),
         }
     }
-    Ok(match (doubtful, kept) {
+    Ok(Some(match (doubtful, kept) {
         (_, Some(kept)) => kept,
-        (None, _) => Mark::Point,
+        (None, _) => return Ok(None),
         (Some(cell), _) if !cell.text().contains(',') && (reading.delimiter == Some(',') || !has_bare) => Mark::Point,
         // Prices that all have the mark give the same returns either way.
         _ if !has_bare && options.values == Values::Prices => {
@@ -52,5 +52,5 @@ pub fn mark(rows: &Rows, reading: &TableReading, options: &ReadOptions, kept: Op
             "the mark in {} may set off decimals or thousands; send decimal=comma or decimal=point",
             cell.quoted()
         ),
-    })
+    }))
 }

@@ -1,11 +1,13 @@
 //! What a dataset's last reading settles for an upload with the same header, so that one row is not guessed afresh.
 
 use std::cell::Cell;
+use std::collections::HashSet;
 
 use super::tables::Block;
 use crate::error::{Result, ensure};
+use crate::ingest::read::Scan;
 use crate::ingest::read::rows::digest;
-use crate::ingest::reading::{Reading, TableReading};
+use crate::ingest::reading::{NumberForm, Reading, TableReading};
 use crate::ingest::{Dialect, ReadOptions};
 use crate::notice::{Finding, Notice};
 
@@ -84,4 +86,27 @@ impl<'a> Kept<'a> {
     pub fn notice(&self) -> Option<Notice> {
         self.columns.clone().map(|columns| Finding::ColumnsKept { columns }.into())
     }
+}
+
+/// The options to read a file again with, if its header is new and the last upload's zone, epoch or missing marks still
+/// apply. They do if it has all the dataset's assets. A file with only some may be another market's.
+pub fn for_new_header(options: &ReadOptions, scan: &mut Scan) -> Option<ReadOptions> {
+    let sent = &options.dialect;
+    let before = sent.kept.as_ref()?.tables.first()?;
+    let assets: HashSet<&String> = scan.assets.iter().collect();
+    if sent.known_assets.is_empty() || !sent.known_assets.iter().all(|asset| assets.contains(asset)) {
+        let is_in_utc = scan.moments.iter().any(|moment| moment.utc);
+        let zone = before.dates.timezone.clone().filter(|_| is_in_utc);
+        scan.summary.notices.extend(zone.map(|zone| Finding::ZoneNotKept { zone }.into()));
+        return None;
+    }
+    let counts_days = scan.summary.date_form == NumberForm::Serial.name();
+    let marks: Vec<&str> = before.missing.iter().map(String::as_str).filter(|mark| !mark.contains(',')).collect();
+    let dialect = Dialect {
+        timezone: sent.timezone.clone().or(before.dates.timezone.clone()),
+        epoch: sent.epoch.or(before.dates.epoch.filter(|_| counts_days)),
+        missing: sent.missing.clone().or((!marks.is_empty()).then(|| marks.join(","))),
+        ..sent.clone()
+    };
+    (dialect.stated() != sent.stated()).then(|| ReadOptions { dialect, ..options.clone() })
 }

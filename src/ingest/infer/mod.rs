@@ -60,7 +60,11 @@ pub fn file(bytes: &[u8], options: &ReadOptions) -> Result<Scan> {
             return scan;
         }
     }
-    under(bytes, options, None)
+    let mut scan = under(bytes, options, None)?;
+    match kept::for_new_header(options, &mut scan) {
+        Some(options) => under(bytes, &options, None),
+        None => Ok(scan),
+    }
 }
 
 fn under(bytes: &[u8], options: &ReadOptions, kept: Option<&Kept>) -> Result<Scan> {

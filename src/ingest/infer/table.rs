@@ -9,7 +9,7 @@ use crate::ingest::options::items;
 use crate::ingest::read::values::{self, Wanted};
 use crate::ingest::read::{Scan, rows};
 use crate::ingest::reading::{DateForm, OtherColumns, Role, TableReading};
-use crate::notice::Notice;
+use crate::notice::{Finding, Notice};
 
 /// A table's reading, and what it gave.
 pub struct Part {
@@ -37,7 +37,10 @@ pub fn read(block: &Block, options: &ReadOptions, kept: Option<&Kept>) -> Result
         ..before.dates.clone()
     };
     reading.dates = dates::form(block, &label, dialect, before.map(form).as_ref())?;
-    let mark = before.filter(|before| before.delimiter == reading.delimiter).map(|before| before.decimal);
+    if reading.dates.order_varies && before.is_some_and(|before| before.dates.order != reading.dates.order) {
+        notices.push(Finding::DateOrderChanged.into());
+    }
+    let mark = before.filter(|before| before.delimiter == reading.delimiter).and_then(|before| before.decimal);
     reading.decimal = decimal::mark(block, &reading, options, mark)?;
     reading.missing = match (&dialect.missing, before) {
         (None, Some(before)) => before.missing.clone(),

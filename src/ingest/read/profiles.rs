@@ -20,7 +20,7 @@ pub fn numbers(reading: &TableReading, options: &ReadOptions) -> Numbers {
         let as_numbers = NUMBER_CODES.into_iter().filter(|_| options.unit == Unit::Decimal);
         codes.extend(LETTER_CODES.into_iter().chain(as_numbers).map(String::from));
     }
-    Numbers::new(reading.decimal, options.unit, codes, reading.profiles.contains(&Profile::French))
+    Numbers::new(reading.decimal.unwrap_or_default(), options.unit, codes, reading.profiles.contains(&Profile::French))
 }
 
 /// Each row has a value and then its `companions`, and is left with the value. `owners` has each row's asset, if there

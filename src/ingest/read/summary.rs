@@ -61,7 +61,7 @@ impl Summary {
             format: vec![rows.sheet.format],
             encoding: reading.encoding.clone(),
             delimiter: reading.delimiter.map(String::from),
-            decimal: Some(reading.decimal),
+            decimal: Some(reading.decimal.unwrap_or_default()),
             date_column: labels(Role::Date).concat(),
             date_form: match rows.stamps[0].day {
                 Day::Known(_, form) => form,

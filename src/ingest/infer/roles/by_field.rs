@@ -19,7 +19,7 @@ use crate::notice::{Finding, Notice};
 /// By asset: its columns, each with its field. A lone asset's name may be empty.
 type Fields<'a> = IndexMap<&'a str, Vec<(&'a Column<'a>, &'a str)>>;
 
-/// Each asset's best field, unless the table is wide.
+/// Each asset's best field with numbers, and any better one without, unless the table is wide.
 pub fn read(table: &Table, notices: &mut Vec<Notice>) -> Result<Option<Vec<ColumnReading>>> {
     let is_long = table.owner.is_some();
     let dialect = &table.options.dialect;
@@ -88,6 +88,13 @@ pub fn read(table: &Table, notices: &mut Vec<Notice>) -> Result<Option<Vec<Colum
                 choices()
             );
             notices.extend(has_others.then(|| Finding::FieldInDoubt { field: field.into(), others: choices() }.into()));
+        }
+        // With this role, a better field is looked at again in each later upload, and read once it has numbers.
+        let is_better =
+            |other: &&(&Column, &str)| rank(other).zip(best).is_some_and(|((_, rank), (_, best))| rank < best);
+        for (empty, name) in own.iter().filter(is_better) {
+            notices.push(Finding::FieldEmpty { empty: name.to_string(), field: field.into() }.into());
+            read.push(empty.with_role(Role::Empty));
         }
         let label = if field.is_empty() { column.name_or_number() } else { field.into() };
         let asset = (!asset.is_empty()).then(|| cell::name(asset));
