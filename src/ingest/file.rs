@@ -1,15 +1,34 @@
 //! Reads a file by the reading that comes with it, or by one that is inferred.
 
 use super::read::{self, Scan, container};
-use super::reading::{Layout, Reading};
+use super::reading::{Layout, List, Reading};
 use super::{ReadOptions, infer};
 use crate::error::{Result, ensure};
 use crate::json;
+use crate::notice::Finding;
 
 /// As `reading`, it sets aside the dataset's last one.
 const AFRESH: &[u8] = b"new";
 
 pub fn scan(file: &[u8], options: &ReadOptions) -> Result<Scan> {
+    let mut scan = by_its_reading(file, options)?;
+    if options.dialect.date.is_none() && scan.summary.reading.as_ref().is_some_and(holds_always) {
+        // It would go before the dated rows, and so change the past and leave the present as it is.
+        ensure!(
+            options.dialect.kept.as_deref().is_none_or(holds_always),
+            InvalidData,
+            "the list has no date, and the table's earlier rows have; send the day from which it holds as date="
+        );
+        scan.summary.notices.push(Finding::ListUndated.into());
+    }
+    Ok(scan)
+}
+
+fn holds_always(reading: &Reading) -> bool {
+    reading.tables.iter().any(|table| matches!(&table.layout, Layout::List(list) if list.date == List::ALWAYS))
+}
+
+fn by_its_reading(file: &[u8], options: &ReadOptions) -> Result<Scan> {
     let dialect = &options.dialect;
     ensure!(
         dialect.side_table.is_some() || (dialect.date.is_none() && dialect.unknown_assets.is_none()),

@@ -288,6 +288,11 @@ pub struct List {
     pub members: bool,
 }
 
+impl List {
+    /// The date of a list that has none, so that it holds always.
+    pub const ALWAYS: NaiveDate = NaiveDate::from_ymd_opt(1600, 1, 1).unwrap();
+}
+
 /// A row for each time that an asset was a member, with its first and last days, under a header on `line`.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 pub struct Spells {

@@ -89,6 +89,9 @@ findings! {
     /// The last upload's time zone was not applied to a file with other columns.
     Warning ZoneNotKept { zone: String }
         => "the last upload had timezone={zone}, and this one has other assets, so it was read without; send it if it applies";
+    /// A list has no date, and so holds on all of them.
+    Warning ListUndated
+        => "the list has no date, so it holds always, and a backtest knows it too soon; date= gives the day from which it holds";
     /// Some members of a JSON document have no history.
     Warning MembersLeftOut { members: String }
         => "these have no dated values, and were left out: {members}";

@@ -7,6 +7,7 @@ use super::cell::Cell;
 use super::delimited::Delimited;
 use crate::error::{Result, quote};
 use crate::ingest::Limits;
+use crate::ingest::reading::List;
 use crate::numeric::evenly;
 
 /// The records at the top among which a header is looked for.
@@ -190,7 +191,9 @@ impl<'a> Sheet<'a> {
 
     /// Its first cells that are not empty, as a line of text.
     pub fn words(&self, record: &Record) -> String {
-        let filled = self.cells(record).filter(|cell| !cell.is_empty());
+        // The date that an undated list is given is not the user's.
+        let stand_in = Cell::Moment(List::ALWAYS.into(), None);
+        let filled = self.cells(record).filter(|cell| !cell.is_empty() && *cell != stand_in);
         filled.take(12).map(Cell::written).collect::<Vec<_>>().join(", ")
     }
 

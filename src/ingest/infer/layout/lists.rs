@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeSet, HashSet};
 
-use chrono::NaiveDate;
+use chrono::{Datelike, NaiveDate};
 
 use super::super::{Source, dates, fields};
 use super::column_named;
@@ -11,13 +11,12 @@ use crate::ingest::options::items;
 use crate::ingest::read::cell::Cell;
 use crate::ingest::read::rows::Rows;
 use crate::ingest::read::sheet::{Builder, Record, Sheet, sample};
-use crate::ingest::read::stamp::{Stamp, YEARS};
+use crate::ingest::read::stamp::Stamp;
 use crate::ingest::reading::{DateForm, Index, Layout, List, Spells, TableReading};
 use crate::ingest::{Dialect, read};
 
-/// The date of a list that has none, so that it holds always.
-const ALWAYS: NaiveDate = NaiveDate::from_ymd_opt(YEARS.start, 1, 1).unwrap();
 const PROBED_ROWS: usize = 30;
+const LIKELY_YEARS: std::ops::Range<i32> = 1950..2100;
 
 /// A header that names the assets' column, or a first row that begins with a name.
 struct Outline<'a> {
@@ -133,25 +132,52 @@ pub fn find(source: &Source, dialect: &Dialect, kept: Option<&TableReading>) -> 
     }
     let date = match dialect.date {
         Some(date) => date,
-        None => title_date(sheet, line, dialect)?.unwrap_or(ALWAYS),
+        None => title_date(sheet, &outline, dialect)?.unwrap_or(List::ALWAYS),
     };
     let members = !outline.has_values() || items(&dialect.columns).contains(&"member");
     Ok(Some(Layout::List(List { line, date, members })))
 }
 
-/// The date that the lines above the header give the list.
-fn title_date(sheet: &Sheet, header: Option<u32>, dialect: &Dialect) -> Result<Option<NaiveDate>> {
-    let titles = sheet.records.iter().take_while(|record| Some(record.line) < header).map(|record| sheet.words(record));
-    let mut titles: Vec<String> =
-        titles.filter(|title| Stamp::among_words(title).is_some() && !fields::dates_something_else(title)).collect();
-    let says_as_of = |title: &String| ["as of", "as at"].iter().any(|words| title.to_lowercase().contains(words));
-    if titles.iter().any(says_as_of) {
-        titles.retain(says_as_of);
+fn says_as_of(text: &str) -> bool {
+    ["as of", "as at"].iter().any(|words| text.to_lowercase().contains(words))
+}
+
+/// The date in a title, as it is written. Eight digits may be an account or an amount, so the words must fit too.
+fn date_in(title: &str) -> Option<String> {
+    let lower = title.to_lowercase();
+    let is_of_the_list =
+        ["holdings", "constituents", "positions", "weight", "date"].iter().any(|word| lower.contains(word));
+    let is_compact_date = |digits: &&str| {
+        digits.len() == 8
+            && NaiveDate::parse_from_str(digits, "%Y%m%d").is_ok_and(|date| LIKELY_YEARS.contains(&date.year()))
+    };
+    let compact = title.split(|c: char| !c.is_ascii_digit()).rfind(is_compact_date);
+    let compact = compact.filter(|_| is_of_the_list || says_as_of(title)).map(String::from);
+    Stamp::among_words(title).or(compact).filter(|_| !fields::dates_something_else(title))
+}
+
+/// The texts that date the list: those above the header, or else its weights' label, or else a footer that says "as of".
+fn dated_titles(sheet: &Sheet, outline: &Outline) -> Vec<String> {
+    let words = |record: &Record| sheet.words(record);
+    let is_lone = |record: &&Record| sheet.cells(record).filter(|cell| !cell.is_empty()).count() == 1;
+    let above = sheet.records.iter().take_while(|record| Some(record.line) < outline.line).map(words);
+    let labels = outline.labels.iter().filter(|label| fields::is_weight(label)).map(|label| label.to_string());
+    let footers = sheet.below(outline.line).iter().rev().take_while(is_lone).map(words).filter(|text| says_as_of(text));
+    let places: [Vec<String>; 3] = [above.collect(), labels.collect(), footers.collect()];
+    let dated = places.map(|texts| Vec::from_iter(texts.into_iter().filter(|text| date_in(text).is_some())));
+    dated.into_iter().find(|texts| !texts.is_empty()).unwrap_or_default()
+}
+
+/// The date that the lines around the list give it.
+fn title_date(sheet: &Sheet, outline: &Outline, dialect: &Dialect) -> Result<Option<NaiveDate>> {
+    let mut titles = dated_titles(sheet, outline);
+    if titles.iter().any(|title| says_as_of(title)) {
+        titles.retain(|title| says_as_of(title));
     }
     let mut found = BTreeSet::new();
     for title in &titles {
         let mut lone = Builder::new(dialect.limits);
-        lone.text(&Stamp::among_words(title).unwrap_or_default());
+        lone.text(&date_in(title).unwrap_or_default());
         lone.end_record(1)?;
         let lone = lone.finish_like(sheet);
         let mut rows = Rows::under(&lone, 0, Vec::new());
