@@ -92,6 +92,9 @@ findings! {
     /// A list has no date, and so holds on all of them.
     Warning ListUndated
         => "the list has no date, so it holds always, and a backtest knows it too soon; date= gives the day from which it holds";
+    /// A dated side table gives an asset the same value twice on one date.
+    Warning RowsRepeated { assets: Assets }
+        => "these have the same value twice on one date, which was taken once: {assets}; if those are lots, add them up";
     /// Some members of a JSON document have no history.
     Warning MembersLeftOut { members: String }
         => "these have no dated values, and were left out: {members}";
