@@ -95,6 +95,12 @@ findings! {
     /// A dated side table gives an asset the same value twice on one date.
     Warning RowsRepeated { assets: Assets }
         => "these have the same value twice on one date, which was taken once: {assets}; if those are lots, add them up";
+    /// Neither the label nor the sum of a list's weights shows their unit.
+    Warning WeightUnitGuessed { sum: String, unit: &'static str }
+        => "the weights add up to {sum}, and were read as {unit}; if that is wrong, write each in percent with a % sign";
+    /// A list gives only a bound for some weights.
+    Info WeightsTooSmall { assets: Assets }
+        => "these have only a bound for a weight, and count as missing: {assets}";
     /// Some members of a JSON document have no history.
     Warning MembersLeftOut { members: String }
         => "these have no dated values, and were left out: {members}";

@@ -18,6 +18,7 @@ const OTHER_EVENTS: &str = "load loaded update updated insert inserted created m
 const WEIGHTS: &str = "weight weights weighting wgt wght allocation gewichtung gewicht poids peso";
 /// What a weight is a share of.
 const PORTFOLIOS: &str = "portfolio port fund funds etf account model index benchmark bench bmk";
+const PORTFOLIO_CODES: &str = "gvkeyx fundid fundcode portfolioid accountid accountnumber indexid indexcode";
 const NET_ASSETS: &str = "netassets assets tna nav total";
 /// What a side table without weights is read from, in order of preference.
 const SIZES: &str =
@@ -157,6 +158,22 @@ fn weighted_whole(label: &str) -> Option<String> {
 
 pub fn is_weight(cell: &str) -> bool {
     weighted_whole(cell).is_some()
+}
+
+pub fn says_percent(label: &str) -> bool {
+    ["%", "pct", "percent"].iter().any(|word| key(label).contains(word))
+}
+
+/// Such as `Fund` or `Index Name`.
+pub fn names_portfolios(label: &str) -> bool {
+    let key = key(label);
+    let whole = ["name", "ticker", "symbol"].iter().find_map(|word| key.strip_suffix(word));
+    rank(whole.unwrap_or(&key), PORTFOLIOS).is_some()
+}
+
+/// Whether numbers under this name say which portfolio a row is of.
+pub fn is_portfolio_code(label: &str) -> bool {
+    rank(label, PORTFOLIO_CODES).is_some()
 }
 
 pub fn is_price(cell: &str) -> bool {

@@ -26,8 +26,12 @@ pub fn read(block: &Block, options: &ReadOptions, kept: Option<&Kept>) -> Result
     let with_roles = before.filter(|_| kept.is_some_and(|kept| kept.settles_roles));
     roles::assign(block, options, with_roles, &mut reading, &mut notices)?;
     reading.header_digest = (!reading.header.is_empty()).then(|| rows::digest(block.sheet, &reading.header));
+    reading.missing = match (&dialect.missing, before) {
+        (None, Some(before)) => before.missing.clone(),
+        (stated, _) => items(stated).into_iter().map(String::from).collect(),
+    };
     if dialect.side_table.is_some() {
-        holdings::settle(block, dialect, before, &mut reading, &mut notices);
+        holdings::settle(block, dialect, before, &mut reading, &mut notices)?;
     }
 
     let label = reading.with_role(Role::Date).map(|column| column.label.as_str()).collect::<String>();
@@ -42,10 +46,6 @@ pub fn read(block: &Block, options: &ReadOptions, kept: Option<&Kept>) -> Result
     }
     let mark = before.filter(|before| before.delimiter == reading.delimiter).and_then(|before| before.decimal);
     reading.decimal = decimal::mark(block, &reading, options, mark)?;
-    reading.missing = match (&dialect.missing, before) {
-        (None, Some(before)) => before.missing.clone(),
-        (stated, _) => items(stated).into_iter().map(String::from).collect(),
-    };
     let mut scan = values::read(block, &reading, options)?;
     scan.summary.notices = notices;
     scan.summary.table = Some(block.title.clone()).filter(|title| !title.is_empty());

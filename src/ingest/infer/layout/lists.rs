@@ -4,7 +4,7 @@ use std::collections::{BTreeSet, HashSet};
 
 use chrono::{Datelike, NaiveDate};
 
-use super::super::{Source, dates, fields};
+use super::super::{Source, dates, fields, holdings};
 use super::column_named;
 use crate::error::{Result, bail, list};
 use crate::ingest::options::items;
@@ -42,9 +42,15 @@ impl<'a> Outline<'a> {
         let filled = |record: &&Record| sheet.cells(record).filter(|cell| !cell.is_empty()).count();
         let headers =
             sheet.head().iter().filter(is_words).filter(|record| owner(record).is_some() && dialect.header != Some(0));
-        let header = headers.rev().max_by_key(filled);
-        let Some(first) = header.or(sheet.records.first()) else { return Ok(None) };
         let is_name = |cell: Cell| cell.text().contains(char::is_alphabetic) && cell.stamp().is_none();
+        // pandas heads a series with an empty cell, and its name or 0.
+        let heads_series = |record: &&Record| {
+            let is_corner = sheet.cell(record, 0).is_empty() && sheet.cells(record).count() == 2;
+            let mut names = sample(sheet.below(Some(record.line)), PROBED_ROWS).map(|row| sheet.cell(row, 0));
+            is_corner && sheet.cell(record, 1).stamp().is_none() && names.all(is_name)
+        };
+        let header = headers.rev().max_by_key(filled).or(sheet.records.first().filter(heads_series));
+        let Some(first) = header.or(sheet.records.first()) else { return Ok(None) };
         let is_row = is_name(sheet.cell(first, stated.unwrap_or(0))) && (!is_words(&first) || filled(&first) == 1);
         if header.is_none() && !(is_row && filled(&first) <= 3 && sheet.probes().all(|record| filled(&record) <= 3)) {
             return Ok(None);
@@ -79,11 +85,11 @@ impl<'a> Outline<'a> {
 
     fn has_values(&self) -> bool {
         let is_value = |column: usize| {
-            let is_label =
-                column == self.asset || fields::owner_rank(self.labels[column]).is_some() || self.holds_dates(column);
-            !is_label
-                && !fields::names_an_end(self.labels[column])
-                && self.probes[column].iter().any(|cell| cell.is_number())
+            let label = self.labels[column];
+            let is_code =
+                fields::owner_rank(label).is_some() || fields::is_suffix(label) || fields::is_portfolio_code(label);
+            let is_label = column == self.asset || is_code || self.holds_dates(column);
+            !is_label && !fields::names_an_end(label) && self.probes[column].iter().any(|cell| cell.is_number())
         };
         (0..self.labels.len()).any(is_value)
     }
@@ -114,6 +120,9 @@ pub fn find(source: &Source, dialect: &Dialect, kept: Option<&TableReading>) -> 
     };
     let Outline { line, asset, .. } = outline;
     if let Some((start, end)) = outline.spell_columns() {
+        for column in outline.labels.iter().copied().enumerate() {
+            holdings::refuse_several_funds(sheet, sheet.below(line).iter(), column, asset, None)?;
+        }
         let mut spells =
             Spells { line, asset: Index(asset), start: Index(start), end: Index(end), dates: DateForm::default() };
         let [mut all, ends] = spells.rows(sheet)?;
