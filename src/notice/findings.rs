@@ -101,6 +101,9 @@ findings! {
     /// A list gives only a bound for some weights.
     Info WeightsTooSmall { assets: Assets }
         => "these have only a bound for a weight, and count as missing: {assets}";
+    /// Two assets' names differ only in how they are written.
+    Warning NamesAlike { assets: Assets }
+        => "these names look alike, and were read as different assets: {assets}; if they are one, spell it one way";
     /// Some members of a JSON document have no history.
     Warning MembersLeftOut { members: String }
         => "these have no dated values, and were left out: {members}";

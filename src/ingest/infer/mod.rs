@@ -85,6 +85,8 @@ fn under(bytes: &[u8], options: &ReadOptions, kept: Option<&Kept>) -> Result<Sca
     }
     if dialect.side_table.is_some() {
         reading.renamed = names::matches(&scan.assets, &reading, dialect, notices)?;
+    } else {
+        notices.extend(names::spelt_twice(&scan.assets, &dialect.known_assets));
     }
     notices.extend(kept.and_then(Kept::notice));
     scan.finish(reading, &layers)

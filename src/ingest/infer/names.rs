@@ -1,4 +1,4 @@
-//! Sets a side table's names against the dataset's.
+//! Sets a file's names against each other and the dataset's.
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
@@ -6,6 +6,7 @@ use super::fields::key;
 use crate::error::{Result, ensure, list};
 use crate::ingest::Dialect;
 use crate::ingest::options::UnknownAssets;
+use crate::ingest::read::cell::narrow;
 use crate::ingest::reading::{Layout, Reading};
 use crate::notice::{Finding, Mention, Notice, about};
 
@@ -60,4 +61,34 @@ pub fn nearest_names(name: &str, known: &[String]) -> String {
         known.iter().map(|other| (strsim::jaro_winkler(&key(name), &key(other)), other)).collect();
     scored.sort_by(|a, b| b.0.total_cmp(&a.0));
     scored.iter().take(NEAREST).map(|(_, other)| other.as_str()).collect::<Vec<_>>().join(" or ")
+}
+
+/// A warning of new names that look like another of the file or the dataset. They stay apart, as BCPC and BCpC are.
+pub fn spelt_twice(assets: &[String], known: &[String]) -> Option<Notice> {
+    let is_known: HashSet<&String> = known.iter().collect();
+    let new: Vec<&String> = assets.iter().filter(|name| !is_known.contains(name)).collect();
+    if new.is_empty() {
+        return None;
+    }
+    let mut by_look: HashMap<String, &String> = known.iter().map(|name| (look(name), name)).collect();
+    let pairs = new.into_iter().filter_map(|name| Some(Mention::from(by_look.insert(look(name), name)?).and(name)));
+    about(pairs, |assets| Finding::NamesAlike { assets })
+}
+
+/// The same for names that differ in case, in width, in a final point, or in how their accents are encoded.
+fn look(name: &str) -> String {
+    const ACCENTED: char = '*';
+    let mut look = String::new();
+    for letter in name.trim_end_matches('.').chars().map(narrow).flat_map(char::to_lowercase) {
+        match letter {
+            // A combining accent follows its letter.
+            '\u{300}'..='\u{36F}' => {
+                look.pop();
+                look.push(ACCENTED);
+            }
+            '\u{C0}'..='\u{24F}' | '\u{1E00}'..='\u{1EFF}' => look.push(ACCENTED),
+            _ => look.push(letter),
+        }
+    }
+    look
 }

@@ -119,6 +119,11 @@ pub fn name(cell: &str) -> String {
     words.collect::<Vec<_>>().join(" ")
 }
 
+/// East Asian keyboards type full-width forms of the same characters.
+pub fn narrow(c: char) -> char {
+    char::from_u32(u32::from(c).wrapping_sub(0xFEE0)).filter(char::is_ascii_graphic).unwrap_or(c)
+}
+
 pub fn check_names(names: &[String]) -> Result<()> {
     let mut seen = std::collections::HashSet::new();
     for name in names {

@@ -1,6 +1,6 @@
 //! Numbers as people write them.
 
-use super::cell::Cell;
+use super::cell::{Cell, narrow};
 use crate::ingest::Unit;
 use crate::ingest::options::Mark;
 
@@ -180,9 +180,6 @@ impl Numbers {
         if is_missing(cell) {
             return Some(f64::NAN);
         }
-        // East Asian keyboards type full-width forms of the same characters.
-        let narrow =
-            |c: char| char::from_u32(u32::from(c).wrapping_sub(0xFEE0)).filter(char::is_ascii_graphic).unwrap_or(c);
         let cell: String = cell.chars().map(narrow).collect();
         let written = Written::of(&cell)?;
         written.value(self.mark).map(|value| if written.percent { value / self.percent } else { value })
