@@ -297,3 +297,102 @@ fn an_archives_folders_and_names_are_understood() {
     assert_eq!(named(b"\x83\x67\x83\x88\x83\x5E\x8E\xA9\x93\xAE\x8E\xD4", ""), ["トヨタ自動車", ".SPX"]);
     assert_eq!(named(b"\x91\xA1\xA5\xE0", "encoding=ibm866"), ["Сбер", ".SPX"]);
 }
+
+#[test]
+fn the_adjusted_close_or_the_settlement_is_read_under_any_name() {
+    for labels in [
+        "Close,AdjustmentClose",
+        "NAV,Adjusted NAV",
+        "NAV,NAV (adj.)",
+        "Schluss,Ber. Schluss",
+        "Last,Settle",
+        "LastPric,ClsPric",
+        "Volume,Price Close",
+    ] {
+        let file = format!("Date,TckrSymb,{labels}\n2024-01-15,A,50.5,100\n2024-01-16,A,49.5,101");
+        assert_eq!(returns(file, "values=prices"), json!({"A": {"2024-01-16": 1e10}}), "{labels}");
+    }
+}
+
+#[test]
+fn one_name_in_two_spellings_is_warned_of() {
+    for (one, other, is_warned) in
+        [("ko", "KO", true), ("ＫＯ", "KO", true), ("Nestle\u{301}", "Nestlé", true), ("KO", "KOF", false)]
+    {
+        let (_, warnings) =
+            read(format!("date,ticker,ret\n2024-01-15,{one},0.01\n2024-01-16,{other},-0.02"), "").unwrap();
+        assert_eq!(warnings.iter().any(|warning| warning.contains("look alike")), is_warned, "{one}");
+    }
+}
+
+/// A side table, and the codes of its notices.
+fn side_table(name: &str, file: &str) -> Result<(Value, Value), weightcast::Error> {
+    let returns = weightcast::read_table(b"date,A,B,C\n2024-01-02,0,0,0")?;
+    let (_, notices) = binding::add_side_table(returns, name, file.as_bytes(), "")?;
+    let codes = notices.iter().map(|notice| json!(notice)["code"].clone()).collect();
+    Ok((canonical(&weightcast::read_table(file.as_bytes())?), codes))
+}
+
+#[test]
+fn holdings_in_any_form_give_their_weights_and_date() {
+    let title = "As of 2025-03-14\n";
+    let expected = json!({"A": {"2025-03-14": 6e11}, "B": {"2025-03-14": 4e11}});
+    for file in [
+        format!("{title}Ticker,Price,% Portfolio\nA,9,60\nB,8,40"),
+        format!("{title}Ticker,Price,% Wgt\nA,9,60\nB,8,40"),
+        format!("{title}Ticker,Price,Allocation\nA,9,60\nB,8,40"),
+        format!("{title}Ticker,Price,Weight\n,$,%\nA,9,60\nB,8,40"),
+        format!("{title}Ticker,Fund,Weight\nA,Aa Fund,60\nB,Bb Fund,40"),
+        format!("{title}Emittententicker;Name;Gewichtung (%)\nA;Aa;60,0\nB;Bb;40,0"),
+        "Fund Ticker,Holding Ticker,Weight,Name,Date\nF,A,0.6,Aa,03/14/2025\nF,B,0.4,Bb,03/14/2025".into(),
+        "Holdings 20250314\nTicker,Weight\nA,60\nB,40".into(),
+        "Ticker,Weight as of 2025-03-14\nA,60\nB,40".into(),
+        "Ticker,Weight\nA,60\nB,40\n\nHoldings as of 14-Mar-2025".into(),
+    ] {
+        let found = side_table("bench", &file).unwrap_or_else(|error| panic!("{file}: {error}"));
+        assert_eq!(found, (expected.clone(), json!([])), "{file}");
+    }
+}
+
+#[test]
+fn what_a_list_leaves_open_is_said() {
+    for (rows, weight, code) in [
+        ("A,60\nB,-60", 6e11, "weight-unit-guessed"),
+        ("A,7\nB,6.5", 7e10, "weight-unit-guessed"),
+        ("A,3\nB,2", 3e12, "weight-unit-guessed"),
+        ("A,100%\nB,<0.01%", 1e12, "weights-too-small"),
+    ] {
+        let (table, codes) = side_table("bench", &format!("As of 2025-03-14\nTicker,Weight\n{rows}")).unwrap();
+        assert_eq!((&table["A"]["2025-03-14"], codes), (&json!(weight), json!([code])), "{rows}");
+    }
+    for (file, date, code) in [
+        (",0\nA,0.6\nB,0.4", "1600-01-01", "list-undated"),
+        ("date,ticker,weight\n2025-03-14,A,0.6\n2025-03-14,A,0.6", "2025-03-14", "rows-repeated"),
+    ] {
+        let (table, codes) = side_table("bench", file).unwrap();
+        assert_eq!((&table["A"], codes), (&json!({date: 6e11}), json!([code])), "{file}");
+    }
+}
+
+#[test]
+fn holdings_that_would_be_misread_are_refused() {
+    for (file, advice) in [
+        ("Ticker,Weight\nA,30\nA,30\nB,40", "both give A; if they are lots"),
+        ("Ticker,Weight\nA,20\nA,40\nB,40", "both give A; if they are lots"),
+        ("Fund,Ticker,Weight\nF,A,60\nF,B,40\nG,C,100", "several portfolios"),
+        ("date,Fund,Ticker,Weight\n2025-03-14,F,A,60\n2025-03-14,F,B,40\n2025-03-14,G,C,100", "several portfolios"),
+        ("gvkeyx,from,thru,tic\n3,20200102,,A\n3,20200102,,B\n5,20200102,,C", "several portfolios"),
+        ("Ticker,Shares,Price\nA,10,9.5\nB,20,8.5", "columns="),
+        ("Ticker,Price\nA,9.5\nB,8.5", "columns="),
+        ("Date,Ticker,Shares,Price\n2025-03-14,A,10,9.5\n2025-03-14,B,20,8.5", "columns="),
+    ] {
+        let detail = side_table("bench", file).unwrap_err().detail;
+        assert!(detail.contains(advice), "{file}: {detail}");
+    }
+}
+
+#[test]
+fn compustats_constituents_are_spells() {
+    let file = "gvkey,iid,gvkeyx,from,thru,co_tic\n001078,01,000003,20200102,,A\n001300,01,000003,20200102,20230918,B";
+    assert_eq!(side_table("members", file).unwrap().0["B"], json!({"2020-01-02": 1e12, "2023-09-19": 0.0}));
+}

@@ -171,3 +171,76 @@ fn a_side_table_on_the_command_line_takes_options() {
             .unwrap();
     assert_near(&forecast["weights"]["JNJ"], &json!(0.75), 1e-6);
 }
+
+#[test]
+fn a_table_is_read_from_the_weights_that_it_is_named_for() {
+    let server = with_three_assets();
+    let file = "As of 2025-03-14\nTicker,Portfolio Weight,Benchmark Weight\nA,70,60\nC,30,40";
+    for (table, weights) in [("benchmark", [0.6, 0.4]), ("index", [0.6, 0.4]), ("portfolio", [0.7, 0.3])] {
+        server.post(&format!("/v1/datasets/d/tables/{table}"), file).ok();
+        assert_eq!(stored(&server, &format!("d/tables/{table}"))["values"], json!([weights]));
+    }
+    server.post("/v1/datasets/d/tables/other", file).refused(422, "invalid-data", &["columns="]);
+}
+
+#[test]
+fn a_list_without_a_date_does_not_follow_one_with() {
+    let server = with_three_assets();
+    let path = "/v1/datasets/d/tables/index";
+    let file = "Ticker,Weight\nA,60\nC,40\nTotal,100";
+    let undated = server.post(path, file).ok();
+    assert_eq!(codes(&undated, "warning"), ["list-undated"]);
+    assert!(!undated["read"].to_string().contains("1600"));
+    server.post(&format!("{path}?date=2025-03-13"), file).ok();
+    server.post(path, file).refused(422, "invalid-data", &["date="]);
+    server.post(&format!("{path}?reading=new"), file).refused(422, "invalid-data", &["date="]);
+}
+
+#[test]
+fn a_column_that_stood_in_for_an_empty_one_is_not_kept() {
+    let server = with_three_assets();
+    let header = "Ticker,Market Value,Weight (%)";
+    let first = server.post("/v1/datasets/d/tables/index?date=2025-03-13", format!("{header}\nA,600,\nC,400,")).ok();
+    assert_eq!(codes(&first, "warning"), ["field-empty"]);
+    server.post("/v1/datasets/d/tables/index?date=2025-03-14", format!("{header}\nA,500,50\nC,500,50")).ok();
+    assert_eq!(stored(&server, "d/tables/index")["values"][1], json!([0.5, 0.5]));
+
+    let path = "/v1/datasets/split/returns?values=prices";
+    server.post(path, "date,ticker,close,adj_close\n2024-01-29,A,99,\n2024-01-30,A,100,").ok();
+    server.post(path, "date,ticker,close,adj_close\n2024-01-30,A,100,50\n2024-01-31,A,51,51").ok();
+    assert_near(&stored(&server, "split/returns")["values"][1], &json!([0.02]), 1e-12);
+}
+
+#[test]
+fn whole_numbers_settle_no_decimal_mark() {
+    let server = Server::new();
+    let path = "/v1/datasets/d/returns?values=prices";
+    server.post(path, "date;A\n2024-01-29;99\n2024-01-30;100").ok();
+    server.post(path, "date;A\n2024-01-31;101,125").ok();
+    assert_near(&stored(&server, "d/returns")["values"][1], &json!([0.01125]), 1e-12);
+}
+
+#[test]
+fn once_uploads_differ_in_date_order_neither_settles_the_next() {
+    let server = Server::new();
+    let path = "/v1/datasets/d/returns";
+    server.post(path, "date,A\n30/01/2024,0.01\n31/01/2024,-0.01").ok();
+    let contrary = server.post(path, "date,A\n02/13/2024,0.02").ok();
+    assert!(contrary["notices"].to_string().contains("date-order-changed"));
+    server.post(path, "date,A\n01/03/2024,0.03").refused(422, "invalid-data", &["date_order="]);
+    server.post(&format!("{path}?date_order=day-first"), "date,A\n01/03/2024,0.03").ok();
+    assert_eq!(server.post(path, "date,A\n04/03/2024,0.01").ok()["last_date"], "2024-03-04");
+}
+
+#[test]
+fn the_zone_and_the_missing_marks_outlast_a_new_asset() {
+    let server = Server::new();
+    let path = "/v1/datasets/d/returns";
+    server.post(&format!("{path}?timezone=Asia/Tokyo&missing=-1"), "time,A\n2024-01-29T15:00Z,0.01").ok();
+    server.post(path, "time,A,B\n2024-01-31T15:00Z,-1,0.02").ok();
+    let expected = json!({"dates": ["2024-02-01"], "assets": ["A", "B"], "values": [[null, 0.02]]});
+    assert_eq!(stored(&server, "d/returns?from=2024-01-31"), expected);
+    let other_market = server.post(path, "time,C\n2024-02-01T21:00Z,0.01").ok();
+    assert_eq!(other_market["last_date"], "2024-02-01");
+    assert!(other_market["notices"].to_string().contains("zone-not-kept"));
+}
