@@ -148,7 +148,8 @@ fn weighted_whole(label: &str) -> Option<String> {
     let undated = label.replace(&Stamp::among_words(label).unwrap_or_default(), "");
     let key = key(&undated).replace("percent", "%").replace("pct", "%");
     let bare = key.replace('%', "");
-    let bare = bare.trim_end_matches("asof").trim_end_matches("asat");
+    // The date takes the "of" of "as of" with it.
+    let bare = ["as", "asat"].iter().find_map(|words| bare.strip_suffix(words)).unwrap_or(&bare);
     let is_whole = |word: &&str| rank(word, PORTFOLIOS).or(rank(word, NET_ASSETS)).is_some();
     let mut rests = WEIGHTS.split(' ').filter_map(|word| bare.strip_suffix(word).or(bare.strip_prefix(word)));
     let of_weight = rests.find(|rest| rest.is_empty() || is_whole(rest));
