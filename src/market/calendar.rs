@@ -47,7 +47,7 @@ impl Table {
         if value.abs() > 0.0 { value } else { variance().filter(|variance| !variance.is_nan()).unwrap_or(value) }
     }
 
-    fn has(&self, row: usize, column: usize) -> bool {
+    fn has_value(&self, row: usize, column: usize) -> bool {
         !self.cell(row, column).is_nan()
     }
 
@@ -76,12 +76,16 @@ impl Table {
     /// The same if there were no more than these rows.
     pub(crate) fn frequency_of_first(&self, rows: usize) -> Frequency {
         let recent_dates = |column: usize| {
-            let mut dates: Vec<_> =
-                (0..rows).rev().filter(|&row| self.has(row, column)).take(RECENT).map(|row| self.dates[row]).collect();
+            let mut dates: Vec<_> = (0..rows)
+                .rev()
+                .filter(|&row| self.has_value(row, column))
+                .take(RECENT)
+                .map(|row| self.dates[row])
+                .collect();
             dates.reverse();
             dates
         };
-        let is_in_use = |&column: &usize| (rows.saturating_sub(RECENT)..rows).any(|row| self.has(row, column));
+        let is_in_use = |&column: &usize| (rows.saturating_sub(RECENT)..rows).any(|row| self.has_value(row, column));
         let series: Vec<Vec<NaiveDate>> = (0..self.assets.len()).filter(is_in_use).map(recent_dates).collect();
         let enough = series.iter().map(Vec::len).max().unwrap_or(0).clamp(2, FEW_VALUES);
         let spacings = series.iter().filter(|dates| dates.len() >= enough).map(|dates| Frequency::of(dates));
@@ -117,7 +121,7 @@ impl Table {
         if coarse > 0 && coarse + 2 < groups.len() {
             groups.drain(..coarse + 2);
         }
-        if groups.len() == self.dates.len() { self } else { self.compounded(&groups) }
+        if groups.len() == self.dates.len() { self } else { self.compounded(&groups, false) }
     }
 
     fn weekends_with_the_next_row(&self) -> Vec<Range<usize>> {
@@ -145,8 +149,9 @@ impl Table {
         let mut groups: Vec<Range<usize>> = Vec::new();
         for row in 0..self.dates.len() {
             let joins = |group: &&mut Range<usize>| {
-                let repeats =
-                    |column: usize| self.has(row, column) && (group.start..row).any(|past| self.has(past, column));
+                let repeats = |column: usize| {
+                    self.has_value(row, column) && (group.start..row).any(|past| self.has_value(past, column))
+                };
                 frequency.period(self.dates[group.start]) == frequency.period(self.dates[row])
                     && !(0..self.assets.len()).any(repeats)
             };
@@ -156,31 +161,6 @@ impl Table {
             }
         }
         groups
-    }
-
-    /// One row for each group of rows, dated by the last of them.
-    pub(crate) fn compounded(&self, groups: &[Range<usize>]) -> Self {
-        Self {
-            dates: groups.iter().map(|group| self.dates[group.end - 1]).collect(),
-            values: self.combine(&self.values, groups, compound),
-            realized: self.combine(&self.realized, groups, |so_far, next| so_far + next),
-            closes: self.combine(&self.closes, groups, |_, next| next),
-            ..self.without_rows()
-        }
-    }
-
-    /// Combines the rows of each group, cell by cell. A missing cell counts for nothing.
-    pub(crate) fn combine(&self, cells: &[f64], groups: &[Range<usize>], add: fn(f64, f64) -> f64) -> Vec<f64> {
-        let width = cells.len() / self.dates.len().max(1);
-        let mut combined = vec![f64::NAN; groups.len() * width];
-        for (totals, group) in combined.chunks_exact_mut(width.max(1)).zip(groups) {
-            for row in cells[group.start * width..group.end * width].chunks_exact(width) {
-                for (total, &next) in totals.iter_mut().zip(row).filter(|(_, next)| !next.is_nan()) {
-                    *total = if total.is_nan() { next } else { add(*total, next) };
-                }
-            }
-        }
-        combined
     }
 }
 

@@ -7,7 +7,9 @@ use std::sync::Arc;
 use chrono::NaiveDate;
 use serde::ser::{Serialize, SerializeStruct, Serializer};
 
-use super::realized::{entries, packed_len, position, select};
+use super::Attributes;
+use super::field::{Field, Fields};
+use super::realized::{entries, position};
 use crate::error::{Result, bail, ensure};
 
 /// Numbers by date and column: returns, prices or weights. Dates ascend, names are unique, and
@@ -18,12 +20,12 @@ pub struct Table {
     pub(crate) assets: Vec<String>,
     /// Row after row.
     pub(crate) values: Vec<f64>,
-    /// Each row's realized covariance, as in [`super::realized`]; empty if there are none.
-    pub(crate) realized: Vec<f64>,
-    /// Row after row, the last price of each day of intraday data; empty if there is none.
-    pub(crate) closes: Vec<f64>,
+    pub(crate) fields: Fields,
     /// Other values by date and asset, by the table's name. A row of one holds until the next.
     pub(crate) sides: BTreeMap<String, Arc<Table>>,
+    pub(crate) attributes: Arc<Attributes>,
+    /// Exchange rates, with a column for each pair.
+    pub(crate) rates: Option<Arc<Table>>,
     /// The last date whose row was said to lack nothing.
     pub(crate) complete_through: Option<NaiveDate>,
 }
@@ -34,8 +36,14 @@ impl Table {
     }
 
     pub(crate) fn without_rows(&self) -> Self {
-        let Self { assets, sides, complete_through, .. } = self;
-        Self { assets: assets.clone(), sides: sides.clone(), complete_through: *complete_through, ..Self::default() }
+        Self {
+            assets: self.assets.clone(),
+            sides: self.sides.clone(),
+            attributes: self.attributes.clone(),
+            rates: self.rates.clone(),
+            complete_through: self.complete_through,
+            ..Self::default()
+        }
     }
 
     /// Adds a side table, such as sizes or signals, which a strategy can then name. See [`crate::read_table`].
@@ -94,7 +102,8 @@ impl Table {
     #[doc(hidden)]
     pub fn with_realized(self, of: impl Fn(usize, usize, usize) -> f64) -> Self {
         let cells = (0..self.dates.len()).flat_map(|row| entries(self.assets.len()).map(move |(i, j)| (row, i, j)));
-        Self { realized: cells.map(|(row, i, j)| of(row, i, j)).collect(), ..self }
+        let cells = cells.map(|(row, i, j)| of(row, i, j)).collect();
+        self.with_cells(Field::Realized, cells)
     }
 
     /// The date of each row.
@@ -154,13 +163,7 @@ impl Table {
 
     /// A row's realized covariance; empty if the table has none.
     pub(crate) fn matrix(&self, row: usize) -> &[f64] {
-        let length = packed_len(self.assets.len());
-        self.realized.get(row * length..(row + 1) * length).unwrap_or_default()
-    }
-
-    /// A row's closing prices; empty if the table has none.
-    pub(crate) fn closes(&self, row: usize) -> &[f64] {
-        self.closes.get(row * self.assets.len()..(row + 1) * self.assets.len()).unwrap_or_default()
+        self.row_of(Field::Realized, row)
     }
 
     /// The rows that have a realized covariance.
@@ -184,17 +187,6 @@ impl Table {
         start..end.max(start)
     }
 
-    pub(crate) fn rows(&self, rows: Range<usize>) -> Self {
-        let width = self.assets.len();
-        Self {
-            values: self.values[rows.start * width..rows.end * width].to_vec(),
-            realized: rows.clone().flat_map(|row| self.matrix(row)).copied().collect(),
-            closes: rows.clone().flat_map(|row| self.closes(row)).copied().collect(),
-            dates: self.dates[rows].to_vec(),
-            ..self.without_rows()
-        }
-    }
-
     /// The values of these rows and columns, row after row.
     pub(crate) fn gather(&self, rows: impl ExactSizeIterator<Item = usize>, columns: &[usize]) -> Vec<f64> {
         let neighbours = Neighbours::new(columns);
@@ -203,22 +195,6 @@ impl Table {
             neighbours.of(self.row(row)).for_each(|run| values.extend_from_slice(run));
         }
         values
-    }
-
-    /// The given columns, in the given order.
-    pub(crate) fn columns(&self, columns: &[usize]) -> Self {
-        let values = self.gather(0..self.dates.len(), columns);
-        let assets = columns.iter().map(|&column| self.assets[column].clone()).collect();
-        let closes = self.closes.chunks(self.assets.len().max(1));
-        let matrices = self.realized.chunks(packed_len(self.assets.len()).max(1));
-        Self {
-            dates: self.dates.clone(),
-            assets,
-            values,
-            realized: matrices.flat_map(|packed| select(packed, columns)).collect(),
-            closes: closes.flat_map(|row| columns.iter().map(|&column| row[column])).collect(),
-            ..self.without_rows()
-        }
     }
 }
 
