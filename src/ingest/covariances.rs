@@ -12,8 +12,8 @@ use super::read::{Summary, cell};
 use super::{ReadOptions, Unit, Upload};
 use crate::error::{Result, bail, ensure, list, quote};
 use crate::json;
-use crate::market::Table;
 use crate::market::realized::{entries, is_semidefinite, is_singular, measured, packed_len, position, unpack};
+use crate::market::{Field, Table};
 use crate::notice::Finding;
 use crate::numeric::quantile;
 
@@ -171,7 +171,8 @@ pub fn read(file: &[u8], options: &ReadOptions) -> Result<(Table, Summary)> {
         ImplausibleData,
         "the median volatility would be {shown:.4}% a row; send unit=decimal"
     );
-    Ok((Table { realized, ..Table::new(sent.dates.clone(), assets, vec![f64::NAN; sent.dates.len() * n]) }, summary))
+    let table = Table::new(sent.dates.clone(), assets, vec![f64::NAN; sent.dates.len() * n]);
+    Ok((table.with_cells(Field::Realized, realized), summary))
 }
 
 fn agree(packed: &[f64], (i, j): (usize, usize), value: f64, tolerance: f64) -> bool {
@@ -227,7 +228,7 @@ impl Merged {
             self.notices
                 .push(Finding::SingularMatrices { which: format!("the matrices of {}", list(singular)) }.into());
         }
-        table.realized = realized;
+        *table.cells_mut(Field::Realized) = realized;
         self.changed.sort_unstable();
         self.changed.dedup();
         Ok(())

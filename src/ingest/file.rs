@@ -2,7 +2,7 @@
 
 use super::read::{self, Scan, container};
 use super::reading::{Layout, List, Reading};
-use super::{ReadOptions, infer};
+use super::{ReadOptions, Values, infer};
 use crate::error::{Result, ensure};
 use crate::json;
 use crate::notice::Finding;
@@ -34,6 +34,11 @@ fn by_its_reading(file: &[u8], options: &ReadOptions) -> Result<Scan> {
         dialect.side_table.is_some() || (dialect.date.is_none() && dialect.unknown_assets.is_none()),
         InvalidRequest,
         "date and unknown_assets are for side tables; leave them out"
+    );
+    ensure!(
+        dialect.bars != Some(true) || options.values == Values::Prices,
+        InvalidRequest,
+        "bars go with a dataset's prices; leave bars out"
     );
     let in_form = container::form_parts(file)?.reading.map(|part| &file[part]);
     ensure!(

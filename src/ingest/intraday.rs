@@ -18,9 +18,9 @@ use super::options::parsed;
 use super::read::{Scan, Summary, container};
 use super::{ReadOptions, Values, file};
 use crate::error::{Code, Error, Result, bail, check, ensure};
-use crate::market::Table;
 use crate::market::realized::{entries, packed_len, position};
 use crate::market::ticks::{self, Tick};
+use crate::market::{Field, Table};
 use crate::notice::{Finding, Mention, about};
 use crate::numeric::Matrix;
 use crate::numeric::linalg::with_diagonal;
@@ -294,8 +294,8 @@ pub fn read(source: impl Read, options: &ReadOptions) -> Result<(Table, Summary)
         if day.returns.iter().any(|value| !value.is_nan()) {
             table.dates.push(date);
             table.values.extend(day.returns);
-            table.closes.extend(day.closes);
-            table.realized.extend(day.realized);
+            table.cells_mut(Field::Closes).extend(day.closes);
+            table.cells_mut(Field::Realized).extend(day.realized);
         }
     }
     if table.dates.is_empty() {

@@ -8,7 +8,7 @@ use utoipa::ToSchema;
 use super::prices::{Anchor, Anchors, Extension};
 use super::{Limits, ReadOptions, Upload, Values};
 use crate::error::{Result, bail, ensure};
-use crate::market::Table;
+use crate::market::{Field, Table};
 use crate::notice::{Finding, Mention, Notice, about};
 
 /// Returns this close are the same one, written or converted another way.
@@ -185,7 +185,7 @@ impl Dataset {
         let sent = &mut upload.table;
         let are_prices = options.values == Values::Prices;
         // The first returns of a dataset need no merging, and so no copy.
-        if self.returns.assets.is_empty() && !are_prices && sent.realized.is_empty() {
+        if self.returns.assets.is_empty() && !are_prices && !sent.has(Field::Realized) {
             let whole = Table::new(sent.dates.clone(), sent.assets.clone(), std::mem::take(&mut sent.values));
             return Ok(compare(&self.returns, whole, |_| true));
         }
@@ -206,10 +206,16 @@ impl Dataset {
         let mut merged = compare(&self.returns, grid.table, |row| keep[row]);
         merged.dataset.anchors = self.anchors;
         merged.notices = notices;
-        if !self.returns.realized.is_empty() || !sent.realized.is_empty() {
+        if self.returns.has(Field::Realized) || sent.has(Field::Realized) {
             limits.check_realized(self.earlier_rows + merged.dataset.returns.dates.len(), width)?;
             merged.add_matrices(&self.returns, sent, on_conflict)?;
             merged.add_closes(&self.returns, sent, on_conflict)?;
+        }
+        if sent.has(Field::Open) {
+            limits.check_values(
+                (self.earlier_rows + merged.dataset.returns.dates.len()) * width * (1 + Field::BARS.len()),
+            )?;
+            merged.add_bars(&self.returns, sent, on_conflict);
         }
         merged.dataset.earlier_rows = self.earlier_rows;
         merged.before = self.returns;
@@ -265,7 +271,7 @@ impl Merged {
 
     /// Carries the stored closing prices into the merged table, and lays the sent ones over them.
     fn add_closes(&mut self, stored: &Table, sent: &Table, on_conflict: OnConflict) -> Result<()> {
-        if stored.closes.is_empty() && sent.closes.is_empty() {
+        if !stored.has(Field::Closes) && !sent.has(Field::Closes) {
             return Ok(());
         }
         let table = &mut self.dataset.returns;
@@ -273,7 +279,7 @@ impl Merged {
         let names: IndexSet<&String> = table.assets.iter().collect();
         let mut closes = vec![f64::NAN; table.values.len()];
         for (source, is_sent) in [(stored, false), (sent, true)] {
-            for (cell, &close) in source.closes.iter().enumerate().filter(|(_, close)| !close.is_nan()) {
+            for (cell, &close) in source.cells(Field::Closes).iter().enumerate().filter(|(_, close)| !close.is_nan()) {
                 let date = source.dates[cell / source.assets.len()];
                 let asset = &source.assets[cell % source.assets.len()];
                 let row = table.dates.partition_point(|other| *other < date);
@@ -288,7 +294,7 @@ impl Merged {
                 self.changed.extend((is_sent && before != close).then_some(row));
             }
         }
-        table.closes = closes;
+        *table.cells_mut(Field::Closes) = closes;
         self.changed.sort_unstable();
         self.changed.dedup();
         Ok(())

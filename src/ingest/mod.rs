@@ -1,5 +1,7 @@
 //! From users' files to market data.
 
+pub(crate) mod attributes;
+mod bars;
 mod covariances;
 pub(crate) mod edit;
 mod endings;
@@ -15,6 +17,7 @@ mod patterns;
 mod periods;
 mod plausibility;
 mod prices;
+pub(crate) mod rates;
 mod read;
 mod reading;
 pub(crate) mod side;
@@ -35,7 +38,7 @@ pub(crate) use self::read::{Summary, dates::Moment, numbers::is_sentinel};
 pub(crate) use self::reading::Reading;
 use self::upload::Upload;
 use crate::error::{Result, ensure, list};
-use crate::market::{NewNames, Table};
+use crate::market::{Field, NewNames, Table};
 use crate::notice::{Finding, Notice, messages};
 
 /// The most stored rows before an upload that its checks and warnings look at.
@@ -47,6 +50,10 @@ pub(crate) struct Parsed(Upload, Summary);
 impl Parsed {
     pub fn first_date(&self) -> Option<chrono::NaiveDate> {
         self.0.table.dates.first().copied()
+    }
+
+    pub fn has_bars(&self) -> bool {
+        self.0.table.has(Field::Open)
     }
 
     pub fn assets(&self) -> &[String] {
@@ -106,7 +113,7 @@ impl Dataset {
     ) -> Result<(Merged, Summary)> {
         let Parsed(mut upload, mut summary) = parsed;
         options.dialect.limits.check_shape(upload.table.dates.len(), upload.table.assets.len())?;
-        if upload.table.realized.is_empty() {
+        if !upload.table.has(Field::Realized) {
             ensure!(
                 !self.returns.assets.is_empty() || upload.table.values.iter().any(|value| !value.is_nan()),
                 InvalidData,
@@ -115,6 +122,7 @@ impl Dataset {
             );
             summary.notices.extend(plausibility::convert(&mut upload, options, &self.returns)?);
         }
+        summary.notices.extend(bars::check(&mut upload.table)?);
         if let Some(coarser) = options.frequency {
             summary.notices.extend(coarser.compound(&mut upload.table, &self.returns, options)?);
         }

@@ -84,7 +84,15 @@ impl std::str::FromStr for ReadOptions {
                 || known.iter().any(|known| known.name == *name);
             ensure!(is_known, InvalidRequest, "there is no option {}", crate::error::quote(&name));
         }
-        serde_urlencoded::from_str(query).map_err(invalid)
+        serde_urlencoded::from_str(query).map(Self::with_implied_values).map_err(invalid)
+    }
+}
+
+impl ReadOptions {
+    /// Bars are prices.
+    pub(crate) fn with_implied_values(self) -> Self {
+        let are_prices = self.dialect.bars == Some(true) && self.values == Values::Returns;
+        Self { values: if are_prices { Values::Prices } else { self.values }, ..self }
     }
 }
 
@@ -130,6 +138,9 @@ pub struct Dialect {
     /// For a side table, what to do with assets that the dataset lacks. By default a list or spells are refused, and a dated table keeps them.
     #[param(inline)]
     pub unknown_assets: Option<UnknownAssets>,
+    /// Also keeps each price's open, high, low and volume. It implies `values=prices`.
+    #[serde(default, deserialize_with = "parsed")]
+    pub bars: Option<bool>,
     /// The `reading` of an earlier answer, as JSON, which is followed without guessing. A long one goes in a form, as a part
     /// named `reading`. With `new`, the dataset's last reading is not used.
     pub reading: Option<String>,
@@ -141,6 +152,10 @@ pub struct Dialect {
     #[serde(skip)]
     #[param(ignore)]
     pub known_assets: Arc<[String]>,
+    /// What else they may be called: their names before a rename, and their identifiers.
+    #[serde(skip)]
+    #[param(ignore)]
+    pub aliases: Arc<[String]>,
     /// The name of the side table that it is read as.
     #[serde(skip)]
     #[param(ignore)]

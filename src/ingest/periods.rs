@@ -9,7 +9,7 @@ use utoipa::ToSchema;
 use super::{ReadOptions, Values};
 use crate::error::{Result, ensure};
 use crate::market::calendar::is_weekend;
-use crate::market::{Frequency, Table};
+use crate::market::{Field, Frequency, Table};
 use crate::notice::{Finding, Notice};
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -27,7 +27,7 @@ impl Coarser {
             Self::Monthly => (Frequency::Monthly, "month"),
         };
         ensure!(
-            sent.realized.is_empty(),
+            !sent.has(Field::Realized),
             InvalidRequest,
             "frequency does not apply to intraday data or realized covariances; leave it out"
         );
@@ -88,10 +88,7 @@ impl Coarser {
                 notices.push(Finding::PeriodNotOver { last, period: noun }.into());
             }
         }
-        let mut coarse = sent.compounded(&groups);
-        if options.values == Values::Prices {
-            coarse.values = sent.combine(&sent.values, &groups, |_, later| later);
-        }
+        let mut coarse = sent.compounded(&groups, options.values == Values::Prices);
         // A period that is stored keeps its date, so that it is never counted twice.
         for date in &mut coarse.dates {
             if let Ok(row) = stored.dates.binary_search_by_key(&period(date), period) {

@@ -144,7 +144,7 @@ impl ColumnReading {
 }
 
 /// What a column is. An `asset` has a column to itself, and a `value` is one of an asset's fields. A `divisor` or a
-/// `multiplier` adjusts a price. From `unused` on, the columns are not read.
+/// `multiplier` adjusts a price. `open` to `volume` make up its bar, whose close is the price unless one is given. From `unused` on, the columns are not read.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(rename_all = "kebab-case")]
 #[schema(as = ColumnRole)]
@@ -158,6 +158,11 @@ pub enum Role {
     DelistingReturn,
     Divisor,
     Multiplier,
+    Open,
+    High,
+    Low,
+    Close,
+    Volume,
     Unused,
     Notes,
     Empty,

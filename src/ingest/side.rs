@@ -59,17 +59,26 @@ impl Parsed {
     }
 }
 
-/// Adds a file to a side table of returns that are in memory. `query` has an upload's options.
-pub fn add(returns: Table, name: &str, file: &[u8], query: &str) -> Result<(Table, Vec<Notice>)> {
+/// An upload's options, without those that only returns take.
+pub(super) fn dialect_of(query: &str) -> Result<Dialect> {
     let options: ReadOptions = query.parse()?;
     let is_for_returns =
         |(option, _): (std::borrow::Cow<str>, _)| ["values", "unit", "frequency", "complete"].contains(&&*option);
     ensure!(
         !form_urlencoded::parse(query.as_bytes()).any(is_for_returns),
         InvalidRequest,
-        "a side table's numbers are taken as they are; leave values, unit, frequency and complete out"
+        "this table's numbers are taken as they are; leave values, unit, frequency and complete out"
     );
-    let parsed = Parsed::new(file, name, Dialect { known_assets: returns.assets().into(), ..options.dialect })?;
+    Ok(options.dialect)
+}
+
+/// Adds a file to a side table of returns that are in memory. `query` has an upload's options.
+pub fn add(returns: Table, name: &str, file: &[u8], query: &str) -> Result<(Table, Vec<Notice>)> {
+    let identifiers = returns.attributes.identifiers(returns.assets());
+    let aliases = identifiers.keys().cloned().collect();
+    let mut parsed =
+        Parsed::new(file, name, Dialect { known_assets: returns.assets().into(), aliases, ..dialect_of(query)? })?;
+    parsed.follow(&identifiers)?;
     // Several files can make one table, as several uploads do.
     let stored = returns.sides.get(name).map(|side| Table::clone(side)).unwrap_or_default();
     let (merged, _) =

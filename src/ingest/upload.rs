@@ -2,11 +2,12 @@
 
 use std::collections::BTreeSet;
 
+use super::read::bars::{Bar, NO_BAR};
 use super::read::{Scan, Summary};
 use super::reading::{Layout, List};
 use super::{ReadOptions, file};
 use crate::error::{Result, bail, ensure};
-use crate::market::Table;
+use crate::market::{Field, Table};
 use crate::notice::{Finding, about};
 
 pub struct Upload {
@@ -38,22 +39,34 @@ impl Repeats {
     }
 }
 
+/// `bars` has one for each of the table's cells, or none at all.
+fn with_bars(table: Table, bars: &[Bar]) -> Table {
+    let add = |table: Table, (part, field): (usize, Field)| {
+        table.with_cells(field, bars.iter().map(|bar| bar[part]).collect())
+    };
+    Field::BARS.into_iter().enumerate().fold(table, add)
+}
+
 impl Upload {
     /// Reads a file in any layout. A value that is given twice must be the same both times.
     pub fn read(file: &[u8], options: &ReadOptions) -> Result<(Self, Summary)> {
-        let Scan { assets, moments, lines, values, owners, noun, mut summary } = file::scan(file, options)?;
+        let Scan { assets, moments, lines, values, bars, owners, noun, mut summary } = file::scan(file, options)?;
         let next_day = summary.reading.as_ref().is_some_and(|reading| reading.next_day == Some(true));
         let days: Vec<_> = moments.iter().map(|moment| moment.day(next_day)).collect();
         if owners.is_empty() && days.is_sorted_by(|a, b| a < b) {
-            return Ok((Self { table: Table::new(days, assets, values), noun, lines }, summary));
+            return Ok((Self { table: with_bars(Table::new(days, assets, values), &bars), noun, lines }, summary));
         }
 
         let (mut dates, width) = (days.clone(), assets.len());
         dates.sort_unstable();
         dates.dedup();
-        options.dialect.limits.check_values(dates.len() * width)?;
+        options
+            .dialect
+            .limits
+            .check_values(dates.len() * width * if bars.is_empty() { 1 } else { 1 + Field::BARS.len() })?;
         let mut table = Table::new(dates.clone(), assets, vec![f64::NAN; dates.len() * width]);
         let mut first_lines = vec![0; if owners.is_empty() { table.dates.len() } else { 0 }];
+        let mut placed_bars = vec![NO_BAR; if bars.is_empty() { 0 } else { table.values.len() }];
         let length = values.len() / days.len();
         let is_side_table = options.dialect.side_table.is_some();
         let repeats = if is_side_table { Repeats::in_side_table(&summary) } else { Repeats::Harmless };
@@ -86,11 +99,14 @@ impl Upload {
                 }
                 repeated.extend((is_repeat && repeats == Repeats::Doubtful).then_some(start(source) + k));
                 *cell = value;
+                if let Some(bar) = bars.get(source * length + k) {
+                    placed_bars[row * width + start(source) + k] = *bar;
+                }
             }
         }
         let repeated = repeated.into_iter().map(|column| &table.assets[column]);
         summary.notices.extend(about(repeated, |assets| Finding::RowsRepeated { assets }));
-        Ok((Self { table, noun, lines: first_lines }, summary))
+        Ok((Self { table: with_bars(table, &placed_bars), noun, lines: first_lines }, summary))
     }
 
     /// A table that was computed from the file.

@@ -180,9 +180,22 @@ findings! {
     Warning TwinOfStored { assets: Assets }
         => "a new asset repeats a stored one, and both could be held: {assets}; if they are one asset, \
             merge them by posting {{\"rename\": {{OLD: NEW}}}} to the dataset's …/edits";
-    /// An asset was sent under its name from before a rename.
+    /// An asset was sent under its name from before a rename, or under one of its identifiers.
     Info FormerName { assets: Assets }
-        => "these assets were renamed, and their new names were taken: {assets}";
+        => "the dataset's names were taken for an old name or an identifier: {assets}";
+    /// A bar cannot be right, so only its close is kept.
+    Info BarsDropped { assets: Assets }
+        => "these bars have a high under their low, or lack a price above 0, and are kept as a close alone: {assets}";
+    /// A bar was sent again with other figures.
+    Info BarsRevised { assets: Assets }
+        => "these bars differ from the stored ones, which stay: {assets}; send on_conflict=replace to store them";
+    /// A file of attributes leaves some assets without any.
+    Info AssetsUnlabelled { assets: Assets }
+        => "these have none of the file's attributes: {assets}";
+    /// Exchange rates look upside down.
+    Warning RatesInverted { pairs: String }
+        => "these rates look upside down: {pairs}; EUR/USD is the dollars that one euro is worth, and quote= says which way \
+            a column runs; if they are, send them again the other way with on_conflict=replace";
     /// A new price is far from the stored one before it.
     Warning PriceJump { assets: Assets }
         => "this looks like a split against the stored prices: {assets}; if it is one, send these rows again \
@@ -340,6 +353,25 @@ findings! {
     /// A weekend's moves wait for the next row.
     Info WeekendCarried { date: NaiveDate }
         => "the weekend's moves up to {date} will count with the next row, as some assets rest on weekends";
+
+    // Currencies
+
+    /// The assets are in several currencies, and the strategy has none.
+    Info LocalReturns { currencies: String }
+        => "the assets are in {currencies}, and their returns are taken as they are; give the strategy a currency to convert them";
+    /// A currency's rates begin after some of the window's returns.
+    Warning RatesBeginLate { currency: String, date: NaiveDate }
+        => "the rates of {currency} begin on {date}, so its assets' earlier returns count as missing; post earlier rates";
+    /// A rate has held for longer than a long weekend.
+    Warning RateOld { currency: String, date: NaiveDate }
+        => "the rate of {currency} is that of {date}; unless its market is closed, post the later rates";
+    /// Orders add up prices in several currencies.
+    Warning PricesUnconverted { currencies: String }
+        => "the assets are in {currencies}, and the prices were taken to be in one currency; \
+            unless you converted them, give the strategy a currency before you trade";
+    /// The orders need cash in another currency than the account has.
+    Info CashToExchange { currencies: String }
+        => "the orders leave the account short of {currencies}; settlement.conversions has the exchanges that cover it";
 
     // Weights and limits
 

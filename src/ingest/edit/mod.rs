@@ -37,7 +37,7 @@ pub struct Edit {
     /// Names from before a rename that uploads may use for another asset from now on.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub forget_names: Vec<String>,
-    /// Side tables to remove.
+    /// Side tables to remove. Here and in `table`, `rates` stands for the exchange rates, unless a side table has that name.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub drop_tables: Vec<String>,
     /// A side table, on which `drop_rows`, `drop_assets`, `clear` and `rename` then act in place of the returns.

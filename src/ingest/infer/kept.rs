@@ -37,12 +37,14 @@ impl<'a> Kept<'a> {
             table: either(&sent.table, &before.table),
             profiles: either(&sent.profiles, &before.profiles),
             header: sent.header.or(before.header),
+            bars: sent.bars.or(before.bars),
             layout: sent.layout.or(before.layout),
             unknown_assets: sent.unknown_assets.or(before.unknown_assets),
             ..sent.clone()
         };
-        let roles =
-            |of: &Dialect| ([&of.columns, &of.date_column, &of.identifier, &of.profiles].map(Clone::clone), of.layout);
+        let roles = |of: &Dialect| {
+            ([&of.columns, &of.date_column, &of.identifier, &of.profiles].map(Clone::clone), of.layout, of.bars)
+        };
         Some(Self {
             reading,
             settles_roles: roles(&dialect) == roles(&before),

@@ -13,6 +13,7 @@ mod holdings;
 mod join;
 mod json;
 mod kept;
+pub mod labels;
 mod layout;
 mod names;
 mod roles;

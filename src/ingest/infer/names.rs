@@ -15,13 +15,8 @@ const SHOWN: usize = 5;
 const NEAREST: usize = 2;
 
 /// The dataset's name for each that differs from just one of them, and only in case and punctuation.
-pub fn matches(
-    assets: &[String],
-    reading: &Reading,
-    dialect: &Dialect,
-    notices: &mut Vec<Notice>,
-) -> Result<BTreeMap<String, String>> {
-    let known: HashSet<&String> = dialect.known_assets.iter().collect();
+pub fn evident_matches(assets: &[String], dialect: &Dialect, notices: &mut Vec<Notice>) -> BTreeMap<String, String> {
+    let known: HashSet<&String> = dialect.known_assets.iter().chain(dialect.aliases.iter()).collect();
     let (same, unknown): (Vec<&String>, Vec<&String>) = assets.iter().partition(|name| known.contains(name));
     let free: Vec<&String> = known.difference(&same.into_iter().collect()).copied().collect();
     let [free, sent] = [&free, &unknown].map(|names| {
@@ -36,11 +31,23 @@ pub fn matches(
     let renamed: BTreeMap<String, String> = unknown.iter().filter_map(evident).collect();
     let taken = renamed.iter().map(|(sent, known)| Mention::with(known, format_args!("for {sent}")));
     notices.extend(about(taken, |assets| Finding::NameMatched { assets }));
+    renamed
+}
 
+/// The same for a side table, which may have to name only assets that the dataset has.
+pub fn matches(
+    assets: &[String],
+    reading: &Reading,
+    dialect: &Dialect,
+    notices: &mut Vec<Notice>,
+) -> Result<BTreeMap<String, String>> {
+    let renamed = evident_matches(assets, dialect, notices);
+    let known: HashSet<&String> = dialect.known_assets.iter().chain(dialect.aliases.iter()).collect();
     // A dated table may come before its assets' returns do.
     let is_list = reading.tables.iter().any(|table| matches!(table.layout, Layout::List(_) | Layout::Spells(_)));
     let must_know = dialect.unknown_assets.map_or(is_list, |rule| rule == UnknownAssets::Reject);
-    let rest: Vec<&&String> = unknown.iter().filter(|name| !renamed.contains_key(**name)).collect();
+    let rest: Vec<&String> =
+        assets.iter().filter(|name| !known.contains(name) && !renamed.contains_key(*name)).collect();
     ensure!(
         !must_know || known.is_empty() || rest.is_empty(),
         InvalidData,

@@ -16,6 +16,7 @@ pub fn join(mut parts: Vec<Scan>, only_assets: &[String], limits: Limits) -> Res
     }
     let summary = Summary { rows: 0, missing_values: 0, table: None, ..parts[0].summary.clone() };
     let mut whole = Scan { noun: parts[0].noun, summary, ..Scan::default() };
+    let has_bars = parts.iter().any(|scan| !scan.bars.is_empty());
     let mut assets = IndexSet::new();
     let mut skipped = IndexSet::new();
     for scan in parts {
@@ -34,6 +35,7 @@ pub fn join(mut parts: Vec<Scan>, only_assets: &[String], limits: Limits) -> Res
             whole.moments.push(scan.moments[row]);
             whole.lines.push(scan.lines[row]);
             whole.values.push(value);
+            whole.bars.extend(has_bars.then(|| scan.bars.get(cell).copied().unwrap_or(super::bars::NO_BAR)));
         }
         whole.summary.rows += scan.summary.rows;
         whole.summary.missing_values += scan.summary.missing_values;

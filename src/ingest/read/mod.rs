@@ -4,6 +4,7 @@
 //! [`sheet`] of [`cell`]s, which [`layouts`] gives one column of dates. [`values`] reads its dated [`rows`], and
 //! [`join`] makes one history of several tables.
 
+pub mod bars;
 pub mod cell;
 mod columnar;
 pub mod container;
@@ -44,6 +45,8 @@ pub struct Scan {
     pub noun: &'static str,
     /// Row after row: one for each asset or, in a long file, one.
     pub values: Vec<f64>,
+    /// One for each value, or none at all.
+    pub bars: Vec<bars::Bar>,
     /// In a long file, each row's asset.
     pub owners: Vec<u32>,
     pub summary: Summary,

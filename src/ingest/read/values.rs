@@ -10,7 +10,7 @@ use super::numbers::{self, Numbers};
 use super::profiles::{self, COMPANIONS};
 use super::rows::Rows;
 use super::sheet::{Record, Sheet, Store};
-use super::{Scan, Summary, dates};
+use super::{Scan, Summary, bars, dates};
 use crate::error::{Result, bail, ensure, list};
 use crate::ingest::reading::{ColumnReading, OtherColumns, Role, TableReading, Width};
 use crate::ingest::{Limits, ReadOptions};
@@ -72,7 +72,11 @@ impl Wanted {
         Ok(Self { columns, slots, width })
     }
 
-    fn slot(&self, column: usize) -> Option<usize> {
+    pub(super) fn len(&self) -> usize {
+        self.columns.len()
+    }
+
+    pub(super) fn slot(&self, column: usize) -> Option<usize> {
         self.slots.get(column).copied().flatten()
     }
 }
@@ -92,6 +96,7 @@ pub fn read(rows: &Rows, reading: &TableReading, options: &ReadOptions) -> Resul
 
     let (columns, companions): (Vec<_>, Vec<_>) =
         wanted.columns.iter().partition(|column| !COMPANIONS.contains(&column.role));
+    let bars = bars::read(rows, reading, &columns, options)?;
     let identifiers: Vec<usize> = reading.with_role(Role::Identifier).map(|column| column.column.0).collect();
     let (mut assets, owners) = match identifiers.is_empty() {
         true => (columns.iter().map(|column| column.asset.clone().unwrap_or_default()).collect(), Vec::new()),
@@ -118,7 +123,7 @@ pub fn read(rows: &Rows, reading: &TableReading, options: &ReadOptions) -> Resul
     let missing_values = values.par_chunks(BATCH_VALUES).map(count_missing).sum();
     let summary = Summary { missing_values, ..Summary::new(rows, reading, skipped) };
     let lines = records.iter().map(|row| row.line).collect();
-    Ok(Scan { assets, moments, lines, noun: sheet.noun, values, owners, summary })
+    Ok(Scan { assets, moments, lines, noun: sheet.noun, values, bars, owners, summary })
 }
 
 /// The assets of a long table, and each row's place among them.
@@ -154,7 +159,7 @@ fn owners(rows: &Rows, columns: &[usize], limits: Limits) -> Result<(Vec<String>
 }
 
 /// Row after row.
-fn parse(sheet: &Sheet, records: &[Record], wanted: &Wanted, numbers: &Numbers) -> Result<Vec<f64>> {
+pub(super) fn parse(sheet: &Sheet, records: &[Record], wanted: &Wanted, numbers: &Numbers) -> Result<Vec<f64>> {
     let width = wanted.columns.len();
     let is_columnar = matches!(sheet.store, Store::Columns(_));
     let batch = (BATCH_VALUES / width + 1).max(if is_columnar { LEAST_TYPED_ROWS } else { 1 });

@@ -98,7 +98,13 @@ pub fn read(table: &Table, notices: &mut Vec<Notice>) -> Result<Option<Vec<Colum
         }
         let label = if field.is_empty() { column.name_or_number() } else { field.into() };
         let asset = (!asset.is_empty()).then(|| cell::name(asset));
-        read.push(ColumnReading { asset, ..ColumnReading::new(column.index, &label, Role::Value) });
+        let value = ColumnReading { asset, ..ColumnReading::new(column.index, &label, Role::Value) };
+        if dialect.bars == Some(true) {
+            let bar = super::bar_fields::roles(own, &value);
+            read.retain(|empty| bar.iter().all(|field| field.column != empty.column));
+            read.extend(bar);
+        }
+        read.push(value);
     }
     Ok(Some(read))
 }

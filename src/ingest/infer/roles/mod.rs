@@ -4,6 +4,7 @@
 //! has several columns for each asset, such as open, close and volume, of which one is read. The user's
 //! word comes first, then the names in the header, and then how the cells behave.
 
+mod bar_fields;
 mod bars;
 mod by_field;
 mod column;
