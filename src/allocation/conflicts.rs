@@ -91,7 +91,7 @@ impl Constraints {
         for group in &self.groups {
             let bounds = [("min", group.min), ("max", group.max)].map(|(side, at)| Some(format!("{side} {}", at?)));
             let label = format!("{} ({})", group.label(), list(bounds.into_iter().flatten()));
-            try_without(label, &|fewer| fewer.groups.retain(|other| other.name != group.name));
+            try_without(label, &|fewer| fewer.groups.retain(|other| other.name() != group.name()));
         }
         for exposure in &self.exposures {
             try_without(exposure.label(), &|fewer| fewer.exposures.retain(|other| other.name != exposure.name));

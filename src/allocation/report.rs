@@ -205,11 +205,11 @@ impl<'a> Report<'a> {
     }
 
     /// The name of a limit's asset, group or exposure.
-    fn owner(&self, id: LimitId) -> Option<&str> {
+    fn owner(&self, id: LimitId) -> Option<String> {
         match id {
-            LimitId::Group(place) => Some(&self.constraints.groups[place].name),
-            LimitId::Exposure(place) => Some(&self.constraints.exposures[place].name),
-            _ => id.asset().map(|asset| self.position.names[asset]),
+            LimitId::Group(place) => Some(self.constraints.groups[place].name()),
+            LimitId::Exposure(place) => Some(self.constraints.exposures[place].name.clone()),
+            _ => id.asset().map(|asset| self.position.names[asset].into()),
         }
     }
 

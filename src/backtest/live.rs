@@ -79,7 +79,7 @@ pub fn track_record(
     let layout = Layout::new(returns, history, &settings)?;
     let Layout { terms, coverage, .. } = &layout;
     let strategy = &layout.strategies[0];
-    let history = history.seen_by(&strategy.model)?;
+    let history = history.seen_by(strategy)?;
     let assets = &history.table.assets;
     let charges = terms.charges(&strategy.mandate, assets);
     let mut recorder = Recorder::new(history, strategy, layout.as_of(), terms, &charges, *coverage);

@@ -44,7 +44,7 @@ use crate::allocation::{Benchmark, CostModel};
 use crate::control::Control;
 use crate::error::{Error, Result, bail, ensure, quote};
 use crate::json::{self, Stored};
-use crate::market::{Frequency, Table};
+use crate::market::{Currency, Frequency, RATES, Table};
 use crate::strategy::{History, MemoryLimit, Resolved, Strategy, Walk, check_periods_per_year};
 
 const MAX_NAME_CHARS: usize = 100;
@@ -85,6 +85,9 @@ pub struct BacktestSettings {
     pub(crate) benchmark: Option<Benchmark>,
     /// The rows in a year, for every strategy and measure; by default measured from the dates.
     pub(crate) periods_per_year: Option<f64>,
+    /// The currency of every strategy; by default the one that any of them gives.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) currency: Option<String>,
     #[serde(default)]
     pub(crate) comparison: Method,
     pub(crate) simulation: Option<SimulationSettings>,
@@ -102,11 +105,28 @@ impl BacktestSettings {
     /// Every side table that it names.
     pub(crate) fn tables(&self) -> Vec<String> {
         let of_benchmark = self.benchmark.clone().and_then(|mut benchmark| benchmark.by_asset()?.table().cloned());
-        self.strategies.values().flat_map(Strategy::tables).chain(of_benchmark).collect()
+        let rates = self.currency.as_ref().map(|_| RATES.into());
+        self.strategies.values().flat_map(Strategy::tables).chain(of_benchmark).chain(rates).collect()
     }
 
     fn lag(&self) -> usize {
         self.lag.unwrap_or(0).into()
+    }
+
+    /// Returns in two currencies cannot be compared, so one that a strategy gives holds for all.
+    fn share_currency(&mut self) -> Result<Option<Currency>> {
+        self.currency = self.currency.take().or(self.strategies.values().find_map(|own| own.currency.clone()));
+        for (name, strategy) in &mut self.strategies {
+            let agrees = strategy.currency.is_none() || strategy.currency == self.currency;
+            ensure!(
+                agrees,
+                InvalidStrategy,
+                "{}: its currency differs from the backtest's; run one for each currency",
+                place(name)
+            );
+            strategy.currency.clone_from(&self.currency);
+        }
+        self.strategies.values().next().map_or(Ok(None), Strategy::currency)
     }
 
     /// The measures are set side by side, so a year that one strategy gives holds for all.
@@ -246,6 +266,7 @@ impl<'a> Layout<'a> {
             settings.strategies = tags.into_iter().map(named_model).collect::<Result<_>>()?;
         }
         settings.share_periods_per_year()?;
+        let history = history.in_currency(settings.share_currency()?)?;
         let mut strategies = Vec::new();
         let mut first_forecast = 0;
         for (name, strategy) in &mut settings.strategies {

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::market::realized::{entries, is_singular, measured, unpack};
-use crate::market::{Table, min_variance};
+use crate::market::{Field, Table, min_variance};
 use crate::numeric::{mean, variance};
 
 /// What the scored rows can be scored on.
@@ -18,7 +18,7 @@ impl Coverage {
     pub fn of(table: &Table, rows: Range<usize>) -> Self {
         let has = |values: &[f64]| values.iter().any(|value| value.abs() > 0.0);
         let any = |kind: (bool, bool)| rows.clone().any(|row| (has(table.row(row)), has(table.matrix(row))) == kind);
-        let realized = !table.realized.is_empty() && !any((true, false)) && (any((true, true)) || any((false, true)));
+        let realized = table.has(Field::Realized) && !any((true, false)) && (any((true, true)) || any((false, true)));
         Self { returns: !realized || !any((false, true)), realized }
     }
 }

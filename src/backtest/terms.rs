@@ -9,8 +9,8 @@ use super::BacktestSettings;
 use super::realized::Coverage;
 use crate::allocation::{CostList, CostModel, Mandate, PerAsset, check_names};
 use crate::error::{Result, bail, check, ensure, list};
-use crate::market::Table;
 use crate::market::calendar::{ROWS_FOR_A_YEAR, compound, periods_per_year};
+use crate::market::{Field, Table};
 use crate::notice::{Finding, Mention, Notice, about};
 use crate::strategy::History;
 
@@ -108,7 +108,7 @@ impl BacktestSettings {
             RiskFree::Column(name) => rates_of_column(name, returns, history, scored.clone(), year)?,
         };
 
-        let is_intraday = coverage.realized || !history.table.closes.is_empty();
+        let is_intraday = coverage.realized || history.table.has(Field::Closes);
         let holding = *self.holding.get_or_insert(if is_intraday { Holding::Day } else { Holding::Overnight });
         ensure!(
             is_intraday || holding == Holding::Overnight,
@@ -188,7 +188,7 @@ fn with_nights(table: &Table, scored: Range<usize>, notices: &mut Vec<Notice>) -
     for (cell, stored) in table.values.iter().enumerate().filter(|(_, stored)| !stored.is_nan()) {
         let row = cell / width;
         let column = cell % width;
-        let close = table.closes.get(cell).copied().unwrap_or(f64::NAN);
+        let close = table.cells(Field::Closes).get(cell).copied().unwrap_or(f64::NAN);
         let growth = close / std::mem::replace(&mut last_closes[column], close);
         if !scored.contains(&row) {
             continue;

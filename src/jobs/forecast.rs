@@ -1,6 +1,6 @@
 //! Brings a portfolio up to date: the refit if one is due, and a forecast for each new row.
 
-use std::ops::Range;
+use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -8,6 +8,7 @@ use super::crew::{Crew, check_attempts};
 use super::past::Past;
 use crate::control::Control;
 use crate::error::{Code, Result};
+use crate::market::Currency;
 use crate::store::cache::Loaded;
 use crate::store::claims::{ClaimedPortfolio, Lane};
 use crate::store::forecasts::{self, Earlier, Made, Update};
@@ -74,7 +75,7 @@ fn update(dataset: &Loaded, portfolio: &ClaimedPortfolio, past: &Past, control: 
     };
     let issue = |from: usize| -> Result<Vec<Made>> {
         let opening = match strategy.written.is_path_dependent() {
-            true => opening(history, portfolio, past, from, row)?,
+            true => opening(history, portfolio, strategy.currency, past, from..=row)?,
             false => Opening::in_cash(from),
         };
         let first = from.max(opening.row);
@@ -125,11 +126,18 @@ fn update(dataset: &Loaded, portfolio: &ClaimedPortfolio, past: &Past, control: 
     Ok(Update { forecasts, fits, awaited, failure: None })
 }
 
-/// The latest that is known of the holdings, for the forecasts of the rows `from` to `last`: an
+/// The latest that is known of the holdings, for the forecasts of these rows: an
 /// earlier forecast that was followed, the holdings that were put, or the portfolio's start.
-fn opening(history: &History, portfolio: &ClaimedPortfolio, past: &Past, from: usize, last: usize) -> Result<Opening> {
+fn opening(
+    history: &History,
+    portfolio: &ClaimedPortfolio,
+    currency: Option<Currency>,
+    past: &Past,
+    rows: RangeInclusive<usize>,
+) -> Result<Opening> {
+    let (from, last) = rows.into_inner();
     let first = match &portfolio.holdings {
-        Some(holdings) => holdings.parse()?.opening(history, last)?,
+        Some(holdings) => holdings.parse()?.opening(history, currency, last)?,
         None => Opening::in_cash(history.rows_before(portfolio.start).saturating_sub(1).min(last)),
     };
     let is_sound = |earlier: &&Earlier| {

@@ -73,6 +73,7 @@ impl Day<'_> {
     pub fn row_notices(&mut self) -> Result<Vec<Notice>> {
         let mut notices = self.foresight.filter.notices();
         notices.extend(self.universe.notices(self.history, self.row));
+        notices.extend(self.currency_notices());
         notices.extend(self.allocation.iter().flat_map(|allocation| &allocation.notices).cloned());
         let is_rebalanced = self.allocation.is_some();
         let has_halts = self.allocation.is_some_and(|allocation| allocation.has_halts);
@@ -100,6 +101,16 @@ impl Day<'_> {
             notices.push(Finding::ExtremeGross { gross }.into());
         }
         Ok(notices)
+    }
+
+    fn currency_notices(&self) -> Vec<Notice> {
+        let table = &self.history.table;
+        let Some(conversion) = &self.history.conversion else {
+            let members = self.universe.members.iter().map(|&column| &table.assets[column]);
+            let mixed = (!table.attributes.0.is_empty()).then(|| table.attributes.mixed_currencies(members)).flatten();
+            return Vec::from_iter(mixed.map(|currencies| Finding::LocalReturns { currencies }.into()));
+        };
+        conversion.notices(&table.dates, (self.universe.rows.start + 1).saturating_sub(self.strategy.window), self.row)
     }
 
     /// Shows where the weights stand against the mandate's limits.

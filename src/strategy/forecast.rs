@@ -70,7 +70,7 @@ pub struct Forecast {
     /// The last row on which any asset moved, if that is before `as_of`. `max_age_days` counts from it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub last_moved: Option<NaiveDate>,
-    /// The assets that the last rows lack, while those rows are taken to be still arriving.
+    /// The assets, and the currencies' rates, that the last rows lack, while those rows are taken to be still arriving.
     pub awaited: Vec<String>,
     /// The tables of the portfolio's `await_tables` that have no new row for this rebalance. It is stale until they do.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -166,7 +166,7 @@ pub fn forecast_from(
     let strategy = strategy.resolve(history.frequency)?;
     let Readiness { row, awaited } = Readiness::of(&history, &strategy, Default::default())?;
     let opening = match holdings.filter(|_| strategy.written.is_path_dependent()) {
-        Some(holdings) => holdings.opening(&history, row)?,
+        Some(holdings) => holdings.opening(&history, strategy.currency, row)?,
         None => Opening::in_cash(row),
     };
     let walk = Walk::from(opening, &history, &strategy, row..row + 1)?.checked()?;

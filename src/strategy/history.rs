@@ -6,11 +6,13 @@ use std::sync::{Arc, OnceLock};
 
 use chrono::NaiveDate;
 
+use super::Resolved;
+use super::currency::Conversion;
 use super::runs::{Runs, Watch};
 use crate::error::{Result, ensure};
 use crate::market::calendar::{ROWS_FOR_A_YEAR, periods_per_year};
 use crate::market::realized::select;
-use crate::market::{Frequency, Table};
+use crate::market::{Currency, Field, Frequency, Table};
 use crate::models::{CheckedModel, Needs};
 use crate::numeric::Matrix;
 
@@ -39,7 +41,14 @@ pub struct History {
     volatilities: Option<Vec<f64>>,
     /// The same history for models that need realized covariances, without returns and with them.
     views: [OnceLock<Box<History>>; 2],
+    /// `None` while each asset is in its own currency.
+    pub(super) conversion: Option<Conversion>,
+    converted: Converted,
 }
+
+/// A history in each currency that has been asked for. It is a list that only grows, so its members can be lent out.
+#[derive(Default)]
+struct Converted(OnceLock<Box<(Currency, Result<History>, Converted)>>);
 
 impl History {
     pub fn new(returns: &Table) -> Self {
@@ -58,14 +67,37 @@ impl History {
             (0..returns.dates.len()).filter(|&row| table.dates.binary_search(&returns.dates[row]).is_err()).collect();
         let dates = rows.iter().map(|&row| returns.dates[row]).collect();
         let joined = Arc::new(Table::new(dates, table.assets.clone(), returns.gather(rows.into_iter(), &order)));
-        Self { carried, joined, ..Self::indexed(Arc::new(table), frequency, None) }
+        Self { carried, joined, ..Self::indexed(Arc::new(table), frequency, None, None) }
     }
 
-    /// The history as a model sees it.
-    pub fn seen_by(&self, model: &CheckedModel) -> Result<&Self> {
+    /// The history as a strategy sees it.
+    pub fn seen_by(&self, strategy: &Resolved) -> Result<&Self> {
+        self.in_currency(strategy.currency)?.seen_by_model(&strategy.model)
+    }
+
+    /// One that has been converted stays as it is.
+    pub fn in_currency(&self, currency: Option<Currency>) -> Result<&Self> {
+        let Some(base) = currency.filter(|_| self.conversion.is_none()) else { return Ok(self) };
+        let convert = || {
+            let (table, conversion) =
+                Conversion::of(&self.table, self.frequency, base).map_err(|error| error.at("currency"))?;
+            let history = Self::indexed(table.into(), self.frequency, None, Some(&self.table));
+            Ok(Self { carried: self.carried, joined: self.joined.clone(), conversion: Some(conversion), ..history })
+        };
+        let mut list = &self.converted;
+        loop {
+            let (currency, history, rest) = &**list.0.get_or_init(|| Box::new((base, convert(), Converted::default())));
+            if *currency == base {
+                return history.as_ref().map_err(Clone::clone);
+            }
+            list = rest;
+        }
+    }
+
+    fn seen_by_model(&self, model: &CheckedModel) -> Result<&Self> {
         let table = &self.table;
         let tag = model.tag;
-        let only_realized = !table.realized.is_empty() && self.open.is_empty();
+        let only_realized = table.has(Field::Realized) && self.open.is_empty();
         let needs = match model.needs() {
             Needs::Either if only_realized => Needs::Realized,
             Needs::Either => Needs::Returns,
@@ -80,7 +112,7 @@ impl History {
             return Ok(self);
         }
         ensure!(
-            !table.realized.is_empty(),
+            table.has(Field::Realized),
             InsufficientHistory,
             "{tag} needs realized covariances; upload intraday prices or realized-covariances to the dataset"
         );
@@ -90,13 +122,14 @@ impl History {
         };
         let cells = (0..self.len()).flat_map(|row| (0..self.width()).map(move |i| (row, i)));
         let view = || {
-            let view = Self::indexed(table.clone(), self.frequency, Some(cells.map(volatility).collect()));
+            let view = Self::indexed(table.clone(), self.frequency, Some(cells.map(volatility).collect()), None);
             Box::new(Self { carried: self.carried, joined: self.joined.clone(), ..view })
         };
         Ok(self.views[usize::from(needs == Needs::Both)].get_or_init(view))
     }
 
-    fn indexed(table: Arc<Table>, frequency: Frequency, volatilities: Option<Vec<f64>>) -> Self {
+    /// `local` has the returns before they were converted. A halted price stands still only in those.
+    fn indexed(table: Arc<Table>, frequency: Frequency, volatilities: Option<Vec<f64>>, local: Option<&Table>) -> Self {
         let mut open = Vec::new();
         let mut ordinary = Vec::with_capacity(table.dates.len());
         let mut runs = Vec::with_capacity(table.values.len());
@@ -105,6 +138,15 @@ impl History {
         for (row, activity) in volatilities.as_ref().unwrap_or(&table.values).chunks(watches.len().max(1)).enumerate() {
             if activity.iter().any(|value| value.abs() > 0.0) {
                 open.push(row);
+                let unconverted = |local: &Table| -> Vec<f64> {
+                    activity
+                        .iter()
+                        .zip(local.row(row))
+                        .map(|(value, local)| if value.is_nan() { *value } else { *local })
+                        .collect()
+                };
+                let unconverted = local.map(unconverted);
+                let activity = unconverted.as_deref().unwrap_or(activity);
                 for ((own, watch), &value) in latest.iter_mut().zip(&mut watches).zip(activity) {
                     *own = watch.add(*own, value);
                 }
@@ -125,6 +167,8 @@ impl History {
             ordinary,
             volatilities,
             views: Default::default(),
+            conversion: None,
+            converted: Converted::default(),
         }
     }
 

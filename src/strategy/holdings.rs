@@ -4,11 +4,11 @@ use chrono::NaiveDate;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{History, Issued};
+use super::{Exchange, History, Issued, Strategy};
 use crate::allocation::check_names;
-use crate::allocation::orders::{Account, Amounts, LARGEST};
+use crate::allocation::orders::{Account, Amounts, Cash, LARGEST};
 use crate::error::{Code, Error, Result, ensure, list};
-use crate::market::{NewNames, Renaming};
+use crate::market::{Currency, NewNames, Renaming, Table};
 
 /// What a portfolio really holds: `positions` and `cash`, or `weights`.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -17,8 +17,8 @@ use crate::market::{NewNames, Renaming};
 pub struct Holdings {
     /// Quantities by asset; negative if short.
     pub positions: Option<Amounts>,
-    pub cash: f64,
-    /// The positions' prices on `as_of`. Orders check theirs against them, and a strategy with `costs` or `max_turnover` needs them.
+    pub cash: Cash,
+    /// The positions' prices on `as_of`, each in its asset's own currency. Orders check theirs against them, and a strategy with `costs` or `max_turnover` needs them.
     pub prices: Option<Amounts>,
     /// Shares of the whole account, in place of positions; the rest is cash. They cannot give orders.
     pub weights: Option<Amounts>,
@@ -40,20 +40,30 @@ pub struct Opening {
 }
 
 impl Holdings {
-    pub fn check(&self, assets: &[String]) -> Result<()> {
+    /// The rates of their date, or else of the market's last row.
+    pub fn exchange<'a>(&self, market: &'a Table, currency: Option<Currency>) -> Exchange<'a> {
+        Exchange::new(market, currency, self.as_of.or(market.dates.last().copied()).unwrap_or_default())
+    }
+
+    /// Of the market, only the assets, their attributes and the rates are used.
+    pub fn check(&self, market: &Table, currency: Option<Currency>) -> Result<()> {
+        let assets = &market.assets;
+        let exchange = self.exchange(market, currency);
         let as_data = |error: Error| Error::new(Code::InvalidData, error.detail);
         let weighed = self.weights.is_some();
         ensure!(
-            !weighed || (self.positions.is_none() && self.cash == 0.0 && self.prices.is_none()),
+            !weighed || (self.positions.is_none() && self.cash == Cash::default() && self.prices.is_none()),
             InvalidData,
             "give either weights, or positions with cash"
         );
         for (field, amounts) in [("positions", &self.positions), ("weights", &self.weights)] {
             check_names(field, amounts.iter().flat_map(Amounts::keys), assets).map_err(as_data)?;
-            let modest = amounts.iter().flat_map(Amounts::values).chain([&self.cash]).all(|x| x.abs() < LARGEST);
+            let modest =
+                amounts.iter().flat_map(Amounts::values).copied().chain(self.cash.amounts()).all(|x| x.abs() < LARGEST);
             ensure!(modest, InvalidData, "{field} or cash has a number beyond {LARGEST:e}; correct it");
         }
-        let invested: f64 = self.shares()?.iter().flat_map(Amounts::values).sum();
+        exchange.total(&self.cash)?;
+        let invested: f64 = self.shares(&exchange)?.iter().flat_map(Amounts::values).sum();
         let plausible = !weighed || invested.abs() < 10.0;
         ensure!(
             plausible,
@@ -61,6 +71,12 @@ impl Holdings {
             "the weights sum to {invested}; give shares of the account, such as 0.1 for 10%"
         );
         Ok(())
+    }
+
+    /// Takes identifiers for the assets that have them, and checks the holdings, for a market that is in memory.
+    pub fn admit(&mut self, market: &Table, strategy: &Strategy) -> Result<()> {
+        self.rename(&market.attributes.identifiers(&market.assets));
+        self.check(market, strategy.currency()?).map_err(|error| error.at("holdings"))
     }
 
     /// Positions that come to share a name are added up.
@@ -79,23 +95,24 @@ impl Holdings {
     }
 
     /// Each asset's share of the whole account, cash included; `None` for positions without prices.
-    pub fn shares(&self) -> Result<Option<Amounts>> {
+    pub fn shares(&self, exchange: &Exchange) -> Result<Option<Amounts>> {
         let positions = self.positions.as_ref().filter(|positions| positions.values().any(|quantity| *quantity != 0.0));
         let Some(positions) = positions else { return Ok(Some(self.weights.clone().unwrap_or_default())) };
         let Some(prices) = &self.prices else { return Ok(None) };
         let mut positions = positions.clone();
         positions.retain(|asset, _| !self.is_worthless(asset));
-        let account = Account { positions: &positions, cash: self.cash, prices };
+        let prices = exchange.prices(prices, positions.keys())?;
+        let account = Account { positions: &positions, cash: exchange.total(&self.cash)?, prices: &prices };
         let total = account.value()?;
         Ok(Some(account.values()?.into_iter().map(|(asset, value)| (asset, value / total)).collect()))
     }
 
     /// The holdings on their row, or at the latest on `last`.
-    pub fn opening(&self, history: &History, last: usize) -> Result<Opening> {
+    pub fn opening(&self, history: &History, currency: Option<Currency>, last: usize) -> Result<Opening> {
         let unpriced =
             || Error::new(Code::InvalidData, "this strategy depends on what is held; put holdings with prices");
-        let shares = self.shares()?.ok_or_else(unpriced)?;
-        self.check(&history.table.assets).map_err(|error| error.at("holdings"))?;
+        self.check(&history.table, currency).map_err(|error| error.at("holdings"))?;
+        let shares = self.shares(&self.exchange(&history.table, currency))?.ok_or_else(unpriced)?;
         let row = self.as_of.map_or(last, |date| history.rows_through(date).saturating_sub(1).min(last));
         let is_mispriced = |&column: &usize| {
             self.is_worthless(&history.table.assets[column])

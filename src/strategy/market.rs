@@ -40,7 +40,7 @@ impl<'a> SimulatedMarket<'a> {
     /// On the window that ends on a row.
     pub fn fit(history: &'a History, row: usize, control: &Control) -> Result<Self> {
         let strategy = r#"{"model": {"type": "dcc"}}"#.parse::<Strategy>()?.resolve(history.frequency)?;
-        let universe = Universe::new(history.seen_by(&strategy.model)?, &strategy, row..row + 1);
+        let universe = Universe::new(history.seen_by(&strategy)?, &strategy, row..row + 1);
         universe.check(history, &strategy)?;
         let sample = Estimation::new(history, &strategy, &[]).sample(&universe)?;
         let parameters = strategy.model.fit(&sample, None, control)?.parameters;

@@ -2,6 +2,7 @@
 
 use super::Walk;
 use crate::error::{Result, ensure};
+use crate::market::Field;
 use crate::market::realized::packed_len;
 
 /// The memory that one job may take, on so many threads.
@@ -35,17 +36,19 @@ impl MemoryLimit {
         let table = &walk.history.table;
         let n = walk.history.width();
         let window = walk.strategy.window.min(walk.history.len());
-        let realized = if table.realized.is_empty() { 0 } else { 3 * packed_len(n) * window };
+        let realized = if !table.has(Field::Realized) { 0 } else { 3 * packed_len(n) * window };
         let models = walk.strategy.model.memory_cost() + usize::from(walk.strategy.lending.risk);
         let one_fit = models * (4 * n * n + 6 * n * window) + realized;
         // One long chain fits a batch ahead.
         let ahead = if walk.strategy.written.is_path_dependent() { 2 } else { 1 };
         let chains = if walk.strategy.written.is_path_dependent() { 1 } else { walk.fits().min(self.threads) };
         let solves = chains * walk.strategy.mandate.numbers_in_a_solve(n, window);
+        // A history in another currency is a second one.
+        let histories = if walk.strategy.currency.is_some() { 6 } else { 3 };
         let sides: usize = table.sides.values().map(|side| side.values.len()).sum();
         walk.fits().min(ahead * self.threads) * one_fit
             + solves
             + sides
-            + 3 * (table.values.len() + table.realized.len())
+            + histories * (table.fields().into_iter().map(|field| table.cells(field).len()).sum::<usize>())
     }
 }

@@ -2,8 +2,10 @@
 
 pub(crate) mod book;
 mod chain;
+mod currency;
 mod day;
 mod estimation;
+mod exchange;
 mod forecast;
 mod history;
 mod holdings;
@@ -26,6 +28,7 @@ mod walk;
 
 pub(crate) use day::Day;
 pub(crate) use estimation::window_means;
+pub(crate) use exchange::Exchange;
 pub use forecast::{Exclusion, Fit, Forecast, forecast};
 pub(crate) use forecast::{KnownFit, forecast_from};
 pub(crate) use history::History;

@@ -2,6 +2,7 @@
 
 mod outcome;
 mod prices;
+mod settlement;
 
 use std::collections::BTreeSet;
 
@@ -10,8 +11,9 @@ use utoipa::ToSchema;
 
 use self::outcome::Outcome;
 pub use self::prices::{KnownPrices, PriceCheck, Quote, Quotes};
+use self::settlement::Settlement;
 use super::book::{NO_TRADE, fill};
-use super::{Exclusion, Forecast, Holdings};
+use super::{Exchange, Exclusion, Forecast, Holdings};
 use crate::allocation::orders::{Account, Amounts, LARGEST, Target, TradeList, within_limits};
 use crate::allocation::{PerAsset, check_names};
 use crate::error::{Result, bail, check, ensure, list};
@@ -25,7 +27,7 @@ const PRICE_DRIFT: f64 = 0.1;
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct OrderRequest {
-    /// For each asset that is held or wanted.
+    /// For each asset that is held or wanted, in its own currency.
     pub prices: Amounts,
     /// Trades are multiples of this, but for the sale of a whole position; by default 1. 0 allows any fraction.
     lot_size: Option<PerAsset>,
@@ -52,6 +54,9 @@ pub struct Trades {
     pub list: TradeList,
     /// Σ|Δw| between the account after the trades and the forecast.
     pub deviation: f64,
+    /// For a strategy with a `currency`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    settlement: Option<Settlement>,
     /// The forecast's, and then those of the orders.
     pub notices: Vec<Notice>,
     /// Their messages.
@@ -111,9 +116,13 @@ impl OrderRequest {
                 .any(|amounts| amounts.get(*asset).is_some_and(|amount| *amount != 0.0))
         };
         let in_play: Vec<&String> = assets.iter().filter(is_in_play).collect();
+        let mixed = known.returns.attributes.mixed_currencies(in_play.iter().copied());
+        let mixed = mixed.filter(|_| forecast.strategy.currency.is_none());
         let price_notices = known.check(&in_play, &self.prices, holdings, &self.confirm_prices)?;
 
-        let account = Account { positions, cash: holdings.cash, prices: &self.prices };
+        let exchange = Exchange::new(known.returns, forecast.strategy.currency()?, forecast.as_of);
+        let prices = exchange.prices(&self.prices, in_play.iter().copied())?;
+        let account = Account { positions, cash: exchange.total(&holdings.cash)?, prices: &prices };
         let by_asset = |amounts: &Amounts| -> Vec<f64> {
             assets.iter().map(|asset| amounts.get(asset).copied().unwrap_or(0.0)).collect()
         };
@@ -152,7 +161,8 @@ impl OrderRequest {
             constraints: forecast.constraints(),
             credit: (-forecast.cash.unwrap_or(0.0)).max(0.0),
         };
-        let list = account.trade(&target, &lots, self.cost_bps.unwrap_or(0.0) / 1e4)?;
+        let cost = self.cost_bps.unwrap_or(0.0) / 1e4;
+        let mut list = account.trade(&target, &lots, cost)?;
 
         let outcome = Outcome {
             forecast,
@@ -160,16 +170,22 @@ impl OrderRequest {
             halted: &halted,
             wanted: wanted.into(),
             after: Vector::from_vec(by_asset(&list.weights)),
-            cash: list.cash / (list.value - list.cost),
+            cash: exchange.total(&list.cash)? / (list.value - list.cost),
         };
         let mut notices = forecast.all_notices();
         notices.extend(price_notices);
         notices.extend(written_off);
+        notices.extend(mixed.map(|currencies| Finding::PricesUnconverted { currencies }.into()));
         if self.rebalance && !forecast.rebalanced && forecast.strategy.is_path_dependent() {
             notices.push(Finding::RebalanceIgnored.into());
         }
         notices.extend(if calls_for_trade { outcome.notices_of_trade() } else { outcome.notices_of_no_trade() });
-        Ok(Trades { list, deviation: outcome.deviation(), warnings: messages(&notices), notices })
+        let settlement = Settlement::of(&mut list, &exchange, &holdings.cash, &self.prices, cost)?;
+        let overdrawn =
+            settlement.iter().flat_map(|settlement| &settlement.conversions).map(|conversion| &conversion.buy);
+        let currencies = crate::error::list(BTreeSet::from_iter(overdrawn));
+        notices.extend((!currencies.is_empty()).then(|| Finding::CashToExchange { currencies }.into()));
+        Ok(Trades { list, settlement, deviation: outcome.deviation(), warnings: messages(&notices), notices })
     }
 }
 

@@ -26,16 +26,32 @@ pub enum AwaitAssets {
 /// The last row that is complete enough to forecast from.
 pub struct Readiness {
     pub row: usize,
-    /// What the very last row lacks, if that is not the one.
+    /// The assets and the currencies that the later rows lack.
     pub awaited: Vec<String>,
 }
 
 impl Readiness {
+    pub fn of(history: &History, strategy: &Resolved, awaiting: AwaitAssets) -> Result<Self> {
+        let history = history.seen_by(strategy)?;
+        let first_fit = strategy.first_fit(history)?;
+        let mut readiness = Self::of_returns(history, strategy, first_fit, awaiting);
+        // A row's rates are still to come until a later one has come, or the row was said to be complete.
+        while let Some(conversion) = &history.conversion
+            && readiness.row > first_fit
+            && history.table.complete_through < Some(history.date(readiness.row))
+            && let currencies @ [_, ..] = &conversion.awaited(&history.table.dates, readiness.row)[..]
+        {
+            readiness.row -= 1;
+            readiness.awaited.extend_from_slice(currencies);
+            readiness.awaited.sort();
+            readiness.awaited.dedup();
+        }
+        Ok(readiness)
+    }
+
     /// The last row is incomplete if it lacks a quarter of the portfolio's assets, and at least two. Those are
     /// the assets of some rows back: by the last row they may all have been dropped. A row that has a later one is complete.
-    pub fn of(history: &History, strategy: &Resolved, awaiting: AwaitAssets) -> Result<Self> {
-        let history = history.seen_by(&strategy.model)?;
-        let first_fit = strategy.first_fit(history)?;
+    fn of_returns(history: &History, strategy: &Resolved, first_fit: usize, awaiting: AwaitAssets) -> Self {
         let last = history.len() - 1;
         let is_said_complete = history.table.complete_through.is_some_and(|date| date >= history.date(last));
         let ready = Self { row: last, awaited: Vec::new() };
@@ -44,7 +60,7 @@ impl Readiness {
             || history.carried.is_some()
             || !history.activity(last).iter().any(|value| value.is_nan())
         {
-            return Ok(ready);
+            return ready;
         }
         let max_gap = usize::from(strategy.universe.max_gap);
         // Where every asset is awaited, one that has been dropped must not hold up each day after.
@@ -58,9 +74,9 @@ impl Readiness {
         let lacking: Vec<usize> =
             held.iter().copied().filter(|&column| history.activity(last)[column].is_nan() && !rests(column)).collect();
         if lacking.len() < if awaiting == AwaitAssets::All { 1 } else { held.len().div_ceil(4).max(2) } {
-            return Ok(ready);
+            return ready;
         }
-        Ok(Self { row: last - 1, awaited: history.names(&lacking).into_iter().map(String::from).collect() })
+        Self { row: last - 1, awaited: history.names(&lacking).into_iter().map(String::from).collect() }
     }
 }
 

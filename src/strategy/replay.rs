@@ -36,7 +36,7 @@ impl<'a> Replay<'a> {
     pub fn of(history: &'a History, stored: &Stored<Forecast>, control: &Control) -> Result<Self> {
         let forecast = stored.parse()?;
         let strategy = stored.strategy().resolve(history.frequency)?;
-        let history = history.seen_by(&strategy.model)?;
+        let history = history.seen_by(&strategy)?;
         let rows = history.rows_before(forecast.fit.as_of)..history.rows_through(forecast.as_of);
         ensure!(!rows.is_empty(), FitFailed, "the forecast was made from other data; run the fit again");
         let universe = Universe::new(history, &strategy, rows.clone());

@@ -6,9 +6,10 @@ use utoipa::ToSchema;
 use super::schedule::{Cadence, Period};
 use super::universe::{Rules, UniverseSettings};
 use crate::allocation::{Benchmark, Constraints, CostList, Mandate, ObjectiveSettings, PerAsset, VolatilityTarget};
-use crate::error::{Error, Result, check, ensure, list};
+use crate::error::{Code, Error, Result, check, ensure, list};
 use crate::json;
-use crate::market::{Frequency, NewNames, Renaming};
+use crate::market::attributes::CURRENCY;
+use crate::market::{Currency, Frequency, NewNames, RATES, Renaming};
 use crate::models::{CheckedModel, Lending, Model};
 
 /// How to turn a history into weights. Every field is optional. It parses from the JSON that the
@@ -38,6 +39,10 @@ pub struct Strategy {
     volatility_target: Option<VolatilityTarget>,
     #[serde(default)]
     pub(super) universe: UniverseSettings,
+    /// The currency that every return is converted into, unhedged, such as `EUR`. It needs each asset's `currency`
+    /// attribute, and exchange rates. By default returns are taken as they are.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) currency: Option<String>,
     /// The rows in a year, by which figures are annualised; by default measured from the dates.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) periods_per_year: Option<f64>,
@@ -88,6 +93,7 @@ pub struct Resolved {
     pub mandate: Mandate,
     /// The side tables that the mandate names.
     pub mandate_tables: Vec<String>,
+    pub currency: Option<Currency>,
     pub periods_per_year: Option<f64>,
     pub universe: Rules,
     pub lending: Lending,
@@ -135,11 +141,23 @@ impl Strategy {
             rebalance,
             mandate,
             mandate_tables,
+            currency: self.currency()?,
             periods_per_year,
             universe,
             lending,
             written,
         })
+    }
+
+    pub(crate) fn currency(&self) -> Result<Option<Currency>> {
+        let invalid = |error: Error| Error::new(Code::InvalidStrategy, error.detail).at("currency");
+        self.currency.as_deref().map(Currency::parse).transpose().map_err(invalid)
+    }
+
+    /// The attributes that it needs.
+    pub(crate) fn attributes(&self) -> Vec<&str> {
+        let of_groups = self.constraints.groups.iter().filter_map(|group| group.by.as_deref());
+        of_groups.chain(self.currency.as_ref().map(|_| CURRENCY)).collect()
     }
 
     /// The side tables that its mandate names.
@@ -153,9 +171,10 @@ impl Strategy {
         names
     }
 
-    /// Every side table that it names.
+    /// Every side table that it names, and the rates if it needs them.
     pub(crate) fn tables(&self) -> Vec<String> {
-        self.mandate_tables().into_iter().chain(self.universe.tables().cloned()).collect()
+        let rates = self.currency.as_ref().map(|_| RATES.into());
+        self.mandate_tables().into_iter().chain(self.universe.tables().cloned()).chain(rates).collect()
     }
 
     /// The settings that take numbers by asset, and so may come from a side table.

@@ -37,6 +37,25 @@ impl Resolved {
         self.mandate_tables.iter().map(|name| Some(history.side(name, row)?.index)).collect()
     }
 
+    /// Puts named groups in the place of those by attribute, for the assets of the fit that is in force on a row.
+    pub(super) fn take_labels(&self, mandate: &mut Mandate, history: &History, row: usize) -> Result<()> {
+        if !mandate.constraints.has_groups_by_attribute() {
+            return Ok(());
+        }
+        let fit_row = self.fit_row(history, self.first_fit(history)?.min(row), row);
+        let is_listed =
+            |&column: &usize| history.runs(fit_row)[column].listed() && Some(column) != self.benchmark_column(history);
+        let listed: Vec<usize> = (0..history.width()).filter(is_listed).collect();
+        let usable: Vec<usize> =
+            listed.iter().copied().filter(|&column| self.universe.may_hold(history, fit_row, column)).collect();
+        let taken = mandate.constraints.take_labels(
+            &history.table.attributes,
+            &history.names(&usable),
+            &history.names(&listed),
+        );
+        taken.map_err(|error| error.at("constraints"))
+    }
+
     pub fn mandate_on(&self, history: &History, row: usize, periods_per_year: f64) -> Result<Mandate> {
         let mut mandate = self.mandate.clone();
         if !self.mandate_tables.is_empty() {
@@ -48,6 +67,7 @@ impl Resolved {
             let resolved = dated.resolve_mandate(&self.model, self.rebalance, history.frequency);
             mandate = resolved.map_err(|error| error.at("from the side tables"))?;
         }
+        self.take_labels(&mut mandate, history, row)?;
         Ok(Mandate { periods_per_year, rows_between_trades: self.rebalance.mean_rows(periods_per_year), ..mandate })
     }
 }

@@ -68,6 +68,11 @@ impl Stored<Strategy> {
         [&self.parse().map(|strategy| strategy.tables()).unwrap_or_default(), awaited].concat()
     }
 
+    /// The attributes that it needs.
+    pub fn attributes(&self) -> Vec<String> {
+        self.parse().map(|strategy| strategy.attributes().into_iter().map(String::from).collect()).unwrap_or_default()
+    }
+
     /// The `type` of its model, and whether that came from `auto`.
     pub fn model(&self) -> &str {
         self.parse().map_or("unknown", |strategy| strategy.model.label())

@@ -100,7 +100,9 @@ impl<'a> Walk<'a> {
 
     /// The same from an earlier opening, which matters only to a path-dependent strategy.
     pub fn from(opening: Opening, history: &'a History, strategy: &'a Resolved, wanted: Range<usize>) -> Result<Self> {
-        let history = history.seen_by(&strategy.model)?;
+        let history = history.seen_by(strategy)?;
+        // A backtest scores the row after the last wanted one.
+        history.conversion.iter().try_for_each(|conversion| conversion.check(&history.table.dates, wanted.end))?;
         let first_fit = strategy.first_fit(history)?;
         ensure!(
             wanted.start >= first_fit,
@@ -144,7 +146,8 @@ impl<'a> Walk<'a> {
     /// defined and not again, since a later conflict must not stop its forecasts.
     pub fn checked(self) -> Result<Self> {
         check_names("model", self.strategy.model.named_assets(), &self.history.table.assets)?;
-        let mandate = &self.strategy.mandate;
+        let mut mandate = self.strategy.mandate.clone();
+        self.strategy.take_labels(&mut mandate, self.history, self.wanted.end - 1)?;
         let is_estimated =
             mandate.objective.beliefs().is_some_and(|beliefs| matches!(beliefs.source, ExpectedReturns::Estimated(_)));
         ensure!(

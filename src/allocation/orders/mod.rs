@@ -5,7 +5,7 @@ mod lots;
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 pub use self::halts::within_limits;
@@ -20,6 +20,40 @@ pub type Amounts = BTreeMap<String, f64>;
 
 /// No price, quantity or amount of cash is larger.
 pub const LARGEST: f64 = 1e15;
+
+/// One amount, or amounts by currency. The second needs a strategy with a `currency`, which the first is then in.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(untagged, expecting = "expected an amount, or amounts by currency such as {\"USD\": 5000, \"EUR\": 200}")]
+pub enum Cash {
+    Amount(f64),
+    ByCurrency(BTreeMap<String, f64>),
+}
+
+impl Default for Cash {
+    fn default() -> Self {
+        Self::Amount(0.0)
+    }
+}
+
+impl Cash {
+    pub fn amounts(&self) -> Vec<f64> {
+        match self {
+            Self::Amount(amount) => vec![*amount],
+            Self::ByCurrency(amounts) => amounts.values().copied().collect(),
+        }
+    }
+}
+
+impl std::fmt::Display for Cash {
+    fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
+        match self {
+            Self::Amount(amount) => write!(out, "{amount:.2}"),
+            Self::ByCurrency(amounts) => {
+                out.write_str(&list(amounts.iter().map(|(code, amount)| format!("{amount:.2} {code}"))))
+            }
+        }
+    }
+}
 
 /// Positions, cash and the prices that value them.
 pub struct Account<'a> {
@@ -37,8 +71,9 @@ pub struct TradeList {
     pub value: f64,
     /// What the trades cost.
     pub cost: f64,
-    /// What is left. The trades never take it below zero, unless the forecast borrows.
-    pub cash: f64,
+    /// What is left. The trades never take it below zero, unless the forecast borrows. For a strategy with a `currency`
+    /// it is by currency, and that holds for their total.
+    pub cash: Cash,
     pub positions: Amounts,
     /// The positions' shares of the account's value after the trades.
     pub weights: Amounts,
@@ -52,6 +87,9 @@ pub struct Order {
     pub price: f64,
     /// Quantity times price.
     pub value: f64,
+    /// That of the price and the value, if the strategy has a `currency`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub currency: Option<String>,
 }
 
 /// What the trades should reach.
@@ -130,7 +168,7 @@ impl Account<'_> {
             orders: Vec::new(),
             value,
             cost: rounding.fees(&positions),
-            cash,
+            cash: Cash::Amount(cash),
             positions: Amounts::new(),
             weights: Amounts::new(),
         };
@@ -147,6 +185,7 @@ impl Account<'_> {
                     quantity,
                     price: line.price,
                     value: quantity * line.price,
+                    currency: None,
                 });
             }
             if positions[i] != 0.0 {

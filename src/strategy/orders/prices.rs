@@ -11,8 +11,8 @@ use utoipa::ToSchema;
 
 use crate::allocation::orders::Amounts;
 use crate::error::{Result, ensure, list};
-use crate::market::Table;
 use crate::market::splits::nearest_split;
+use crate::market::{Field, Table};
 use crate::notice::{Finding, Mention, Notice, about};
 use crate::strategy::Holdings;
 
@@ -130,12 +130,12 @@ impl KnownPrices<'_> {
 
     fn growth(&self, column: usize, since: NaiveDate) -> Growth {
         let table = self.returns;
-        let has_returns = table.realized.is_empty() || table.column(column).any(|value| !value.is_nan());
+        let has_returns = !table.has(Field::Realized) || table.column(column).any(|value| !value.is_nan());
         let mut growth = Growth { factor: 1.0, is_followed: has_returns, split: None };
         let mut last_close = f64::NAN;
         for (row, value) in table.column(column).enumerate().filter(|(_, value)| !value.is_nan()) {
             // The returns of intraday data leave out the nights, and its closes do not.
-            let close = table.closes.get(row * table.assets.len() + column).copied().unwrap_or(f64::NAN);
+            let close = table.cells(Field::Closes).get(row * table.assets.len() + column).copied().unwrap_or(f64::NAN);
             let with_night = close / std::mem::replace(&mut last_close, close);
             let step = if with_night.is_nan() { 1.0 + value } else { with_night };
             // A feed that switches between pounds and pence must not carry the expected price with it.

@@ -87,7 +87,10 @@ fn random_orders_conserve_money_keep_the_limits_they_can_and_report_their_deviat
             .for_each(|order| quantities[order.asset[1..].parse::<usize>().unwrap()] = order.quantity);
         let (weights, left) = settle(&quantities);
         let deviation: f64 = weights.iter().zip(&target).map(|(w, target)| (w - target).abs()).sum();
-        assert!(done.list.cash >= 0.0 && (left - done.list.cash).abs() < 1e-9 * done.list.value, "case {case}");
+        assert!(
+            done.list.cash.amounts()[0] >= 0.0 && (left - done.list.cash.amounts()[0]).abs() < 1e-9 * done.list.value,
+            "case {case}"
+        );
         assert!(
             (deviation - done.deviation).abs() < 1e-9 && (lot > 0.0 || deviation < 1e-9),
             "case {case}: {deviation}"
@@ -184,5 +187,9 @@ fn only_what_has_stopped_trading_may_be_priced_at_zero() {
 fn orders_borrow_what_a_levered_forecast_does_and_no_more() {
     let forecast = forecast(&named(&[1.0, 0.5]), &json!({}), &json!({"cash": -0.5}));
     let done = trades(&forecast, json!({"cash": 1000}), json!({"prices": named(&[10.0, 30.0])}));
-    assert!((-500.0..-470.0).contains(&done.list.cash) && done.deviation < 0.03, "{}", done.list.cash);
+    assert!(
+        (-500.0..-470.0).contains(&done.list.cash.amounts()[0]) && done.deviation < 0.03,
+        "{}",
+        done.list.cash.amounts()[0]
+    );
 }

@@ -166,6 +166,11 @@ impl Rules {
         row > 0 && index(row) != index(row - 1) && (0..history.width()).any(joins)
     }
 
+    /// Whether nothing but a fit can keep an asset out on a row.
+    pub fn may_hold(&self, history: &History, row: usize, column: usize) -> bool {
+        self.bars(history, row, column).is_none()
+    }
+
     /// Why an asset cannot be held on a row, whatever the fit.
     pub(super) fn bars(&self, history: &History, row: usize, column: usize) -> Option<Reason> {
         let outsider = || (!self.is_member(history, row, column)).then_some(Reason::NoMember);

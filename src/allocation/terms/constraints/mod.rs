@@ -197,7 +197,7 @@ impl Constraints {
             limits.lower[i] = if self.long_only { floor.max(0.0) } else { floor };
             limits.upper[i] = of(&self.max_weight, name).unwrap_or(f64::INFINITY);
         }
-        for (place, group) in self.groups.iter().enumerate() {
+        for (place, group) in self.groups.iter().enumerate().filter(|(_, group)| group.by.is_none()) {
             limits.sums.push(Sum::linear(LimitId::Group(place), group.members(names), group.min, group.max));
         }
         for (place, exposure) in self.exposures.iter().enumerate() {
