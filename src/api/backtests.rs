@@ -124,6 +124,9 @@ pub struct BacktestView {
     holding: Value,
     #[schema(value_type = Option<f64>)]
     periods_per_year: Value,
+    #[schema(value_type = Option<String>)]
+    #[serde(skip_serializing_if = "Value::is_null")]
+    currency: Value,
     #[schema(value_type = Option<Benchmark>)]
     benchmark: Value,
     #[schema(value_type = Option<IndexMap<String, Measures>>)]
@@ -153,6 +156,7 @@ impl From<Run> for BacktestView {
             delisting_return: settings["delisting_return"].take(),
             holding: settings["holding"].take(),
             periods_per_year: settings["periods_per_year"].take(),
+            currency: settings["currency"].take(),
             benchmark: settings["benchmark"].take(),
             results: summary["results"].take(),
             comparison: summary["comparison"].take(),

@@ -18,7 +18,7 @@ use super::writers::Subject;
 use super::{Fault, Problem, Result, Routes, Service, State, blocking};
 use crate::error::list;
 use crate::ingest::Covariances;
-use crate::market::Table;
+use crate::market::{Field, Table};
 use crate::store::cache::Loaded;
 use crate::store::datasets::{self, DatasetInfo, Deletion};
 use crate::store::{side_tables, versions};
@@ -109,14 +109,14 @@ async fn get_covariances(
     format: Format,
 ) -> Result<Response> {
     let (_turn, table) = read(&service, &name, version, span).await?;
-    if table.realized.is_empty() && span.from.or(span.to).is_none() {
+    if !table.has(Field::Realized) && span.from.or(span.to).is_none() {
         return Err(Problem::new(
             Fault::NotFound,
             format!("dataset {name} has no realized covariances; post them here, or intraday prices"),
         ));
     }
     match format {
-        Format::File(_) if !table.realized.is_empty() => format.respond(Covariances::flat(&table)).await,
+        Format::File(_) if table.has(Field::Realized) => format.respond(Covariances::flat(&table)).await,
         Format::File(_) => format.respond(Table::default()).await,
         Format::Json => Ok(format.label(
             blocking(move || Ok(serde_json::to_vec(&Covariances::of(&table)))).await?.map_err(Problem::internal)?,

@@ -12,12 +12,13 @@ use super::portfolios::{find, lock, settled};
 use super::writers::Subject;
 use super::{Fault, Problem, Result, Routes, Service, State};
 use crate::error::Code;
+use crate::market::Table;
 use crate::store::changes::{self, Kind};
 use crate::store::claims::Lane;
 use crate::store::datasets::DatasetInfo;
 use crate::store::keys::Author;
 use crate::store::portfolios::Portfolio;
-use crate::store::{datasets, portfolios};
+use crate::store::{attributes, datasets, portfolios};
 use crate::strategy::Holdings;
 
 pub fn routes() -> Routes {
@@ -46,22 +47,27 @@ async fn store(
     let mut tx = service.pool.begin().await?;
     let portfolio = lock(&mut tx, name).await?;
     let before = portfolios::holdings(&mut *tx, portfolio.id).await?;
+    let strategy = portfolio.strategy.parse()?;
+    let is_path_dependent = strategy.is_path_dependent();
+    let mut is_unvalued = false;
     if let Some(holdings) = &mut holdings {
         // An edit locks the portfolio too, so these are the names that stand.
         let dataset = datasets::find(&mut *tx, &portfolio.dataset, None).await?;
         let dataset = dataset.ok_or_else(|| Problem::missing("portfolio", name))?;
-        holdings.rename(&dataset.former_names);
-        holdings.check(&dataset.assets)?;
+        holdings.rename(&attributes::aliases(&mut tx, &dataset).await?);
         // The same positions at the same prices are a repeat, even if a row has come since, and keep their date.
         let is_repeated = |before: &&Holdings| {
             before.prices.is_some() && **before == Holdings { as_of: before.as_of, ..holdings.clone() }
         };
         let kept_date = before.as_ref().filter(is_repeated).and_then(|before| before.as_of);
         holdings.as_of = holdings.as_of.or(kept_date).or(dataset.last_date);
+        let market = Table::new(Vec::new(), dataset.assets.clone(), Vec::new());
+        let market = dataset.with_currencies(&mut tx, market, holdings.as_of).await?;
+        holdings.check(&market, strategy.currency()?)?;
+        is_unvalued = holdings.shares(&holdings.exchange(&market, strategy.currency()?))?.is_none();
     }
     conditions.allow_write(before.as_ref().map(tag).as_ref())?;
-    let is_path_dependent = portfolio.strategy.parse()?.is_path_dependent();
-    if is_path_dependent && holdings.as_ref().is_some_and(|holdings| matches!(holdings.shares(), Ok(None))) {
+    if is_path_dependent && is_unvalued {
         let detail = "the strategy has costs or max_turnover, so it needs the positions' value; add prices";
         return Err(Problem::new(Fault::Library(Code::InvalidData), detail));
     }

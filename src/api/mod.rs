@@ -1,6 +1,7 @@
 //! The HTTP service. A route and its entry in the spec are registered together.
 
 mod access;
+mod assets;
 mod backtests;
 mod catalogue;
 mod conditions;
@@ -82,6 +83,7 @@ pub fn router(service: Arc<Service>) -> Router {
         .merge(uploads::routes())
         .merge(datasets::routes())
         .merge(side_tables::routes())
+        .merge(assets::routes())
         .merge(edits::routes())
         .merge(portfolios::routes())
         .merge(forecasts::routes())

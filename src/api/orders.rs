@@ -11,7 +11,7 @@ use super::portfolios::find;
 use super::{Fault, Problem, Result, Routes, State, blocking, forecasts, holdings};
 use crate::error::list;
 use crate::store::lineage::Lineage;
-use crate::store::{datasets, portfolios};
+use crate::store::{attributes, datasets, portfolios};
 use crate::strategy::{Forecast, KnownPrices, OrderRequest, Trades};
 
 /// Rows are read from this long before the oldest known price, so that intraday data has the close before it.
@@ -67,7 +67,7 @@ async fn make_orders(
         return Err(Problem::new(Fault::NotReady, detail));
     }
     let dataset = datasets::find(&mut *tx, &portfolio.dataset, None).await?.ok_or_else(missing)?;
-    request.follow(&dataset.former_names)?;
+    request.follow(&attributes::aliases(&mut tx, &dataset).await?)?;
     if issued.is_of(&dataset) && Some(issued.dataset_version) < dataset.edited_in {
         // The holdings have the new names, so such a forecast would sell an asset to buy it back under its old one.
         let new_names = Lineage::read(&mut tx, &dataset).await?.new_names(issued.dataset_version, &dataset);
@@ -80,6 +80,7 @@ async fn make_orders(
     quotes.retain(|asset, _| request.prices.contains_key(asset));
     let oldest = quotes.values().map(|quote| quote.date).chain(holdings.as_of).fold(as_of, NaiveDate::min);
     let returns = dataset.returns(&mut tx, oldest.checked_sub_days(CONTEXT)).await?.ok_or_else(missing)?;
+    let returns = dataset.with_currencies(&mut tx, returns, Some(as_of)).await?;
     tx.commit().await?;
 
     let trade = move || {

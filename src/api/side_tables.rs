@@ -14,10 +14,9 @@ use super::uploads::{Answer, Receipt, WriteOptions, Written, conclude};
 use super::writers::Subject;
 use super::{Fault, Problem, Result, Routes, State};
 use crate::ingest::{Dialect, side};
-use crate::store::datasets::DatasetInfo;
 use crate::store::keys::Author;
 use crate::store::readings::{self, Feed};
-use crate::store::side_tables;
+use crate::store::{attributes, side_tables};
 
 const MAX_TABLES: usize = 64;
 
@@ -67,9 +66,10 @@ async fn upload_side_table(
             "dataset {name} has {MAX_TABLES} side tables, which is the most; use another dataset"
         )));
     }
-    let DatasetInfo { assets, former_names, .. } = dataset.clone();
+    let assets = dataset.assets.clone();
+    let aliases = attributes::aliases(&mut tx, &dataset).await?;
     let merge = move || {
-        parsed.follow(&former_names)?;
+        parsed.follow(&aliases)?;
         write.new_assets.check(parsed.assets(), &assets)?;
         parsed.merge(stored.unwrap_or_default(), &assets, write.on_conflict)
     };
@@ -94,6 +94,7 @@ async fn get_side_table(
     Query(version): Query<Version>,
     format: Format,
 ) -> Result<Response> {
+    check_name(&table).map_err(|problem| Problem::new(Fault::NotFound, problem.detail))?;
     let _turn = service.downloads.turn(None).await?;
     let mut db = service.pool.acquire().await?;
     let dataset = find(&mut db, &name, version).await?;

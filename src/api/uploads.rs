@@ -208,6 +208,7 @@ async fn upload_returns(
     author: Author,
     body: Body,
 ) -> Answer {
+    let options = options.with_implied_values();
     store(&service, &name, options, write, author, move |options| Parsed::of(&body.bytes()?, options)).await
 }
 

@@ -16,7 +16,7 @@ use super::{MIGRATIONS, events, keys};
 type Result<T> = std::result::Result<T, Box<dyn std::error::Error + Send + Sync>>;
 
 /// Every table that any migration has made, each after those that it refers to.
-const TABLES: [&str; 18] = [
+const TABLES: [&str; 19] = [
     "datasets",
     "dataset_versions",
     "dataset_rows",
@@ -26,6 +26,7 @@ const TABLES: [&str; 18] = [
     "dataset_table_rows",
     "dataset_readings",
     "dataset_edits",
+    "dataset_attributes",
     "portfolios",
     "portfolio_changes",
     "fits",

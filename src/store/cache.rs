@@ -8,8 +8,8 @@ use tokio::sync::OnceCell;
 
 use super::Result;
 use super::datasets::DatasetInfo;
-use crate::market::Table;
 use crate::market::realized::packed_len;
+use crate::market::{BARS, Field, Table};
 use crate::strategy::History;
 
 /// A value is held in the table and in its history, which also indexes it.
@@ -58,7 +58,7 @@ impl Cache {
         dataset: &DatasetInfo,
         tables: &[String],
     ) -> Result<Option<Arc<Loaded>>> {
-        let tables: Vec<String> = dataset.tables.iter().filter(|name| tables.contains(name)).cloned().collect();
+        let tables: Vec<String> = dataset.all_tables().into_iter().filter(|name| tables.contains(name)).collect();
         let read = async || {
             let table = dataset.with_tables(db, &tables).await?;
             Ok(table.map(|table| Arc::new(Loaded { info: dataset.clone(), table, history: OnceLock::new() })))
@@ -89,6 +89,7 @@ impl Cache {
 impl Entry {
     fn new(dataset: &DatasetInfo, tables: &[String]) -> Self {
         let width = dataset.assets.len();
+        let bars = if tables.iter().any(|name| name == BARS) { Field::BARS.len() * width } else { 0 };
         let matrix = if dataset.realized_rows > 0 { packed_len(width) } else { 0 };
         Self {
             dataset_id: dataset.id,
@@ -96,7 +97,7 @@ impl Entry {
             written_at: dataset.updated_at,
             tables: tables.into(),
             bytes: dataset.rows as usize
-                * (BYTES_PER_VALUE * (width + matrix) + size_of::<f64>() * width * tables.len()),
+                * (BYTES_PER_VALUE * (width + matrix + bars) + size_of::<f64>() * width * tables.len()),
             loaded: Arc::default(),
         }
     }

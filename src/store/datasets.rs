@@ -10,9 +10,10 @@ use super::columns::{Columns, Names};
 use super::keys::Author;
 use super::patches::{Blocks, Grid, Layer, blocks};
 use super::versions::{self, Change, Shape};
-use super::{Result, Slice, pack, side_tables, unpack};
+use super::{Result, Slice, attributes, pack, side_tables, unpack};
 use crate::ingest::{Anchors, Dataset, Merged, Parsed, ROWS_OF_CONTEXT, ReadOptions};
-use crate::market::{Field, Frequency, NewNames, Table};
+use crate::market::calendar::LONGEST_HOLIDAY_DAYS;
+use crate::market::{BARS, Field, Frequency, NewNames, RATES, Table};
 
 /// A history of returns, as of one version.
 #[derive(Clone, FromRow, Serialize, ToSchema)]
@@ -45,6 +46,10 @@ pub struct DatasetInfo {
     pub complete_through: Option<NaiveDate>,
     /// The names of its side tables.
     pub tables: Vec<String>,
+    /// The names of its assets' attributes.
+    pub attributes: Vec<String>,
+    pub has_rates: bool,
+    pub has_bars: bool,
     pub updated_at: DateTime<Utc>,
 }
 
@@ -54,14 +59,18 @@ macro_rules! select {
             "SELECT d.id, d.name, v.version, array_remove(named.names, NULL) AS assets, named.names,
                     coalesce(e.former_names, '{}') AS former_names, e.version AS edited_in,
                     v.row_count AS rows, v.realized_rows, v.first_date, v.last_date, v.frequency, v.complete_through,
-                    v.created_at AS updated_at,
-                    ARRAY(SELECT name FROM (SELECT DISTINCT ON (name) name, cardinality(assets) AS width FROM dataset_tables
-                                            WHERE dataset_id = d.id AND version <= v.version ORDER BY name, version DESC) latest
-                          WHERE width > 0 ORDER BY name) AS tables
+                    v.created_at AS updated_at, v.has_bars,
+                    array_remove(sides.names, '@rates') AS tables, '@rates' = ANY (sides.names) AS has_rates,
+                    coalesce((SELECT names FROM dataset_attributes WHERE dataset_id = d.id AND version <= v.version
+                              ORDER BY version DESC LIMIT 1), '{}') AS attributes
              FROM datasets d JOIN dataset_versions v ON v.dataset_id = d.id
              LEFT JOIN LATERAL (SELECT version, names, former_names FROM dataset_edits
                                 WHERE dataset_id = d.id AND version <= v.version ORDER BY version DESC LIMIT 1) e ON true,
-             LATERAL (SELECT e.names || d.assets[coalesce(cardinality(e.names), 0) + 1 : v.width] AS names) named ",
+             LATERAL (SELECT e.names || d.assets[coalesce(cardinality(e.names), 0) + 1 : v.width] AS names) named,
+             LATERAL (SELECT coalesce(array_agg(name ORDER BY name), '{}') AS names
+                      FROM (SELECT DISTINCT ON (name) name, cardinality(assets) AS width FROM dataset_tables
+                            WHERE dataset_id = d.id AND version <= v.version ORDER BY name, version DESC) latest
+                      WHERE width > 0) sides ",
             $rest
         )
     };
@@ -97,6 +106,7 @@ impl DatasetInfo {
             width: self.names.0.len() as i32,
             rows: self.rows,
             realized_rows: self.realized_rows,
+            has_bars: self.has_bars,
             first_date: self.first_date,
             last_date: self.last_date,
             frequency: self.frequency,
@@ -104,20 +114,34 @@ impl DatasetInfo {
         }
     }
 
-    /// Those that it has cells of, the returns first.
-    pub(super) fn fields(&self) -> Vec<Field> {
-        Field::ALL.into_iter().filter(|&field| field == Field::Returns || self.realized_rows > 0).collect()
+    /// Its side tables, its rates and its bars, by the names under which work asks for them.
+    pub fn all_tables(&self) -> Vec<String> {
+        let others = [(RATES, self.has_rates), (BARS, self.has_bars)].into_iter().filter(|(_, has_it)| *has_it);
+        others.map(|(name, _)| name.into()).chain(self.tables.iter().cloned()).collect()
     }
 
-    pub(super) async fn read(&self, db: &mut PgConnection, blocks: &Blocks) -> Result<Table> {
+    /// Those that it has cells of, the returns first.
+    pub(super) fn fields(&self) -> Vec<Field> {
+        let has = |field: &Field| match field {
+            Field::Returns => true,
+            Field::Realized | Field::Closes => self.realized_rows > 0,
+            _ => self.has_bars,
+        };
+        Field::ALL.into_iter().filter(has).collect()
+    }
+
+    /// Bars take four times the room of the returns, so they are read only for the work that needs them.
+    pub(super) async fn read(&self, db: &mut PgConnection, blocks: &Blocks, with_bars: bool) -> Result<Table> {
         let returns = self.layer(Field::Returns).read(db, blocks).await?;
         let mut table = Table::new(returns.dates, self.assets.clone(), returns.cells);
         table.complete_through = self.complete_through;
-        for field in self.fields().into_iter().skip(1) {
-            *table.cells_mut(field) = self.layer(field).read(db, blocks).await?.spread(&table.dates);
-        }
-        if self.realized_rows > 0 {
-            table.realized.resize(table.dates.len() * Field::Realized.width(self.assets.len()), f64::NAN);
+        for field in self.fields().into_iter().skip(1).filter(|field| with_bars || !field.is_of_bars()) {
+            let mut cells = self.layer(field).read(db, blocks).await?.spread(&table.dates);
+            // Realized covariances may come without closes. Any other field is whole, even where these rows have none of it.
+            if field != Field::Closes {
+                cells.resize(table.dates.len() * field.width(self.assets.len()), f64::NAN);
+            }
+            *table.cells_mut(field) = cells;
         }
         Ok(table)
     }
@@ -133,7 +157,7 @@ impl DatasetInfo {
             rows += layer.read(db, &(block..=block)).await?.dates.len();
             first = block;
         }
-        self.read(db, &(first..=i32::MAX)).await
+        self.read(db, &(first..=i32::MAX), false).await
     }
 
     /// A version goes with its cells in one transaction. So if it is still there, what was read before is whole.
@@ -144,13 +168,40 @@ impl DatasetInfo {
 
     /// Its returns, at least from a date on; `None` if the version has gone.
     pub async fn returns(&self, db: &mut PgConnection, from: Option<NaiveDate>) -> Result<Option<Table>> {
-        let table = self.read(db, &blocks(from, None)).await?;
+        let table = self.read(db, &blocks(from, None), false).await?;
         Ok(self.is_kept(db).await?.then_some(table))
+    }
+
+    /// The same with its bars; also `None` if it has none.
+    pub async fn with_bars(&self, db: &mut PgConnection, from: Option<NaiveDate>) -> Result<Option<Table>> {
+        if !self.has_bars {
+            return Ok(None);
+        }
+        let table = self.read(db, &blocks(from, None), true).await?;
+        Ok(self.is_kept(db).await?.then_some(table))
+    }
+
+    /// Gives a table the attributes and, at least for the dates from one on, the rates.
+    pub async fn with_currencies(
+        &self,
+        db: &mut PgConnection,
+        mut table: Table,
+        from: Option<NaiveDate>,
+    ) -> Result<Table> {
+        table.attributes = attributes::read(db, self).await?.into();
+        let from = from.and_then(|from| from.checked_sub_days(Days::new(LONGEST_HOLIDAY_DAYS as u64)));
+        table.rates = side_tables::find(db, self, RATES, from).await?.map(|rates| rates.returns.into());
+        Ok(table)
     }
 
     /// All of them, with the `wanted` side tables. The others are there by name, without rows.
     pub async fn with_tables(&self, db: &mut PgConnection, wanted: &[String]) -> Result<Option<Table>> {
-        let mut table = self.read(db, &blocks(None, None)).await?;
+        let is_wanted = |name: &str| wanted.iter().any(|wanted| wanted == name);
+        let mut table = self.read(db, &blocks(None, None), is_wanted(BARS)).await?;
+        match is_wanted(RATES) {
+            true => table = self.with_currencies(db, table, None).await?,
+            false => table.attributes = attributes::read(db, self).await?.into(),
+        }
         for name in &self.tables {
             let side = match wanted.contains(name) {
                 true => side_tables::in_force(db, self, name, &table.dates).await?,
@@ -200,7 +251,7 @@ impl Locked {
         let mut stored = Dataset { anchors: self.anchors.clone(), ..Dataset::default() };
         let Some(latest) = &self.latest else { return Ok(stored) };
         for from in [latest.context_of(upload), None] {
-            stored.returns = latest.read(tx, &blocks(from, None)).await?;
+            stored.returns = latest.read(tx, &blocks(from, None), upload.has_bars()).await?;
             stored.earlier_rows = (latest.rows as usize).saturating_sub(stored.returns.dates.len());
             if stored.suffices_for(upload, options) {
                 break;
@@ -235,6 +286,7 @@ impl Locked {
             width: names.0.len() as i32,
             rows: latest.map_or(0, |latest| latest.rows) + merged.added_rows as i32,
             realized_rows: latest.map_or(0, |latest| latest.realized_rows) + added_matrices as i32,
+            has_bars: table.has(Field::Open) || latest.is_some_and(|latest| latest.has_bars),
             first_date: first_dates.min(),
             last_date: table.dates.last().copied(),
             frequency: table.frequency(),

@@ -1,5 +1,6 @@
 //! All SQL, and the managed local Postgres.
 
+pub mod attributes;
 pub mod backup;
 pub mod cache;
 pub mod changes;

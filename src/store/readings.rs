@@ -6,7 +6,7 @@ use std::sync::Arc;
 use sqlx::PgConnection;
 use sqlx::types::Json;
 
-use super::{Result, datasets, document};
+use super::{Result, attributes, datasets, document};
 use crate::ingest::{Dialect, Reading, Values};
 
 /// What a file is sent as.
@@ -30,9 +30,12 @@ pub async fn recall(db: &mut PgConnection, dataset: &str, feed: &Feed<'_>, diale
     let query =
         "SELECT reading FROM dataset_readings WHERE dataset_id = $1 AND feed = $2 ORDER BY version DESC LIMIT 1";
     let query = sqlx::query_scalar(query).bind(dataset.id).bind(feed.name()?);
-    let reading: Option<Json<Reading>> = query.fetch_optional(db).await?.flatten();
+    let reading: Option<Json<Reading>> = query.fetch_optional(&mut *db).await?.flatten();
     dialect.kept = reading.map(|reading| Arc::new(reading.0));
-    dialect.known_assets = dataset.assets.into_iter().chain(dataset.former_names.into_keys()).collect();
+    if let Feed::SideTable(_) = feed {
+        dialect.aliases = attributes::aliases(db, &dataset).await?.into_keys().collect();
+    }
+    dialect.known_assets = dataset.assets.into();
     Ok(())
 }
 

@@ -57,6 +57,11 @@ const READINGS: &str = "
         SELECT FROM dataset_readings WHERE dataset_id = r.dataset_id AND feed = r.feed AND version > r.version
             AND version <= (SELECT min(version) FROM dataset_versions WHERE dataset_id = r.dataset_id))";
 
+const ATTRIBUTES: &str = "
+    DELETE FROM dataset_attributes a WHERE EXISTS (
+        SELECT FROM dataset_attributes WHERE dataset_id = a.dataset_id AND version > a.version
+            AND version <= (SELECT min(version) FROM dataset_versions WHERE dataset_id = a.dataset_id))";
+
 /// An edit outlives its version while a forecast's names rest on it, or a forecast from before it is kept.
 const EDITS: &str = "
     WITH needed AS (
@@ -76,6 +81,7 @@ impl Retention {
             (self.forecasts, sqlx::query(CHANGES).bind(i32::from(self.forecasts))),
             (self.versions, sqlx::query(VERSIONS).bind(i32::from(self.versions))),
             (self.versions, sqlx::query(READINGS)),
+            (self.versions, sqlx::query(ATTRIBUTES)),
             (self.versions, sqlx::query(EDITS)),
         ];
         for (days, query) in rules {

@@ -12,7 +12,7 @@ use super::keys::Author;
 use super::patches::{Blocks, Grid, Layer, OwnedGrid, blocks};
 use super::versions::{self, Change};
 use crate::ingest::{Dataset, Merged};
-use crate::market::{Field, Table};
+use crate::market::{BARS, Field, RATES, Table};
 
 const LAYER_PREFIX: &str = "table ";
 
@@ -75,7 +75,13 @@ pub async fn values_in_force(db: &mut PgConnection, dataset: &DatasetInfo, names
     for name in dataset.tables.iter().filter(|name| names.contains(name)) {
         rows += SideTable::find(db, dataset, name).await?.rows.min(dataset.rows) as usize;
     }
-    Ok(rows * dataset.assets.len())
+    let is_wanted = |name: &str| names.iter().any(|wanted| wanted == name);
+    if dataset.has_bars && is_wanted(BARS) {
+        rows += Field::BARS.len() * dataset.rows as usize;
+    }
+    let rates =
+        if dataset.has_rates && is_wanted(RATES) { Some(SideTable::find(db, dataset, RATES).await?) } else { None };
+    Ok(rows * dataset.assets.len() + rates.map_or(0, |rates| rates.rows as usize * rates.names.0.len()))
 }
 
 /// As much of a table as work on the dataset can see: the rows that hold on any of its `dates`, for its assets in order of name.
@@ -119,7 +125,7 @@ pub async fn find(
     name: &str,
     from: Option<NaiveDate>,
 ) -> Result<Option<Dataset>> {
-    if !dataset.tables.iter().any(|own| own == name) {
+    if !dataset.all_tables().iter().any(|own| own == name) {
         return Ok(None);
     }
     let side = SideTable::find(db, dataset, name).await?;

@@ -12,7 +12,7 @@ use utoipa::ToSchema;
 use super::keys::Author;
 use super::{Result, Slice, document};
 use crate::ingest::{Anchor, Anchors, Edit, Merged};
-use crate::market::Frequency;
+use crate::market::{Frequency, RATES};
 
 /// What a version says of its table of returns.
 pub struct Shape {
@@ -20,6 +20,7 @@ pub struct Shape {
     pub width: i32,
     pub rows: i32,
     pub realized_rows: i32,
+    pub has_bars: bool,
     pub first_date: Option<NaiveDate>,
     pub last_date: Option<NaiveDate>,
     pub frequency: Frequency,
@@ -33,6 +34,8 @@ pub enum Kind {
     #[default]
     Upload,
     Edit,
+    Attributes,
+    Rates,
 }
 
 /// What a version changed.
@@ -59,8 +62,8 @@ impl Change {
     pub fn of_upload(merged: &Merged, table: Option<&str>) -> Self {
         let date = |&row: &usize| merged.dataset.returns.dates[row];
         Self {
-            kind: Kind::Upload,
-            table: table.map(String::from),
+            kind: if table == Some(RATES) { Kind::Rates } else { Kind::Upload },
+            table: table.filter(|table| *table != RATES).map(String::from),
             from: merged.changed.first().map(date),
             to: merged.changed.last().map(date),
             rows_added: merged.added_rows,
@@ -69,6 +72,10 @@ impl Change {
             values_replaced: merged.replaced,
             edit: None,
         }
+    }
+
+    pub fn of_attributes() -> Self {
+        Self { kind: Kind::Attributes, ..Self::default() }
     }
 
     pub fn of_edit(edit: &Edit) -> Self {
@@ -116,8 +123,8 @@ pub async fn add(
 ) -> Result<()> {
     let query = "WITH raised AS (UPDATE datasets SET version = $2 WHERE id = $1)
                  INSERT INTO dataset_versions (dataset_id, version, width, row_count, realized_rows, first_date, last_date,
-                                               frequency, complete_through, key_id, change, replaced_anchors)
-                 VALUES ($1, $2, $3, $4, $5, $6, $7, $8::json, $9, $10, $11::json, '{}')";
+                                               frequency, complete_through, key_id, change, has_bars, replaced_anchors)
+                 VALUES ($1, $2, $3, $4, $5, $6, $7, $8::json, $9, $10, $11::json, $12, '{}')";
     sqlx::query(query)
         .bind(dataset_id)
         .bind(version)
@@ -130,6 +137,7 @@ pub async fn add(
         .bind(shape.complete_through)
         .bind(author.key_id)
         .bind(document(change)?)
+        .bind(shape.has_bars)
         .execute(tx)
         .await
         .map(drop)

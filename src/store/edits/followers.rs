@@ -32,12 +32,13 @@ impl Draft<'_> {
         let mut mended = Vec::new();
         for mut portfolio in portfolios::lock_followers(tx, after.id).await? {
             let tables = portfolio.strategy.tables(&portfolio.await_tables);
-            let has_other_data = self.has_other_returns || tables.iter().any(|name| self.changed_tables.contains(name));
+            let has_other_data = self.has_other_returns
+                || self.has_other_labels
+                || tables.iter().any(|name| self.changed_tables.contains(name));
             if !has_other_data && !self.moves_every_portfolio() {
                 continue;
             }
-            let lost = list(tables.iter().filter(|name| !after.tables.contains(name)));
-            let mut faults = Vec::from_iter((!lost.is_empty()).then(|| format!("names the side table {lost}")));
+            let mut faults = self.lost_inputs(&portfolio, &tables, after);
             faults.extend(self.follow_definition(tx, &mut portfolio, after, cause).await?);
             faults.extend(self.follow_holdings(tx, &portfolio, after, cause).await?);
             broken.extend((!faults.is_empty()).then(|| format!("{} {}", portfolio.name, faults.join(", and "))));
@@ -55,6 +56,24 @@ impl Draft<'_> {
                      WHERE dataset_id = $1";
         sqlx::query(query).bind(after.id).bind(after.version).bind(moved).bind(mended).execute(tx).await?;
         Ok(())
+    }
+
+    /// What is wrong with a portfolio that needs a table or an attribute which the edit has taken away.
+    fn lost_inputs(&self, portfolio: &Portfolio, tables: &[String], after: &DatasetInfo) -> Vec<String> {
+        let is_lost = |name: &&String| self.before.all_tables().contains(name) && !after.all_tables().contains(name);
+        let of_table = |name: &String| match name.strip_prefix('@') {
+            Some(reserved) => format!("needs the {reserved}"),
+            None => format!("names the side table {name}"),
+        };
+        let is_lost_attribute =
+            |name: &String| self.before.attributes.contains(name) && !after.attributes.contains(name);
+        let attributes = portfolio.strategy.attributes().into_iter().filter(is_lost_attribute);
+        tables
+            .iter()
+            .filter(is_lost)
+            .map(of_table)
+            .chain(attributes.map(|name| format!("needs the attribute {name}")))
+            .collect()
     }
 
     /// Those of the names that the edit has taken away.

@@ -15,16 +15,16 @@ use utoipa::ToSchema;
 use self::source::Source;
 use super::columns::Names;
 use super::datasets::{self, DatasetInfo};
-use super::document;
 use super::keys::Author;
 use super::patches::{Grid, Layer, blocks, differ};
 use super::readings::{self, Feed};
 use super::side_tables::SideTable;
 use super::versions::{self, Change, Shape};
+use super::{attributes, document};
 use crate::error::{Code, Error, list, quote};
 use crate::ingest::edit::Edited;
 use crate::ingest::{Anchors, Edit};
-use crate::market::{Field, NewNames, Table};
+use crate::market::{Attributes, Field, NewNames, RATES, Table};
 use crate::notice::Notice;
 
 /// Why an edit was not made. Its transaction must then be rolled back.
@@ -92,6 +92,7 @@ struct Draft<'a> {
     dropped_dates: Vec<NaiveDate>,
     /// Whether the returns are others, and not only named otherwise.
     has_other_returns: bool,
+    has_other_labels: bool,
     /// The side tables of which the same is true.
     changed_tables: BTreeSet<String>,
     outcome: Outcome,
@@ -117,6 +118,7 @@ pub async fn apply(
         shape: dataset.shape(),
         dropped_dates: Vec::new(),
         has_other_returns: false,
+        has_other_labels: false,
         changed_tables: BTreeSet::new(),
         outcome: Outcome::default(),
     };
@@ -126,6 +128,9 @@ pub async fn apply(
         (None, None) => {
             draft.edit_returns(tx, edit).await?;
             draft.edit_side_tables(tx, edit).await?;
+            let mut labels = attributes::read(tx, dataset).await?;
+            labels.rename(&edit.rename);
+            draft.put_attributes(tx, &labels).await?;
         }
     }
     draft.outcome.changed = draft.moves_every_portfolio()
@@ -163,6 +168,7 @@ pub async fn apply(
 impl Draft<'_> {
     fn moves_every_portfolio(&self) -> bool {
         self.has_other_returns
+            || self.has_other_labels
             || self.names != self.before.names
             || self.shape.complete_through != self.before.complete_through
     }
@@ -213,6 +219,15 @@ impl Draft<'_> {
         Ok(())
     }
 
+    /// Tells whether they differ from those before.
+    async fn put_attributes(&self, tx: &mut PgConnection, labels: &Attributes) -> Result<bool> {
+        let is_changed = *labels != attributes::read(tx, self.before).await?;
+        if is_changed {
+            attributes::put(tx, self.before.id, self.version, labels).await?;
+        }
+        Ok(is_changed)
+    }
+
     fn note(&mut self, edited: &Edited) {
         self.outcome.rows_dropped = dropped_dates(edited).len();
         self.outcome.values_cleared = edited.values_cleared;
@@ -226,7 +241,7 @@ impl Draft<'_> {
             let side = SideTable { version: self.version, names: Names::default(), rows: 0, ..side };
             side.layer().retire(tx, &blocks(None, None)).await?;
             side.put(tx).await?;
-            self.changed_tables.insert(name.clone());
+            self.changed_tables.insert(side.name);
         }
         for name in self.before.tables.iter().filter(|name| !edit.drop_tables.contains(name) && !edit.rename.is_empty())
         {
@@ -242,6 +257,9 @@ impl Draft<'_> {
 
     async fn side_table(&self, tx: &mut PgConnection, field: &str, name: &String) -> Result<SideTable> {
         let tables = &self.before.tables;
+        if name == "rates" && self.before.has_rates && !tables.contains(name) {
+            return Ok(SideTable::find(tx, self.before, RATES).await?);
+        }
         if !tables.contains(name) {
             let known = if tables.is_empty() { "none".into() } else { list(tables) };
             let detail = format!("{field}: there is no side table {}; the dataset has {known}", quote(name));
@@ -253,9 +271,14 @@ impl Draft<'_> {
     async fn edit_side_table(&mut self, tx: &mut PgConnection, name: &String, edit: &Edit) -> Result<()> {
         let side = self.side_table(tx, "table", name).await?;
         edit.check_assets(&side.names.in_use(), &self.before.former_names)?;
+        if side.name == RATES && !edit.rename.is_empty() {
+            let detail = "a pair cannot be renamed; drop it with drop_assets, and send its rates again";
+            return Err(Error::new(Code::InvalidData, detail).into());
+        }
+        let name = side.name.clone();
         let edited = self.write_side_table(tx, side, edit).await?;
         if has_other_values(&edited) || !edit.rename.is_empty() {
-            self.changed_tables.insert(name.clone());
+            self.changed_tables.insert(name);
         }
         self.note(&edited);
         Ok(())

@@ -6,15 +6,15 @@ use sqlx::PgConnection;
 
 use super::{Draft, Result};
 use crate::error::{Code, Error};
-use crate::market::Field;
+use crate::market::{BARS, Field};
 use crate::notice::Finding;
 use crate::store::columns::Columns;
 use crate::store::datasets::{self, DatasetInfo};
 use crate::store::lineage::Lineage;
 use crate::store::patches::{self, Layer, Touched, differ};
-use crate::store::readings;
 use crate::store::side_tables::SideTable;
 use crate::store::versions::{self, Shape};
+use crate::store::{attributes, readings};
 
 impl Draft<'_> {
     pub(super) async fn revert(&mut self, tx: &mut PgConnection, version: i32) -> Result<()> {
@@ -40,7 +40,13 @@ impl Draft<'_> {
         self.anchors = anchors.unwrap_or_default();
         readings::revert(tx, dataset.id, version, self.version).await?;
 
-        for name in BTreeSet::from_iter(dataset.tables.iter().chain(&target.tables)) {
+        let mut labels = attributes::read(tx, dataset).await?;
+        labels.rename(&self.new_names);
+        let earlier_labels = attributes::read(tx, &target).await?;
+        self.has_other_labels = self.put_attributes(tx, &earlier_labels).await? && labels != earlier_labels;
+
+        let tables = [dataset.all_tables(), target.all_tables()].concat();
+        for name in BTreeSet::from_iter(&tables).into_iter().filter(|name| *name != BARS) {
             let now = SideTable::find(tx, dataset, name).await?;
             let then = SideTable::find(tx, &target, name).await?;
             let followed =

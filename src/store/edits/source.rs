@@ -68,7 +68,7 @@ impl Source<'_> {
     async fn read(&self, tx: &mut PgConnection, blocks: &Blocks) -> Result<Excerpt> {
         let (_, rows) = self.layers().swap_remove(0);
         let (table, anchors) = match self {
-            Self::Returns(dataset, anchors) => (dataset.read(tx, blocks).await?, Anchors::clone(anchors)),
+            Self::Returns(dataset, anchors) => (dataset.read(tx, blocks, true).await?, Anchors::clone(anchors)),
             Self::Side(side) => (side.read(tx, blocks).await?, Anchors::new()),
         };
         Ok(Excerpt {
