@@ -4,6 +4,8 @@ use chrono::NaiveDate;
 use serde_json::json;
 
 use crate::error::{Code, Error, Result, ensure};
+pub use crate::ingest::attributes::add as add_attributes;
+pub use crate::ingest::rates::add as add_rates;
 pub use crate::ingest::side::add as add_side_table;
 use crate::ingest::{Moment, is_sentinel};
 use crate::json::{self, Stored};
@@ -57,9 +59,10 @@ pub fn returns(table: Table, query: &str) -> Result<(Table, Vec<Notice>)> {
 
 /// For an account with these holdings, as JSON, if any are given.
 pub fn forecast(returns: &Table, strategy: &str, holdings: Option<&str>, control: &Control) -> Result<Forecast> {
-    let holdings: Option<Holdings> = holdings.map(|text| json::parse(text.as_bytes())).transpose()?;
-    holdings.iter().try_for_each(|holdings| holdings.check(returns.assets()).map_err(|error| error.at("holdings")))?;
-    forecast_from(holdings.as_ref(), returns, &strategy.parse()?, control)
+    let mut holdings: Option<Holdings> = holdings.map(|text| json::parse(text.as_bytes())).transpose()?;
+    let strategy = strategy.parse()?;
+    holdings.iter_mut().try_for_each(|holdings| holdings.admit(returns, &strategy))?;
+    forecast_from(holdings.as_ref(), returns, &strategy, control)
 }
 
 /// A forecast, and the covariance of its assets that it was made with.

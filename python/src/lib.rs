@@ -97,6 +97,16 @@ impl Table {
         Ok((Self(table), json!(notices).to_string()))
     }
 
+    fn with_attributes(&self, py: Python, file: &[u8], query: &str) -> PyResult<(Self, String)> {
+        let (table, notices) = compute(py, || binding::add_attributes(self.0.clone(), file, query))?;
+        Ok((Self(table), json!(notices).to_string()))
+    }
+
+    fn with_rates(&self, py: Python, file: &[u8], query: &str) -> PyResult<(Self, String)> {
+        let (table, notices) = compute(py, || binding::add_rates(self.0.clone(), file, query))?;
+        Ok((Self(table), json!(notices).to_string()))
+    }
+
     fn with_table(&self, name: &str, side: &Self) -> Self {
         Self(self.0.clone().with_table(name, side.0.clone()))
     }

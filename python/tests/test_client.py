@@ -143,3 +143,26 @@ def test_a_mistake_is_taken_back_and_the_record_shows_it(url, returns):
     assert client.reproduce("mended", issued.details["id"]).weights.equals(issued.weights)
     assert client.covariance("mended", version=1).equals(covariance)
     assert client.risk("mended", forecast_id=issued.details["id"])["volatility"] == pytest.approx(issued.volatility)
+
+
+def test_attributes_and_rates_serve_here_and_on_the_service(url, returns):
+    local = returns.tail(300)[["KO", "PEP", "MSFT"]]
+    assets = pd.DataFrame({"currency": ["USD", "USD", "EUR"], "sector": ["drinks", "drinks", "tech"]}, local.columns)
+    dollars = 1.1 * (1 + returns["XOM"].tail(301) / 5).cumprod().rename("USD")
+    strategy = {"window": 200, "constraints": {"groups": [{"by": "sector", "max": 0.6}]}}
+    direction = {"base": "EUR", "quote": "units-per-base"}
+    by_hand = local.copy()
+    by_hand[["KO", "PEP"]] = (1 + local[["KO", "PEP"]]).mul((dollars.shift() / dollars).iloc[1:], axis=0) - 1
+    expected = weightcast.forecast(by_hand, assets=assets[["sector"]], **strategy).weights
+    assert expected["KO"] + expected["PEP"] == pytest.approx(0.6)
+    found = weightcast.forecast(local, assets=assets, rates=(dollars, direction), currency="EUR", **strategy).weights
+    pd.testing.assert_series_equal(found, expected, atol=1e-10)
+
+    client = weightcast.Client(url)
+    client.upload("abroad", local)
+    client.put_assets("abroad", assets)
+    client.upload_rates("abroad", dollars, **direction)
+    client.put_portfolio("abroad", "abroad", strategy | {"currency": "EUR"})
+    pd.testing.assert_series_equal(client.forecast("abroad").weights, expected.sort_index(), atol=1e-10)
+    assert client.assets("abroad").equals(assets.sort_index())
+    assert list(client.rates("abroad")["EUR/USD"]) == list(dollars)

@@ -79,6 +79,14 @@ def test_every_operation_that_gives_json_is_called_and_read(url, operations):
     assert call("get_history", name).items[0].after["cash"] == 1e6
     call("refit", name, wait=60)
 
+    call("put_attributes", name, body=file(["asset,sector", f"{assets[0]},Tech"]))
+    assert call("get_attributes", name).assets[assets[0]]["sector"] == "Tech"
+    call("upload_rates", name, body=file(["date,EURUSD", "2022-12-28,1.06"]))
+    call("get_rates", name)
+    bars = ["date,asset,open,high,low,close", "2024-01-02,A,10,12,9,11", "2024-01-03,A,11,13,10,12"]
+    call("upload_returns", "bars", body=file(bars), bars=True)
+    assert call("get_bars", "bars").high == [[13 / 12]]
+
     call("upload_covariances", "matrices", body=file(["date,A:A,B:A,B:B", "2024-01-02,1e-4,4e-5,2e-4"]))
     call("get_covariances", "matrices")
     ticks = [f"2024-01-02 {hour}:00,{100 + hour % 3},{50 + hour % 2}" for hour in range(10, 17)]

@@ -17,7 +17,19 @@ from urllib.parse import quote
 
 import pandas as pd
 
-from ._convert import Data, Frame, Settings, as_pandas, check_frame_options, content, dated, encode, normal, query
+from ._convert import (
+    Attributes,
+    Data,
+    Frame,
+    Settings,
+    as_pandas,
+    attributes_file,
+    check_frame_options,
+    dated,
+    dated_file,
+    encode,
+    query,
+)
 from ._errors import WeightcastError, notices_of, warn, warn_if_stale
 from ._progress import Progress, reporter
 from ._results import Backtest, Forecast, Plan
@@ -66,21 +78,38 @@ class Client:
         if isinstance(data, Frame):
             check_frame_options(options)
             options["layout"] = "wide"
-            data = normal(data, options.pop("timezone", None)).to_csv(index_label="date").encode()
-        body = content(data)
+        body = dated_file(data, options.pop("timezone", None) if isinstance(data, Frame) else None)
         route = ("tables", table) if table else ("returns",)
-        receipt = self._json("POST", _path("datasets", dataset, *route, **options), body)
-        warn(notices_of(receipt))
-        return receipt
+        return self._write("POST", _path("datasets", dataset, *route, **options), body)
 
     def read(self, dataset: str, version: int | None = None) -> pd.DataFrame:
         return self._table(_path("datasets", dataset, "returns", version=version))
 
+    def put_assets(self, dataset: str, attributes: Attributes, **options: Any) -> dict[str, Any]:
+        """Stores each asset's labels, such as its `sector` and its `currency`. The options are the route's."""
+        return self._write("PUT", _path("datasets", dataset, "assets", **options), attributes_file(attributes))
+
+    def assets(self, dataset: str, version: int | None = None) -> pd.DataFrame:
+        labels = self._json("GET", _path("datasets", dataset, "assets", version=version))["assets"]
+        return pd.DataFrame.from_dict(labels, orient="index")
+
+    def upload_rates(self, dataset: str, rates: Data, **options: Any) -> dict[str, Any]:
+        """Adds exchange rates. Columns that are not named for pairs need `base` and `quote`."""
+        body = dated_file(rates, options.get("timezone"))
+        return self._write("POST", _path("datasets", dataset, "rates", **options), body)
+
+    def rates(self, dataset: str, version: int | None = None) -> pd.DataFrame:
+        return self._table(_path("datasets", dataset, "rates", version=version))
+
+    def bars(self, dataset: str, version: int | None = None) -> dict[str, pd.DataFrame]:
+        """The `open`, `high` and `low` as ratios to the close, and the `traded_value`."""
+        fields = self._json("GET", _path("datasets", dataset, "bars", version=version))
+        dates, assets = fields.pop("dates"), fields.pop("assets")
+        return {name: dated(dates, assets, values) for name, values in fields.items()}
+
     def edit(self, dataset: str, **edit: Any) -> dict[str, Any]:
         """Takes a mistake back. The keywords are the route's fields, such as `drop_rows`, `rename` or `revert_to`."""
-        receipt = self._json("POST", _path("datasets", dataset, "edits"), edit)
-        warn(notices_of(receipt))
-        return receipt
+        return self._write("POST", _path("datasets", dataset, "edits"), edit)
 
     def versions(self, dataset: str) -> Iterator[dict[str, Any]]:
         """When each was made, by which key, and what it changed; the newest first."""
@@ -213,6 +242,11 @@ class Client:
             failure = run["failure"] or {"code": "cancelled", "detail": "the run was cancelled"}
             raise WeightcastError(failure["code"], failure["detail"])
         return run
+
+    def _write(self, method: str, path: str, body: Settings | bytes) -> dict[str, Any]:
+        receipt = self._json(method, path, body)
+        warn(notices_of(receipt))
+        return receipt
 
     def _items(self, *route: str, **options: Any) -> Iterator[dict[str, Any]]:
         """The members of a collection, a page at a time."""

@@ -22,6 +22,7 @@ Data: TypeAlias = Frame | File | Any
 Labelled = TypeVar("Labelled", pd.DataFrame, pd.Series)
 
 # The other options of an upload say how to read a file.
+Attributes = Data | Mapping[str, Mapping[str, str]]
 FRAME_OPTIONS = {"values", "unit", "frequency", "complete", "timezone", "on_conflict", "dry_run", "new_assets"}
 
 
@@ -91,6 +92,18 @@ def as_pandas(data: Data) -> Data:
     if zone := getattr(frame.schema[timed[0]], "time_zone", None):
         index = index.tz_localize("UTC").tz_convert(zone)
     return pd.DataFrame({name: frame[name].to_numpy() for name in frame.columns if name != timed[0]}, index)
+
+
+def attributes_file(given: Attributes) -> bytes:
+    """A frame has the assets as its index, and a mapping has labels by asset."""
+    if isinstance(given, Mapping):
+        return encode(given).encode()
+    return given.to_csv(index_label="asset").encode() if isinstance(given, Frame) else content(given)
+
+
+def dated_file(data: Data, timezone: str | None = None) -> bytes:
+    data = as_pandas(data)
+    return normal(data, timezone).to_csv(index_label="date").encode() if isinstance(data, Frame) else content(data)
 
 
 def labels(data: Data) -> dict[str, Hashable] | None:

@@ -1,8 +1,8 @@
 """The library, in this process.
 
 `data` is a DataFrame with a date for each row, or a file in any form that the service reads. It holds decimal simple
-returns unless `read` says otherwise, as {"values": "prices"}. `tables` are side tables by name. Other keywords are the
-fields of the service's JSON.
+returns unless `read` says otherwise, as {"values": "prices"}. `tables` are side tables by name, `assets` has each
+asset's attributes, and `rates` has exchange rates. Other keywords are the fields of the service's JSON.
 """
 
 import json
@@ -15,14 +15,17 @@ import pandas as pd
 
 from . import _native
 from ._convert import (
+    Attributes,
     Data,
     File,
     Frame,
     Settings,
     as_pandas,
+    attributes_file,
     check_frame_options,
     content,
     dated,
+    dated_file,
     encode,
     labels,
     normal,
@@ -35,6 +38,8 @@ from ._results import Backtest, Forecast, Plan
 
 # A side table, or its file with the options of an upload.
 Side = Data | tuple[File, Settings]
+# Exchange rates, perhaps with `base` and `quote`.
+Rates = Data | tuple[Data, Settings]
 
 
 def _levels(data: Data, timezone: str | None = None) -> _native.Table:
@@ -46,7 +51,11 @@ def _levels(data: Data, timezone: str | None = None) -> _native.Table:
 
 
 def _returns(
-    data: Data, options: Settings | None, tables: Mapping[str, Side] | None = None
+    data: Data,
+    options: Settings | None,
+    tables: Mapping[str, Side] | None = None,
+    assets: Attributes | None = None,
+    rates: Rates | None = None,
 ) -> tuple[_native.Table, list[Notice]]:
     data = as_pandas(data)
     if isinstance(data, Frame):
@@ -55,6 +64,13 @@ def _returns(
     else:
         table, notices = _native.read(content(data), query(options or {}))
     found = json.loads(notices)
+    if assets is not None:
+        table, notices = table.with_attributes(attributes_file(assets), "")
+        found += json.loads(notices)
+    if rates is not None:
+        quotes, direction = rates if isinstance(rates, tuple) else (rates, {})
+        table, notices = table.with_rates(dated_file(quotes), query(direction))
+        found += json.loads(notices)
     for name, given in (tables or {}).items():
         side, side_options = given if isinstance(given, tuple) else (as_pandas(given), {})
         if isinstance(side, Frame):
@@ -87,12 +103,14 @@ def forecast(
     *,
     read: Settings | None = None,
     tables: Mapping[str, Side] | None = None,
+    assets: Attributes | None = None,
+    rates: Rates | None = None,
     holdings: Settings | None = None,
     progress: Progress = None,
     **strategy: Any,
 ) -> Forecast:
     """The weights for the period after the last row."""
-    table, notices = _returns(data, read, tables)
+    table, notices = _returns(data, read, tables, assets, rates)
     warn(notices)
     with reporter(progress) as report:
         answer = _native.forecast(table, encode(strategy), None if holdings is None else encode(holdings), report)
@@ -105,18 +123,20 @@ def covariance(
     *,
     read: Settings | None = None,
     tables: Mapping[str, Side] | None = None,
+    assets: Attributes | None = None,
+    rates: Rates | None = None,
     progress: Progress = None,
     **strategy: Any,
 ) -> pd.DataFrame:
     """That of the next period's returns, for the assets that may be held."""
-    table, notices = _returns(data, read, tables)
+    table, notices = _returns(data, read, tables, assets, rates)
     with reporter(progress) as report:
         answer, cells = _native.covariance(table, encode(strategy), report)
     found = Forecast._of(json.loads(answer))
     warn(notices)
     warn_if_stale(found.details)
-    assets = found.weights.index
-    matrix = pd.DataFrame(np.frombuffer(cells).reshape(len(assets), -1).copy(), assets, assets)
+    held = found.weights.index
+    matrix = pd.DataFrame(np.frombuffer(cells).reshape(len(held), -1).copy(), held, held)
     return relabelled(relabelled(matrix, labels(data)), labels(data), axis=1)
 
 
@@ -126,11 +146,13 @@ def backtest(
     *,
     read: Settings | None = None,
     tables: Mapping[str, Side] | None = None,
+    assets: Attributes | None = None,
+    rates: Rates | None = None,
     progress: Progress = None,
     **settings: Any,
 ) -> Backtest:
     """Tests strategies out of sample; by default `auto`, `ledoit-wolf` and `equal`."""
-    table, notices = _returns(data, read, tables)
+    table, notices = _returns(data, read, tables, assets, rates)
     warn(notices)
     with reporter(progress) as report:
         done = _native.backtest(table, encode({"strategies": strategies or {}, **settings}), "your data", report)

@@ -8,8 +8,9 @@ use serde::Serialize;
 
 use super::{Result, print};
 use crate::error::list;
-use crate::ingest::{Covariances, Dataset, Merged, ReadOptions, Summary, read_dataset, side};
-use crate::market::{FileFormat, Table};
+use crate::ingest::{Covariances, Dataset, Merged, ReadOptions, Summary, attributes, rates, read_dataset, side};
+use crate::market::{Field, FileFormat, Table};
+use crate::notice::Notice;
 
 /// The flags are the service's query parameters, and are parsed as those.
 #[derive(Args, Serialize)]
@@ -30,6 +31,10 @@ pub struct Input {
     /// The last row lacks nothing that will come, as when a market was closed
     #[arg(long)]
     complete: bool,
+    /// Also keep each price's open, high, low and volume
+    #[arg(long)]
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    bars: bool,
     /// The name of the file's only asset
     #[arg(long, value_name = "NAME", help_heading = UNCLEAR)]
     asset: Option<String>,
@@ -171,6 +176,7 @@ pub fn read(args: ReadArgs) -> Result<()> {
     }
     let table = args.input.read()?;
     let table = if args.input.values == "realized-covariances" { Covariances::flat(&table) } else { table };
+    let table = if args.input.bars && table.has(Field::Open) { table.flat_bars() } else { table };
     match args.output {
         Some(path) => write_table(&path, &table),
         None => print::emit(String::from_utf8(FileFormat::Csv.of_table(&table)?)?),
@@ -196,20 +202,36 @@ pub struct Sides {
     /// A side table that a strategy can name; may be repeated. An upload's options may follow: 'index=spy.csv?date=2025-03-14'
     #[arg(long, value_name = "TABLE=FILE")]
     with: Vec<String>,
+    /// A row for each asset, with columns of labels such as sector and currency; may be repeated
+    #[arg(long, value_name = "FILE")]
+    assets: Vec<String>,
+    /// Exchange rates; may be repeated. Columns that are not named for pairs need 'ecb.csv?base=EUR&quote=units-per-base'
+    #[arg(long, value_name = "FILE")]
+    rates: Vec<String>,
 }
 
 impl Sides {
     pub fn add_to(&self, mut returns: Table) -> Result<Table> {
+        for given in &self.assets {
+            returns = add_file(given, |file, query| attributes::add(returns, file, query))?;
+        }
+        for given in &self.rates {
+            returns = add_file(given, |file, query| rates::add(returns, file, query))?;
+        }
         for given in &self.with {
-            let (name, file) = given.split_once('=').ok_or(format!("--with {given} lacks a name; give TABLE=FILE"))?;
-            let (file, query) = file.split_once('?').filter(|_| !Path::new(file).exists()).unwrap_or((file, ""));
-            let (added, notices) =
-                side::add(returns, name, &read_file(file.as_ref())?, query).map_err(|error| error.at(file))?;
-            notices.into_iter().for_each(|notice| eprintln!("{}", notice.at(file)));
-            returns = added;
+            let (name, given) = given.split_once('=').ok_or(format!("--with {given} lacks a name; give TABLE=FILE"))?;
+            returns = add_file(given, |file, query| side::add(returns, name, file, query))?;
         }
         Ok(returns)
     }
+}
+
+/// `given` is a path, perhaps with a route's options behind a question mark.
+fn add_file(given: &str, add: impl FnOnce(&[u8], &str) -> crate::Result<(Table, Vec<Notice>)>) -> Result<Table> {
+    let (file, query) = given.split_once('?').filter(|_| !Path::new(given).exists()).unwrap_or((given, ""));
+    let (table, notices) = add(&read_file(file.as_ref())?, query).map_err(|error| error.at(file))?;
+    notices.into_iter().for_each(|notice| eprintln!("{}", notice.at(file)));
+    Ok(table)
 }
 
 pub fn read_file(path: &Path) -> Result<Vec<u8>> {

@@ -63,6 +63,9 @@ pub struct ForecastArgs {
     /// A whole strategy
     #[arg(long, value_name = "JSON_OR_FILE")]
     strategy: Option<String>,
+    /// The currency to convert every return into, which needs --assets and --rates
+    #[arg(long, value_name = "CODE")]
+    currency: Option<String>,
     /// What is held, as {"positions": …, "cash": …, "prices": …} or {"weights": …}. Positions give orders
     #[arg(long, value_name = "JSON_OR_FILE")]
     holdings: Option<String>,
@@ -81,7 +84,8 @@ pub fn forecast(args: ForecastArgs) -> Result<()> {
         _ => Strategy::default(),
     };
     strategy.periods_per_year = args.periods_per_year.or(strategy.periods_per_year);
-    let holdings: Option<Holdings> = args.holdings.as_deref().map(json_or_file).transpose()?;
+    strategy.currency = args.currency.or(strategy.currency);
+    let mut holdings: Option<Holdings> = args.holdings.as_deref().map(json_or_file).transpose()?;
     let request = order_request(args.orders.as_deref(), holdings.as_ref())?;
     if holdings.is_some() && request.is_none() && !strategy.is_path_dependent() {
         eprintln!("{}", Notice::from(Finding::HoldingsUnused));
@@ -89,10 +93,11 @@ pub fn forecast(args: ForecastArgs) -> Result<()> {
     let dataset = args.input.dataset()?;
     let quotes = dataset.anchors.into_iter().map(|(asset, anchor)| (asset, anchor.quote())).collect();
     let returns = args.sides.add_to(dataset.returns)?;
-    holdings.iter().try_for_each(|holdings| holdings.check(returns.assets()).map_err(|error| error.at("holdings")))?;
+    holdings.iter_mut().try_for_each(|holdings| holdings.admit(&returns, &strategy))?;
     let forecast = with_progress(|control| forecast_from(holdings.as_ref(), &returns, &strategy, control))?;
     let mut trades = None;
-    if let (Some(request), Some(holdings)) = (request, &holdings) {
+    if let (Some(mut request), Some(holdings)) = (request, &holdings) {
+        request.follow(&returns.attributes.identifiers(returns.assets()))?;
         if forecast.stale && !request.allow_stale {
             return Err("the file's last rows are incomplete, so the forecast is stale; complete them, give --complete, or add \"allow_stale\": true to --orders".into());
         }
@@ -161,6 +166,9 @@ pub struct BacktestArgs {
     /// For each strategy without its own: the name of a column, or weights by asset as JSON
     #[arg(long, value_name = "COLUMN_OR_JSON")]
     benchmark: Option<String>,
+    /// The currency of every strategy, which needs --assets and --rates
+    #[arg(long, value_name = "CODE")]
+    currency: Option<String>,
     /// The fee for short positions, in basis points a year [default: 0]
     #[arg(long, value_name = "BPS")]
     borrow_bps: Option<f64>,
@@ -208,6 +216,7 @@ pub fn backtest(args: BacktestArgs) -> Result<()> {
         comparison,
         simulation: args.simulation.as_deref().map(json_or_file).transpose()?,
         strategies,
+        currency: args.currency,
         start: args.start,
         end: args.end,
         cost_bps: args.cost_bps,

@@ -84,7 +84,7 @@ pub fn forecast(forecast: &Forecast) -> String {
 pub fn trades(trades: &Trades, forecast: &Forecast) -> String {
     let list = &trades.list;
     let mut text = format!(
-        "\n{} orders for an account of {:.2}; they leave {:.2} in cash, and a deviation of {}\n",
+        "\n{} orders for an account of {:.2}; they leave {} in cash, and a deviation of {}\n",
         list.orders.len(),
         list.value,
         list.cash,
@@ -96,7 +96,7 @@ pub fn trades(trades: &Trades, forecast: &Forecast) -> String {
                 order.asset.clone(),
                 format!("{:+}", order.quantity),
                 order.price.to_string(),
-                format!("{:+.2}", order.value),
+                format!("{:+.2} {}", order.value, order.currency.as_deref().unwrap_or_default()).trim_end().into(),
             ]
         });
         text += &format!("\n{}", table(["asset", "quantity", "price", "value"], rows));
