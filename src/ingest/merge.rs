@@ -154,7 +154,7 @@ impl Grid {
         bail!(
             DataConflict,
             "{} on {}: the upload comes to {sent}, and {stored} is stored (conflicts in all: {}); \
-             send on_conflict=replace to store the new values as a new version",
+             if the date is right, send on_conflict=replace to store the new values as a new version",
             self.table.assets[*column],
             self.table.dates[*row],
             self.conflicts.len()

@@ -129,11 +129,15 @@ impl Dataset {
         summary.notices.extend(suspects::against_stored(&upload.table, &self.returns, options.values));
         let was_complete = self.returns.complete_through;
         let is_complete = was_complete.max(upload.table.dates.last().copied().filter(|_| options.complete));
-        let last_prices = self.anchors.clone();
+        let last_prices = (options.values == Values::Prices).then(|| self.anchors.clone());
         let mut merged = self.merge(&mut upload, options, on_conflict)?;
-        let prices = newcomers::Prices { sent: &upload.table, stored: &last_prices };
-        let prices = (options.values == Values::Prices).then_some(prices);
-        summary.notices.extend(newcomers::notices(&merged.dataset.returns, merged.before.assets.len(), prices));
+        let arrival = newcomers::Arrival {
+            returns: &merged.dataset.returns,
+            first_new: merged.before.assets.len(),
+            sent: &upload.table,
+            last_prices: last_prices.as_ref(),
+        };
+        summary.notices.extend(arrival.notices());
         summary.notices.extend(suspects::lands_early(&merged, &upload.table));
         merged.dataset.returns.complete_through = is_complete;
         merged.completes = is_complete != was_complete;

@@ -25,6 +25,9 @@ const MIN_GROWTH: f64 = 1e-12;
 /// The greatest gross return that two prices may imply.
 const MAX_GROWTH: f64 = 1e12;
 
+/// A step of more days than this, after shorter ones, is likely a mistyped year.
+const SLIP_DAYS: i64 = 200;
+
 /// Ties an asset's returns to its prices.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Anchor {
@@ -248,6 +251,14 @@ impl<'a> Series<'a> {
         Some(if stored_scale { 1.0 } else { self.scale(row) })
     }
 
+    /// Whether the only stored prices after a row are a few that lie far beyond it.
+    fn ends_before_a_slip(&self, last: usize) -> bool {
+        let later: Vec<usize> = (last + 1..self.dates.len()).filter(|&row| self.is_stored(row)).collect();
+        let days = |from: usize, to: usize| (self.dates[to] - self.dates[from]).num_days();
+        let is_far = |&next: &usize| days(last, next) > SLIP_DAYS && days(last.saturating_sub(1), last) < SLIP_DAYS;
+        later.len() <= super::suspects::FEW_ROWS && later.first().is_some_and(is_far)
+    }
+
     /// `None` if the upload has no price for the asset.
     fn extend(self) -> Option<Extension> {
         let sent: Vec<usize> = (0..self.dates.len()).filter(|&row| self.is_sent(row)).collect();
@@ -273,8 +284,10 @@ impl<'a> Series<'a> {
                 (true, true) if returns[row].is_nan() => both_sent,
                 // Only prices in the stored scale can correct the return that follows them.
                 (true, true) => differs && replacing.is_some_and(|scale| from < last || scale == 1.0),
-                // A price has come in before a stored return, which spanned the gap if it differs.
-                (false, true) => differs,
+                // A price has come in before a stored return. One from prices spanned the gap, however little that shows.
+                (false, true) => {
+                    differs || self.anchor.is_some_and(|anchor| (anchor.first..=anchor.date).contains(&self.dates[row]))
+                }
                 (_, false) => true,
             };
             if rewritten && !growth.is_nan() {
@@ -291,7 +304,17 @@ impl<'a> Series<'a> {
         };
         let anchor = match self.anchor {
             None => own,
-            Some(old) if old.date > own.date => Anchor { first: old.first.min(own.first), ..old.clone() },
+            Some(old) if old.date > own.date => {
+                // Beyond a mistyped year these are still the latest prices, and the next will come in their scale.
+                let to_their_scale =
+                    if !overlap.is_empty() && self.ends_before_a_slip(last) { replacing.unwrap_or(scale) } else { 1.0 };
+                Anchor {
+                    first: old.first.min(own.first),
+                    date: old.date,
+                    price: old.price / to_their_scale,
+                    rounding: old.rounding / to_their_scale,
+                }
+            }
             Some(old) => {
                 let new =
                     if sent.len() >= PRICES_TO_TELL_ROUNDING && !conflicts.is_empty() { own.rounding } else { 0.0 };

@@ -15,7 +15,7 @@ use crate::notice::{Finding, Mention, Notice, about};
 /// The zero returns in a row that make a run stale; also the values that show a series constant or a twin.
 const LONG: usize = 10;
 /// So many rows can be a slip of the hand, and more are a history.
-const FEW_ROWS: usize = 5;
+pub const FEW_ROWS: usize = 5;
 
 /// What does not fit the dataset that an upload extends.
 pub fn against_stored(sent: &Table, stored: &Table, values: Values) -> Vec<Notice> {

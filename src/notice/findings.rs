@@ -230,6 +230,10 @@ findings! {
     Warning MergeJump { assets: Assets }
         => "the merged prices meet in what looks like a split: {assets}; if it is one, send the prices around that date \
             again with on_conflict=replace";
+    /// Two merged assets have no price on a common date, so their scales could not be compared.
+    Info MergeUnchecked { assets: Assets }
+        => "the merged prices do not overlap, and were joined as they stand: {assets}; if a dividend or a split came between, \
+            send the prices around that date again with on_conflict=replace";
     /// A revert could not bring the last prices back.
     Warning LastPricesLost
         => "an earlier release wrote since that version, and did not keep its last prices; \

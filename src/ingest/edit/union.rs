@@ -47,6 +47,10 @@ impl Work<'_> {
         if self.excerpt.has_earlier_rows && returns[..first_price].iter().all(|value| value.is_nan()) {
             return Ok(None);
         }
+        let last_of_kept = self.anchors.get(&name).map(|anchor| anchor.dates()[1]);
+        let is_unchecked = last_of_kept.is_some_and(|last| last < self.table.dates[first_price]);
+        let unchecked =
+            is_unchecked.then(|| Mention::with(&name, format_args!("on {}", self.table.dates[first_price])));
         let extension = Extension::of(&self.table.dates, returns, self.anchors.get(&name), prices, anchor.rounding());
         let Extension { returns, conflicts, anchor, jump, .. } = extension.map_err(|error| error.at("rename"))?;
         if let Some(conflict) = conflicts.iter().min_by_key(|conflict| conflict.row) {
@@ -55,7 +59,9 @@ impl Work<'_> {
         self.set_returns(kept, &returns);
         let jump = jump.map(|(row, jump)| Mention::of_return(&name, jump, self.table.dates[row]));
         self.anchors.extend(anchor.map(|anchor| (name, anchor)));
-        Ok(Some(Vec::from_iter(about(jump, |assets| Finding::MergeJump { assets }))))
+        let notice = about(jump, |assets| Finding::MergeJump { assets })
+            .or(about(unchecked, |assets| Finding::MergeUnchecked { assets }));
+        Ok(Some(Vec::from_iter(notice)))
     }
 
     fn unite_cells(&mut self, field: Field, kept: usize, other: usize) -> Result<()> {
