@@ -50,6 +50,7 @@ CREATE TABLE portfolio_changes (
     portfolio_id bigint NOT NULL REFERENCES portfolios ON DELETE CASCADE,
     kind text NOT NULL CHECK (kind IN ('created', 'strategy', 'settings', 'holdings')),
     key_id bigint,
+    dataset_id bigint NOT NULL,
     dataset_version integer NOT NULL,
     -- Whether it followed from an edit of the dataset.
     by_edit boolean NOT NULL,

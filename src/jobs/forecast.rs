@@ -70,7 +70,7 @@ fn update(dataset: &Loaded, portfolio: &ClaimedPortfolio, past: &Past, control: 
             let digest = day.fit.digest;
             let mut forecast = Forecast::of(day)?;
             forecast.await_tables(&portfolio.await_tables, history, &strategy);
-            Ok(Made { forecast, origin: origin.clone(), digest })
+            Ok(Made { forecast, origin: origin.clone(), precedes_holdings: false, digest })
         })
     };
     let issue = |from: usize| -> Result<Vec<Made>> {
@@ -85,6 +85,7 @@ fn update(dataset: &Loaded, portfolio: &ClaimedPortfolio, past: &Past, control: 
             Some(served) => walk(served, from..first)?,
             None => Vec::new(),
         };
+        forecasts.iter_mut().for_each(|made| made.precedes_holdings = true);
         forecasts.extend(walk(opening, first..row + 1)?);
         Ok(forecasts)
     };
@@ -136,9 +137,10 @@ fn opening(
     rows: RangeInclusive<usize>,
 ) -> Result<Opening> {
     let (from, last) = rows.into_inner();
-    let first = match &portfolio.holdings {
-        Some(holdings) => holdings.parse()?.opening(history, currency, last)?,
-        None => Opening::in_cash(history.rows_before(portfolio.start).saturating_sub(1).min(last)),
+    let first = match (&portfolio.holdings, &past.last_served) {
+        (Some(holdings), _) if !past.holdings_await_row => holdings.parse()?.opening(history, currency, last)?,
+        (Some(_), Some(served)) => Opening::after(history, served),
+        _ => Opening::in_cash(history.rows_before(portfolio.start).saturating_sub(1).min(last)),
     };
     let is_sound = |earlier: &&Earlier| {
         earlier.same_holdings && earlier.dataset_version >= portfolio.mended_in && !earlier.forecast.lacks_tables()

@@ -11,6 +11,7 @@ use crate::json::Stored;
 use crate::market::{NewNames, Renaming};
 use crate::store::claims::ClaimedPortfolio;
 use crate::store::datasets::DatasetInfo;
+use crate::store::edits;
 use crate::store::forecasts::{self, Earlier, IssuedDate};
 use crate::store::lineage::Lineage;
 use crate::strategy::{Forecast, History, Issued, KnownFit};
@@ -22,6 +23,9 @@ pub struct Past {
     pub earlier: Vec<Earlier>,
     /// The rest is read only just after an edit.
     dates: Vec<IssuedDate>,
+    /// Whether the holdings are dated by a row that an edit took back, and that has not come again. They say nothing of
+    /// the rows before it.
+    pub holdings_await_row: bool,
     /// Under today's names.
     pub last_served: Option<Issued>,
     /// By the version of an earlier forecast, what has become of its names.
@@ -36,7 +40,11 @@ impl Past {
         let mut past = Self { fits, earlier, ..Self::default() };
         let mut versions: Vec<i32> = past.earlier.iter().map(|earlier| earlier.dataset_version).collect();
         let mut last_served = None;
-        if versions.iter().any(|version| *version <= portfolio.mended_in) {
+        let held_on = portfolio.holdings.as_ref().and_then(|holdings| holdings.parse().ok()?.as_of);
+        if let Some(date) = held_on.filter(|&date| Some(date) > dataset.last_date && portfolio.mended_in > 0) {
+            past.holdings_await_row = edits::has_dropped(&mut db, dataset, date).await?;
+        }
+        if past.holdings_await_row || versions.iter().any(|version| *version <= portfolio.mended_in) {
             past.dates = forecasts::recent_dates(&mut *db, portfolio).await?;
             let served = past.dates.iter().filter(|date| date.was_served && Some(date.as_of) < dataset.last_date);
             if let Some(last) = served.max_by_key(|date| date.id) {

@@ -70,8 +70,8 @@ pub async fn add<T: Serialize + PartialEq>(
     if before == after {
         return Ok(());
     }
-    let query = "INSERT INTO portfolio_changes (portfolio_id, dataset_version, kind, key_id, by_edit, before, after)
-                 SELECT p.id, d.version, $2, $3, $4, $5::json, $6::json
+    let query = "INSERT INTO portfolio_changes (portfolio_id, dataset_id, dataset_version, kind, key_id, by_edit, before, after)
+                 SELECT p.id, d.id, d.version, $2, $3, $4, $5::json, $6::json
                  FROM portfolios p JOIN datasets d ON d.id = p.dataset_id WHERE p.id = $1";
     sqlx::query(query)
         .bind(portfolio_id)
@@ -114,10 +114,25 @@ pub async fn list(db: impl PgExecutor<'_>, portfolio_id: i64, slice: Slice) -> R
     Ok(changes)
 }
 
-/// The version that its dataset was at when a portfolio's holdings were last put.
-pub async fn version_of_holdings(db: impl PgExecutor<'_>, portfolio_id: i64) -> Result<Option<i32>> {
-    let query =
-        "SELECT dataset_version FROM portfolio_changes WHERE portfolio_id = $1 AND kind = 'holdings' AND NOT by_edit
-                 ORDER BY id DESC LIMIT 1";
-    sqlx::query_scalar(query).bind(portfolio_id).fetch_optional(db).await
+/// A definition or holdings before they followed any edit.
+#[derive(FromRow)]
+pub struct AsPut {
+    /// `None` if an earlier release stored them, and they have not changed since.
+    pub document: Option<Value>,
+    /// The version whose names they have. No version of an earlier release has an edit, so 0 stands for any of them.
+    pub dataset_version: i32,
+}
+
+/// `None` if they were put while the portfolio followed another dataset.
+pub async fn as_put(
+    db: impl PgExecutor<'_>,
+    portfolio_id: i64,
+    dataset_id: i64,
+    holdings: bool,
+) -> Result<Option<AsPut>> {
+    let query = "WITH own AS (SELECT * FROM portfolio_changes WHERE portfolio_id = $1 AND (kind = 'holdings') = $3),
+                      put AS (SELECT * FROM own WHERE NOT by_edit ORDER BY id DESC LIMIT 1)
+                 SELECT after AS document, dataset_version FROM put WHERE dataset_id = $2
+                 UNION ALL SELECT (SELECT before FROM own ORDER BY id LIMIT 1), 0 WHERE NOT EXISTS (TABLE put)";
+    sqlx::query_as(query).bind(portfolio_id).bind(dataset_id).bind(holdings).fetch_optional(db).await
 }

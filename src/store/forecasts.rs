@@ -194,6 +194,8 @@ pub async fn known_fits(db: impl PgExecutor<'_>, portfolio: &ClaimedPortfolio) -
 pub struct Made {
     pub forecast: Forecast,
     pub origin: Option<Origin>,
+    /// Whether it is of a row before the holdings that were put, and so knew only earlier ones.
+    pub precedes_holdings: bool,
     /// Of its fit's sample.
     pub digest: i64,
 }
@@ -223,10 +225,10 @@ pub async fn issue(db: impl PgExecutor<'_>, portfolio: &ClaimedPortfolio, update
                      ORDER BY as_of ON CONFLICT DO NOTHING)
                  INSERT INTO forecasts (portfolio_id, revision, dataset_version, holdings_version, dataset, as_of, forecast,
                                         origin, dataset_id)
-                 SELECT $1, revision, $6, $10, (SELECT name FROM datasets WHERE id = dataset_id), as_of, forecast::json,
+                 SELECT $1, revision, $6, holdings_version, (SELECT name FROM datasets WHERE id = dataset_id), as_of, forecast::json,
                         origin::json, dataset_id
-                 FROM finished, unnest((SELECT $11::date[]), (SELECT $12::text[]), (SELECT $13::text[]))
-                     AS new (as_of, forecast, origin)
+                 FROM finished, unnest((SELECT $11::date[]), (SELECT $12::text[]), (SELECT $13::text[]), (SELECT $10::integer[]))
+                     AS new (as_of, forecast, origin, holdings_version)
                  ORDER BY as_of";
     let Update { forecasts, fits, awaited, failure } = update;
     sqlx::query(query)
@@ -239,7 +241,12 @@ pub async fn issue(db: impl PgExecutor<'_>, portfolio: &ClaimedPortfolio, update
         .bind(fits.iter().map(|known| known.fit.as_of).collect::<Vec<_>>())
         .bind(fits.iter().map(|known| known.digest).collect::<Vec<_>>())
         .bind(fits.iter().map(|known| document(&known.fit)).collect::<Result<Vec<_>>>()?)
-        .bind(portfolio.holdings_version)
+        .bind(
+            forecasts
+                .iter()
+                .map(|made| portfolio.holdings_version - i32::from(made.precedes_holdings))
+                .collect::<Vec<_>>(),
+        )
         .bind(forecasts.iter().map(|made| made.forecast.as_of).collect::<Vec<_>>())
         .bind(forecasts.iter().map(|made| document(&made.forecast)).collect::<Result<Vec<_>>>()?)
         .bind(forecasts.iter().map(|made| made.origin.as_ref().map(document).transpose()).collect::<Result<Vec<_>>>()?)

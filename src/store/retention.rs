@@ -46,10 +46,10 @@ const VERSIONS: &str = "
     versions AS (DELETE FROM dataset_versions v USING oldest WHERE v.dataset_id = oldest.id AND v.version < oldest.version)
     DELETE FROM dataset_patches p USING oldest WHERE p.dataset_id = oldest.id AND p.superseded_in <= oldest.version";
 
-/// The last change of each kind stays, since it tells who set what is in force.
+/// The last that was put of each kind stays, with what has followed it, since it tells who set what is in force.
 const CHANGES: &str = "
     DELETE FROM portfolio_changes c WHERE created_at < now() - $1 * interval '1 day'
-        AND EXISTS (SELECT FROM portfolio_changes WHERE portfolio_id = c.portfolio_id AND kind = c.kind AND id > c.id)";
+        AND EXISTS (SELECT FROM portfolio_changes WHERE portfolio_id = c.portfolio_id AND kind = c.kind AND id > c.id AND NOT by_edit)";
 
 /// Those that no kept version has.
 const READINGS: &str = "
@@ -62,11 +62,12 @@ const ATTRIBUTES: &str = "
         SELECT FROM dataset_attributes WHERE dataset_id = a.dataset_id AND version > a.version
             AND version <= (SELECT min(version) FROM dataset_versions WHERE dataset_id = a.dataset_id))";
 
-/// An edit outlives its version while a forecast's names rest on it, or a forecast from before it is kept.
+/// An edit outlives its version while the names of a kept forecast or change rest on it, or come from before it.
 const EDITS: &str = "
     WITH needed AS (
         SELECT d.id, least((SELECT min(version) FROM dataset_versions WHERE dataset_id = d.id),
-                           (SELECT min(dataset_version) FROM forecasts WHERE dataset = d.name)) AS version
+                           (SELECT min(dataset_version) FROM forecasts WHERE dataset = d.name),
+                           (SELECT min(dataset_version) FROM portfolio_changes WHERE dataset_id = d.id)) AS version
         FROM datasets d WHERE EXISTS (SELECT FROM dataset_edits WHERE dataset_id = d.id))
     DELETE FROM dataset_edits e USING needed WHERE e.dataset_id = needed.id
         AND EXISTS (SELECT FROM dataset_edits WHERE dataset_id = e.dataset_id AND version > e.version AND version <= needed.version)";

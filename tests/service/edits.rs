@@ -107,6 +107,10 @@ fn after_a_mistyped_year_and_a_rename_the_orders_are_those_of_a_clean_feed() {
         };
         assert_eq!(dates(&mended), json!(days[1..=12]));
         assert!(!mended["notices"].to_string().contains("forecast-missed"), "{}", mended["notices"]);
+        // From the holdings on, the record follows them.
+        if case == 2 {
+            assert_near(&mended["periods"][holdings_day]["return"], &right["periods"][holdings_day]["return"], 1e-9);
+        }
         // What was served before the mistake is scored as it was, under the old name too.
         assert_near(&mended["periods"][3]["return"], &right["periods"][3]["return"], 1e-12);
     }
@@ -391,4 +395,61 @@ fn the_record_says_who_changed_what() {
     assert_eq!(Value::from_iter(told), expected);
     let cap = |side: &str| &history[4][side]["strategy"]["constraints"]["max_weight"]["KO"];
     assert_eq!([cap("before"), cap("after")], [0.2, 0.1]);
+}
+
+#[test]
+fn reverting_a_merge_gives_back_the_positions_and_limits_that_were_put() {
+    let server = Server::new();
+    server.upload("2022", "2022-12-20");
+    post(&server, "d", prices("2022", "2022-12-20").replace(",KO,", ",COKE,"));
+    let strategy = json!({"model": {"type": "equal"}, "window": 200, "constraints": {"max_weight": {"COKE": 0}}});
+    server.put("/v1/portfolios/p", json!({"dataset": "d", "strategy": strategy})).ok();
+    server.put("/v1/portfolios/p/holdings", json!({"positions": {"KO": 300, "COKE": 100}})).ok();
+    let state =
+        || [server.get("/v1/portfolios/p").ok()["strategy"].take(), server.get("/v1/portfolios/p/holdings").ok()];
+    let before = state();
+    server.post(EDITS, json!({"rename": {"KO": "COKE"}})).ok();
+    assert_eq!(state()[1]["positions"], json!({"COKE": 400.0}));
+    server.post(EDITS, json!({"revert_to": 2})).ok();
+    assert_eq!(state(), before);
+}
+
+#[test]
+fn prices_fit_after_a_dividend_behind_a_mistyped_year_and_after_a_late_cent() {
+    let server = Server::with(&["--no-worker"], &[]);
+    for rows in [
+        "2024-01-02,2.40\n2024-01-03,2.46\n2024-01-05,2.73",
+        "2024-01-04,2.45",
+        "2034-01-08,2.80",
+        // The vendor has halved the history.
+        "2024-01-05,1.365\n2024-01-08,1.40",
+    ] {
+        server.post("/v1/datasets/d/returns?values=prices", format!("date,A\n{rows}")).ok();
+    }
+    server.post(EDITS, json!({"drop_rows": ["2034-01-08"]})).ok();
+    server.post("/v1/datasets/d/returns?values=prices", "date,A\n2024-01-09,1.42").ok();
+    let growths = [2.46 / 2.40, 2.45 / 2.46, 2.73 / 2.45, 1.40 / 1.365, 1.42 / 1.40];
+    assert_near(
+        &server.get("/v1/datasets/d/returns").ok()["values"],
+        &json!(growths.map(|growth| growth - 1.0)),
+        1e-12,
+    );
+}
+
+#[test]
+fn holdings_of_a_reverted_row_leave_the_earlier_record_as_it_was() {
+    let server = Server::new();
+    let days = days("2022-10-17");
+    post(&server, "d", prices("2021", days[0]));
+    server.put("/v1/portfolios/d?wait=60", json!({"dataset": "d", "strategy": mandate("KO")})).ok();
+    let feed = || days[1..4].iter().for_each(|day| drop(post(&server, "d", prices(day, day))));
+    feed();
+    put_holdings(&server, "d", days[3], "KO");
+    let record = || server.get("/v1/portfolios/d/performance?wait=60").ok()["periods"].take();
+    let before = (record(), forecast(&server, "d")["weights"].take());
+    server.post(EDITS, json!({"revert_to": 1})).ok();
+    forecast(&server, "d");
+    feed();
+    assert_near(&record(), &before.0, 1e-9);
+    assert_near(&forecast(&server, "d")["weights"], &before.1, 1e-9);
 }

@@ -189,8 +189,8 @@ fn retention_keeps_the_edits_and_changes_that_are_still_needed() {
     }
     let _worker =
         server.worker_with(&[("WEIGHTCAST_KEEP_VERSIONS_DAYS", "7"), ("WEIGHTCAST_KEEP_FORECASTS_DAYS", "7")]);
-    crate::support::eventually("edits go", || server.sql("SELECT count(*)::text FROM dataset_edits") != "3");
-    assert_eq!((server.items("/v1/datasets/d/versions").len(), server.items("/v1/portfolios/p/history").len()), (1, 2));
+    crate::support::eventually("versions go", || server.items("/v1/datasets/d/versions").len() == 1);
+    assert_eq!(server.items("/v1/portfolios/p/history").len(), 5);
     assert_near(&last_period(), &before, 1e-15);
     assert_eq!(server.upload("2022-12-23", "2022-12-23")["new_assets"], json!([]));
 }

@@ -1,6 +1,7 @@
 //! The portfolios on a dataset follow its edit: their strategies and holdings take the new names, and keep no lost date.
 
 use chrono::{Datelike, NaiveDate};
+use serde::de::DeserializeOwned;
 use serde_json::json;
 use sqlx::PgConnection;
 use sqlx::types::Json;
@@ -9,14 +10,20 @@ use super::{Draft, Failure, Result};
 use crate::error::list;
 use crate::ingest::Anchors;
 use crate::json::Stored;
-use crate::market::Renaming;
 use crate::market::calendar::LONGEST_HOLIDAY_DAYS;
+use crate::market::{NewNames, Renaming};
 use crate::notice::Finding;
 use crate::store::changes::{self, Cause, Kind};
 use crate::store::datasets::{self, DatasetInfo};
 use crate::store::document;
 use crate::store::keys::Author;
 use crate::store::portfolios::{self, Portfolio};
+
+/// Those of the names that an edit has taken away.
+fn lost<'a>(names: impl IntoIterator<Item = &'a String>, after: &DatasetInfo) -> Option<String> {
+    Some(list(names.into_iter().filter(|name| *name != "*" && !after.assets.contains(name))))
+        .filter(|lost| !lost.is_empty())
+}
 
 impl Draft<'_> {
     /// Refuses the edit if it would break any of them.
@@ -76,10 +83,24 @@ impl Draft<'_> {
             .collect()
     }
 
-    /// Those of the names that the edit has taken away.
-    fn lost<'a>(&self, names: impl IntoIterator<Item = &'a String>, after: &DatasetInfo) -> Option<String> {
-        let is_lost = |name: &&String| !after.assets.contains(name) && self.before.assets.contains(name);
-        Some(list(names.into_iter().filter(is_lost))).filter(|lost| !lost.is_empty())
+    /// A definition or holdings to follow the edit from, and what becomes of their names.
+    ///
+    /// A merge loses which of two assets was meant. So a revert goes back to what was put, under the names of that time.
+    async fn source<T: DeserializeOwned>(
+        &self,
+        tx: &mut PgConnection,
+        portfolio: &Portfolio,
+        after: &DatasetInfo,
+        are_holdings: bool,
+        now: T,
+    ) -> Result<(T, NewNames)> {
+        if let Some(lineage) = &self.lineage
+            && let Some(put) = changes::as_put(tx, portfolio.id, after.id, are_holdings).await?
+        {
+            let document = put.document.map(|document| Stored::<T>::new(document).parse()).transpose()?;
+            return Ok((document.unwrap_or(now), lineage.new_names(put.dataset_version, after)));
+        }
+        Ok((now, self.new_names.clone()))
     }
 
     /// The most days from one row to the next.
@@ -104,12 +125,14 @@ impl Draft<'_> {
         cause: Cause,
     ) -> Result<Option<String>> {
         let before = portfolio.definition();
+        let (source, new_names) = self.source(tx, portfolio, after, false, before.clone()).await?;
+        portfolio.strategy = Stored::new(source["strategy"].clone());
         // One that does not resolve has no forecasts either, until it is put again.
         let Ok(resolved) = portfolio.strategy.resolve(self.before.frequency) else { return Ok(None) };
         let mut strategy = resolved.written;
-        let mut renaming = Renaming::new(&self.new_names);
+        let mut renaming = Renaming::new(&new_names);
         strategy.rename(&mut renaming);
-        if let Some(lost) = self.lost(&renaming.met, after) {
+        if let Some(lost) = lost(&renaming.met, after) {
             return Ok(Some(format!("names {lost} in its strategy")));
         }
         if !renaming.clashes.is_empty() {
@@ -144,11 +167,12 @@ impl Draft<'_> {
         cause: Cause,
     ) -> Result<Option<String>> {
         let Some(before) = portfolios::holdings(&mut *tx, portfolio.id).await? else { return Ok(None) };
-        let mut holdings = before.clone();
-        holdings.rename(&self.new_names);
+        let (mut holdings, new_names) = self.source(tx, portfolio, after, true, before.clone()).await?;
+        holdings.as_of = before.as_of;
+        holdings.rename(&new_names);
         for amounts in holdings.positions.iter_mut().chain(&mut holdings.weights) {
             amounts.retain(|asset, amount| *amount != 0.0 || after.assets.contains(asset));
-            if let Some(lost) = self.lost(amounts.keys(), after) {
+            if let Some(lost) = lost(amounts.keys(), after) {
                 return Ok(Some(format!("has {lost} in its holdings")));
             }
         }
@@ -179,8 +203,10 @@ impl Draft<'_> {
         portfolio: &Portfolio,
         mistyped: NaiveDate,
     ) -> Result<Option<NaiveDate>> {
-        let Some(version) = changes::version_of_holdings(&mut *tx, portfolio.id).await? else { return Ok(None) };
-        let Some(then) = datasets::at_version(&mut *tx, self.before.id, version).await? else { return Ok(None) };
+        let Some(put) = changes::as_put(&mut *tx, portfolio.id, self.before.id, true).await? else { return Ok(None) };
+        let Some(then) = datasets::at_version(&mut *tx, self.before.id, put.dataset_version).await? else {
+            return Ok(None);
+        };
         let dates = then.last_rows(tx).await?.dates;
         let Some(last) = dates.into_iter().rfind(|date| !self.dropped_dates.contains(date)) else { return Ok(None) };
         // If only the year was wrong, and no row had come since, the day that was meant is the next one.

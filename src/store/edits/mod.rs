@@ -16,6 +16,7 @@ use self::source::Source;
 use super::columns::Names;
 use super::datasets::{self, DatasetInfo};
 use super::keys::Author;
+use super::lineage::Lineage;
 use super::patches::{Grid, Layer, blocks, differ};
 use super::readings::{self, Feed};
 use super::side_tables::SideTable;
@@ -25,7 +26,7 @@ use crate::error::{Code, Error, list, quote};
 use crate::ingest::edit::Edited;
 use crate::ingest::{Anchors, Edit};
 use crate::market::{Attributes, Field, NewNames, RATES, Table};
-use crate::notice::Notice;
+use crate::notice::{Finding, Notice, about};
 
 /// Why an edit was not made. Its transaction must then be rolled back.
 #[derive(Debug, thiserror::Error)]
@@ -79,6 +80,12 @@ pub async fn find_keyed(tx: &mut PgConnection, dataset: &DatasetInfo, key: &str)
     sqlx::query_as(query).bind(dataset.id).bind(key).fetch_optional(tx).await
 }
 
+/// Whether any edit has dropped a row of this date.
+pub async fn has_dropped(db: &mut PgConnection, dataset: &DatasetInfo, date: NaiveDate) -> sqlx::Result<bool> {
+    let query = "SELECT EXISTS (SELECT FROM dataset_edits WHERE dataset_id = $1 AND $2 = ANY (dropped_dates))";
+    sqlx::query_scalar(query).bind(dataset.id).bind(date).fetch_one(db).await
+}
+
 /// The version that an edit makes, as its parts are written.
 struct Draft<'a> {
     before: &'a DatasetInfo,
@@ -87,6 +94,8 @@ struct Draft<'a> {
     former_names: NewNames,
     /// From the names before to those after, for whatever must follow.
     new_names: NewNames,
+    /// Only in a revert.
+    lineage: Option<Lineage>,
     anchors: Anchors,
     shape: Shape,
     dropped_dates: Vec<NaiveDate>,
@@ -114,6 +123,7 @@ pub async fn apply(
         names: dataset.names.clone(),
         former_names: dataset.former_names.clone(),
         new_names: NewNames::new(),
+        lineage: None,
         anchors: anchors.clone(),
         shape: dataset.shape(),
         dropped_dates: Vec::new(),
@@ -281,6 +291,8 @@ impl Draft<'_> {
             self.changed_tables.insert(name);
         }
         self.note(&edited);
+        let unknown = edit.rename.values().filter(|name| !self.before.assets.contains(name));
+        self.outcome.notices.extend(about(unknown, |assets| Finding::AssetsWithoutReturns { assets }));
         Ok(())
     }
 
@@ -294,6 +306,10 @@ impl Draft<'_> {
         layer.replace(tx, grid(before, Field::Returns), grid(after, Field::Returns)).await?;
         let names = side.names.restated(edited.names.iter().cloned());
         let rows = side.rows + after.dates.len() as i32 - before.dates.len() as i32;
+        if rows == 0 {
+            let detail = format!("side table {} would have no rows left; remove it with drop_tables", side.name);
+            return Err(Error::new(Code::InvalidData, detail).into());
+        }
         SideTable { version: self.version, names, rows, ..side }.put(tx).await?;
         Ok(edited)
     }

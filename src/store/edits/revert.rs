@@ -30,7 +30,7 @@ impl Draft<'_> {
         self.names.0.resize(dataset.names.0.len(), None);
         self.has_other_returns |= self.names.columns() != dataset.names.columns();
         self.former_names = target.former_names.clone();
-        self.new_names = Lineage::read(tx, dataset).await?.new_names(dataset.version, &target);
+        self.new_names = self.lineage.insert(Lineage::read(tx, dataset).await?).new_names(dataset.version, &target);
         self.shape = Shape { width: self.shape.width, ..target.shape() };
         self.outcome.rows_dropped = self.dropped_dates.len();
 
