@@ -18,7 +18,6 @@ const ORDINARY_AGE_DAYS: i64 = 4;
 
 /// How a history was converted.
 pub struct Conversion {
-    pub base: Currency,
     foreign: Vec<Foreign>,
 }
 
@@ -56,7 +55,7 @@ impl Conversion {
         let start = local.dates.first().and_then(|&first| date_before(first, frequency));
 
         let mut table = local.clone();
-        let mut conversion = Self { base, foreign: Vec::new() };
+        let mut conversion = Self { foreign: Vec::new() };
         for currency in BTreeSet::from_iter(currencies.iter().copied()) {
             let own =
                 || columns.iter().zip(&currencies).filter(|(_, own)| **own == currency).map(|(&column, _)| column);

@@ -1,11 +1,13 @@
 //! The real binary, with its real router and a real Postgres.
 
 mod access;
+mod assets;
 mod backtests;
 mod backup;
 mod browser;
 mod command_line;
 mod conditions;
+mod currencies;
 mod daily_feed;
 mod datasets;
 mod edit_model;
