@@ -261,6 +261,12 @@ paths:
           enum:
           - keep
           - reject
+      - name: bars
+        in: query
+        description: Also keeps each price's open, high, low and volume. It implies `values=prices`.
+        required: false
+        schema:
+          type: boolean
       - name: reading
         in: query
         description: |-
@@ -520,6 +526,12 @@ paths:
           enum:
           - keep
           - reject
+      - name: bars
+        in: query
+        description: Also keeps each price's open, high, low and volume. It implies `values=prices`.
+        required: false
+        schema:
+          type: boolean
       - name: reading
         in: query
         description: |-
@@ -788,6 +800,12 @@ paths:
           enum:
           - keep
           - reject
+      - name: bars
+        in: query
+        description: Also keeps each price's open, high, low and volume. It implies `values=prices`.
+        required: false
+        schema:
+          type: boolean
       - name: reading
         in: query
         description: |-
@@ -1153,6 +1171,12 @@ paths:
           enum:
           - keep
           - reject
+      - name: bars
+        in: query
+        description: Also keeps each price's open, high, low and volume. It implies `values=prices`.
+        required: false
+        schema:
+          type: boolean
       - name: reading
         in: query
         description: |-
@@ -1190,6 +1214,460 @@ paths:
             application/json:
               schema:
                 $ref: '#/components/schemas/Receipt'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - key: []
+      - {}
+  /v1/datasets/{name}/assets:
+    get:
+      tags:
+      - datasets
+      summary: Read the assets' attributes
+      operationId: get_attributes
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
+        example: example
+      - name: version
+        in: query
+        description: An earlier version; by default the latest.
+        required: false
+        schema:
+          type: integer
+          format: int32
+          minimum: 1
+      responses:
+        '200':
+          description: The labels.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/AssetLabels'
+            text/csv:
+              schema:
+                type: string
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - key: []
+      - {}
+    put:
+      tags:
+      - datasets
+      summary: Put the assets' attributes
+      description: |-
+        The file has a row for each asset, and columns of labels such as `sector` and `currency`. They hold on every date. An `isin`,
+        `cusip`, `sedol`, `figi` or `ric` is then understood as its asset's name in side tables and holdings. It makes a new version.
+      operationId: put_attributes
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
+        example: example
+      - name: identifier
+        in: query
+        description: The column that names the assets, by name or number; by default the one with the most of the dataset's.
+        required: false
+        schema:
+          type: string
+      - name: columns
+        in: query
+        description: The only columns to read, separated by commas; by default all but those of numbers and dates.
+        required: false
+        schema:
+          type: string
+      - name: header
+        in: query
+        description: The line or row with the names of the columns, from 1.
+        required: false
+        schema:
+          type: integer
+          format: int32
+          maximum: 1000000
+          minimum: 1
+      - name: table
+        in: query
+        description: A workbook's sheet, by its number or name; by default the first.
+        required: false
+        schema:
+          type: string
+      - name: encoding
+        in: query
+        description: A code page such as `windows-1251`, for text that is not Unicode.
+        required: false
+        schema:
+          type: string
+      - name: merge
+        in: query
+        description: Keeps the stored labels that the file does not give. By default the file replaces them all.
+        required: false
+        schema:
+          type: boolean
+      - name: dry_run
+        in: query
+        description: Gives the answer, and stores nothing.
+        required: false
+        schema:
+          type: boolean
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/AssetLabels'
+          application/octet-stream:
+            schema:
+              type: string
+              format: binary
+          text/csv:
+            schema:
+              type: string
+            example: |
+              asset,sector,currency
+              KO,Staples,USD
+        required: true
+      responses:
+        '200':
+          description: Stored, or unchanged.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/AttributeReceipt'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - key: []
+      - {}
+  /v1/datasets/{name}/rates:
+    get:
+      tags:
+      - datasets
+      summary: Read the exchange rates
+      description: There is a column for each pair. `EUR/USD` is the dollars that one euro is worth.
+      operationId: get_rates
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
+        example: example
+      - name: from
+        in: query
+        description: The first date to include.
+        required: false
+        schema:
+          type: string
+          format: date
+      - name: to
+        in: query
+        description: The last date to include.
+        required: false
+        schema:
+          type: string
+          format: date
+      - name: version
+        in: query
+        description: An earlier version; by default the latest.
+        required: false
+        schema:
+          type: integer
+          format: int32
+          minimum: 1
+      responses:
+        '200':
+          description: The table. `Accept` may also ask for `text/csv`, `application/vnd.apache.parquet`, `application/vnd.apache.arrow.file` or `application/vnd.apache.arrow.stream`.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Table'
+            text/csv:
+              schema:
+                type: string
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - key: []
+      - {}
+    post:
+      tags:
+      - datasets
+      summary: Add exchange rates
+      description: |-
+        A strategy with a `currency` converts every return by them. A column is named for a pair, as `EURUSD` is for the dollars that one
+        euro is worth, or for one currency, with `base` and `quote`. Any pairs serve that link the currencies. It makes a new version.
+      operationId: upload_rates
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
+        example: example
+      - name: base
+        in: query
+        description: The currency that the others are quoted against, such as `EUR`.
+        required: false
+        schema:
+          type: string
+      - name: quote
+        in: query
+        description: With `base=EUR`, a `USD` column of 1.08 is `units-per-base`, and one of 0.93 is `base-per-unit`.
+        required: false
+        schema:
+          type: string
+          enum:
+          - units-per-base
+          - base-per-unit
+      - name: on_conflict
+        in: query
+        description: What to do with a value that differs from the stored one; by default, refuse the upload.
+        required: false
+        schema:
+          type: string
+          description: What to do with a value that differs from the stored one.
+          enum:
+          - reject
+          - replace
+      - name: dry_run
+        in: query
+        description: Gives the answer, and stores nothing.
+        required: false
+        schema:
+          type: boolean
+      - name: new_assets
+        in: query
+        description: What to do with an asset that is not stored yet, as one that is misspelt; by default, add it. A first upload adds all.
+        required: false
+        schema:
+          type: string
+          enum:
+          - accept
+          - reject
+      - name: asset
+        in: query
+        description: The name of a file's only asset, as in an open-high-low-close file.
+        required: false
+        schema:
+          type: string
+      - name: columns
+        in: query
+        description: 'The only columns to read, separated by commas: some assets, or a field such as `Close`. A number counts from 1.'
+        required: false
+        schema:
+          type: string
+      - name: date_column
+        in: query
+        description: The column of the dates, by name or number; or those of their parts, from the year down, such as `1,2,3`.
+        required: false
+        schema:
+          type: string
+      - name: identifier
+        in: query
+        description: The column that names each row's asset, by name or number; or several, whose cells are joined by a point.
+        required: false
+        schema:
+          type: string
+      - name: header
+        in: query
+        description: The line or row with the names of the columns, from 1; or 0 if there is none.
+        required: false
+        schema:
+          type: integer
+          format: int32
+          maximum: 1000000
+          minimum: 0
+      - name: layout
+        in: query
+        description: How the table is laid out.
+        required: false
+        schema:
+          type: string
+          description: |-
+            A column for each asset; a row for each date and asset; several fields of each asset; dates across the top; or
+            a column of dates for each asset.
+          enum:
+          - wide
+          - long
+          - fields
+          - transposed
+          - paired
+      - name: missing
+        in: query
+        description: Further marks of a missing value, separated by commas, such as `-1,NR`.
+        required: false
+        schema:
+          type: string
+      - name: epoch
+        in: query
+        description: 'For dates that are counts of days, the date of 0: 1899-12-30 for Excel, 1960-01-01 for Stata and SAS, 1970-01-01 for R.'
+        required: false
+        schema:
+          type: string
+          format: date
+      - name: table
+        in: query
+        description: One of several stacked tables or sheets, by its number or part of its title; by default the first.
+        required: false
+        schema:
+          type: string
+      - name: date_order
+        in: query
+        description: For dates such as 01/02/2024.
+        required: false
+        schema:
+          type: string
+          enum:
+          - day-first
+          - month-first
+          - year-first
+      - name: decimal
+        in: query
+        description: The decimal mark, for numbers such as 1,234.
+        required: false
+        schema:
+          type: string
+          enum:
+          - point
+          - comma
+      - name: encoding
+        in: query
+        description: A code page such as `windows-1251`, for text that is not Unicode.
+        required: false
+        schema:
+          type: string
+      - name: timezone
+        in: query
+        description: The market's zone, such as `Asia/Tokyo`. Timestamps with an offset or in UTC are moved into it.
+        required: false
+        schema:
+          type: string
+      - name: profiles
+        in: query
+        description: 'The vendors'' rules that may apply, separated by commas: `french`, `crsp`, `compustat`, `adj-factor`; or `none`. By default all.'
+        required: false
+        schema:
+          type: string
+      - name: date
+        in: query
+        description: For a side table that is one list without dates, the date from which it holds.
+        required: false
+        schema:
+          type: string
+          format: date
+      - name: unknown_assets
+        in: query
+        description: For a side table, what to do with assets that the dataset lacks. By default a list or spells are refused, and a dated table keeps them.
+        required: false
+        schema:
+          type: string
+          enum:
+          - keep
+          - reject
+      - name: bars
+        in: query
+        description: Also keeps each price's open, high, low and volume. It implies `values=prices`.
+        required: false
+        schema:
+          type: boolean
+      - name: reading
+        in: query
+        description: |-
+          The `reading` of an earlier answer, as JSON, which is followed without guessing. A long one goes in a form, as a part
+          named `reading`. With `new`, the dataset's last reading is not used.
+        required: false
+        schema:
+          type: string
+      requestBody:
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/Table'
+          application/octet-stream:
+            schema:
+              type: string
+              format: binary
+          text/csv:
+            schema:
+              type: string
+            example: |
+              date,EURUSD,GBPUSD
+              2022-12-28,1.064,1.209
+        required: true
+      responses:
+        '200':
+          description: Extended, or unchanged.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Receipt'
+        '201':
+          description: The first rates.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Receipt'
+        default:
+          $ref: '#/components/responses/Problem'
+      security:
+      - key: []
+      - {}
+  /v1/datasets/{name}/bars:
+    get:
+      tags:
+      - datasets
+      summary: Read the bars
+      description: They come with an upload of prices that has `bars=true`.
+      operationId: get_bars
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
+        example: example
+      - name: from
+        in: query
+        description: The first date to include.
+        required: false
+        schema:
+          type: string
+          format: date
+      - name: to
+        in: query
+        description: The last date to include.
+        required: false
+        schema:
+          type: string
+          format: date
+      - name: version
+        in: query
+        description: An earlier version; by default the latest.
+        required: false
+        schema:
+          type: integer
+          format: int32
+          minimum: 1
+      responses:
+        '200':
+          description: The bars; as CSV, with columns such as `KO:open`.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Bars'
+            text/csv:
+              schema:
+                type: string
         default:
           $ref: '#/components/responses/Problem'
       security:
@@ -3144,6 +3622,12 @@ paths:
           enum:
           - keep
           - reject
+      - name: bars
+        in: query
+        description: Also keeps each price's open, high, low and volume. It implies `values=prices`.
+        required: false
+        schema:
+          type: boolean
       - name: reading
         in: query
         description: |-
@@ -3584,6 +4068,28 @@ components:
         format: double
       propertyNames:
         type: string
+    AssetLabels:
+      type: object
+      description: The labels of a dataset's assets.
+      required:
+      - assets
+      properties:
+        assets:
+          type: object
+          description: By asset and attribute. Those of `*` serve for any asset that lacks its own.
+          additionalProperties:
+            type: object
+            additionalProperties:
+              type: string
+            propertyNames:
+              type: string
+          propertyNames:
+            type: string
+      example:
+        assets:
+          KO:
+            sector: Staples
+            currency: USD
     AssetMatrix:
       type: object
       description: A matrix with a row and a column for each asset that may be held.
@@ -3610,6 +4116,35 @@ components:
             items:
               type: number
               format: double
+    AttributeReceipt:
+      allOf:
+      - $ref: '#/components/schemas/Dataset'
+      - type: object
+        required:
+        - changed
+        - dry_run
+        - read
+        - notices
+        - warnings
+        properties:
+          changed:
+            type: boolean
+            description: Whether there is a new version.
+          dry_run:
+            type: boolean
+            description: Whether nothing was stored. The rest of the answer is what storing would have given.
+          read:
+            $ref: '#/components/schemas/LabelReading'
+          notices:
+            type: array
+            items:
+              $ref: '#/components/schemas/Notice'
+          warnings:
+            type: array
+            items:
+              type: string
+            description: Their messages.
+      description: A dataset after its attributes were put.
     AtvglModel:
       type: object
       description: A sparse precision matrix that changes little from one slice of the window to the next (Reh 2022).
@@ -3759,6 +4294,10 @@ components:
             - number
             - 'null'
             format: double
+          currency:
+            type:
+            - string
+            - 'null'
           benchmark:
             oneOf:
             - $ref: '#/components/schemas/Benchmark'
@@ -3872,6 +4411,11 @@ components:
           - 'null'
           format: double
           description: The rows in a year, for every strategy and measure; by default measured from the dates.
+        currency:
+          type:
+          - string
+          - 'null'
+          description: The currency of every strategy; by default the one that any of them gives.
         comparison:
           $ref: '#/components/schemas/Method'
         simulation:
@@ -3960,6 +4504,63 @@ components:
           items:
             $ref: '#/components/schemas/Delisting'
           description: The positions in assets that never traded again.
+    Bars:
+      type: object
+      description: Bars, as a row for each date with a value or `null` for each asset. Their prices are ratios to the close.
+      required:
+      - dates
+      - assets
+      - open
+      - high
+      - low
+      - traded_value
+      properties:
+        dates:
+          type: array
+          items:
+            type: string
+            format: date
+        assets:
+          type: array
+          items:
+            type: string
+        open:
+          type: array
+          items:
+            type: array
+            items:
+              type:
+              - number
+              - 'null'
+              format: double
+        high:
+          type: array
+          items:
+            type: array
+            items:
+              type:
+              - number
+              - 'null'
+              format: double
+        low:
+          type: array
+          items:
+            type: array
+            items:
+              type:
+              - number
+              - 'null'
+              format: double
+        traded_value:
+          type: array
+          items:
+            type: array
+            items:
+              type:
+              - number
+              - 'null'
+              format: double
+          description: The volume times the close, in the asset's own currency.
     BekkModel:
       type: object
       description: One GARCH equation for every variance and covariance (Engle and Kroner 1995).
@@ -4198,6 +4799,35 @@ components:
         - yearly
         - never
       description: A number of rows, counted from row `window`; or the first row of each calendar period.
+    Cash:
+      oneOf:
+      - type: number
+        format: double
+      - type: object
+        additionalProperties:
+          type: number
+          format: double
+        propertyNames:
+          type: string
+      description: One amount, or amounts by currency. The second needs a strategy with a `currency`, which the first is then in.
+    CashConversion:
+      type: object
+      required:
+      - sell
+      - sell_amount
+      - buy
+      - buy_amount
+      properties:
+        sell:
+          type: string
+        sell_amount:
+          type: number
+          format: double
+        buy:
+          type: string
+        buy_amount:
+          type: number
+          format: double
     ClearedSpan:
       type: object
       description: One asset's values on a span of dates, both ends included.
@@ -4261,7 +4891,7 @@ components:
       type: string
       description: |-
         What a column is. An `asset` has a column to itself, and a `value` is one of an asset's fields. A `divisor` or a
-        `multiplier` adjusts a price. From `unused` on, the columns are not read.
+        `multiplier` adjusts a price. `open` to `volume` make up its bar, whose close is the price unless one is given. From `unused` on, the columns are not read.
       enum:
       - date
       - time
@@ -4272,6 +4902,11 @@ components:
       - delisting-return
       - divisor
       - multiplier
+      - open
+      - high
+      - low
+      - close
+      - volume
       - unused
       - notes
       - empty
@@ -4517,6 +5152,9 @@ components:
       - realized_rows
       - frequency
       - tables
+      - attributes
+      - has_rates
+      - has_bars
       - updated_at
       properties:
         name:
@@ -4566,6 +5204,15 @@ components:
           items:
             type: string
           description: The names of its side tables.
+        attributes:
+          type: array
+          items:
+            type: string
+          description: The names of its assets' attributes.
+        has_rates:
+          type: boolean
+        has_bars:
+          type: boolean
         updated_at:
           type: string
           format: date-time
@@ -4623,6 +5270,8 @@ components:
       enum:
       - upload
       - edit
+      - attributes
+      - rates
     DatasetPage:
       type: object
       description: Part of a collection, newest first.
@@ -4643,6 +5292,9 @@ components:
             - realized_rows
             - frequency
             - tables
+            - attributes
+            - has_rates
+            - has_bars
             - updated_at
             properties:
               name:
@@ -4692,6 +5344,15 @@ components:
                 items:
                   type: string
                 description: The names of its side tables.
+              attributes:
+                type: array
+                items:
+                  type: string
+                description: The names of its assets' attributes.
+              has_rates:
+                type: boolean
+              has_bars:
+                type: boolean
               updated_at:
                 type: string
                 format: date-time
@@ -4803,6 +5464,10 @@ components:
             - year-first
           - type: 'null'
           default: null
+        order_varies:
+          type: boolean
+          description: Whether uploads have differed in their order, so that this one settles no later one.
+          default: false
         numbers:
           oneOf:
           - $ref: '#/components/schemas/NumberedDates'
@@ -5099,7 +5764,7 @@ components:
           type: array
           items:
             type: string
-          description: Side tables to remove.
+          description: Side tables to remove. Here and in `table`, `rates` stands for the exchange rates, unless a side table has that name.
         table:
           type:
           - string
@@ -5668,7 +6333,7 @@ components:
           type: array
           items:
             type: string
-          description: The assets that the last rows lack, while those rows are taken to be still arriving.
+          description: The assets, and the currencies' rates, that the last rows lack, while those rows are taken to be still arriving.
         awaited_tables:
           type: array
           items:
@@ -5960,17 +6625,30 @@ components:
       additionalProperties: false
     Group:
       type: object
-      description: Bounds on the summed weight of some assets. Groups may overlap.
-      required:
-      - name
-      - assets
+      description: 'Bounds on the summed weight of some assets: those that it names, or those of each label of an attribute. Groups may overlap.'
       properties:
         name:
           type: string
+          description: With `by`, it is by default the attribute's, and each label's limit is named as in `sector.Energy`.
         assets:
           type: array
           items:
             type: string
+        by:
+          type:
+          - string
+          - 'null'
+          description: An attribute of the dataset's assets, such as `sector`, in place of `assets`.
+        label:
+          type:
+          - string
+          - 'null'
+          description: The one label that the bounds are for. For it they take the place of those for every label.
+        others:
+          type:
+          - string
+          - 'null'
+          description: The label of the assets that lack the attribute; by default they are refused.
         min:
           type:
           - number
@@ -5999,13 +6677,12 @@ components:
           - type: 'null'
           default: null
         cash:
-          type: number
-          format: double
+          $ref: '#/components/schemas/Cash'
           default: 0.0
         prices:
           oneOf:
           - $ref: '#/components/schemas/AmountsByAsset'
-            description: The positions' prices on `as_of`. Orders check theirs against them, and a strategy with `costs` or `max_turnover` needs them.
+            description: The positions' prices on `as_of`, each in its asset's own currency. Orders check theirs against them, and a strategy with `costs` or `max_turnover` needs them.
           - type: 'null'
           default: null
         weights:
@@ -6250,6 +6927,29 @@ components:
           type: number
           format: double
       additionalProperties: false
+    LabelReading:
+      type: object
+      description: How a file of attributes was read.
+      required:
+      - identifier
+      - columns
+      - skipped
+      properties:
+        identifier:
+          type: string
+          description: The column that names the assets.
+        columns:
+          type: object
+          description: By attribute, its column.
+          additionalProperties:
+            type: string
+          propertyNames:
+            type: string
+        skipped:
+          type: array
+          items:
+            type: string
+          description: The columns and the rows that were not read.
     Largest:
       type: object
       description: Keeps the largest assets, as of each refit.
@@ -7010,6 +7710,14 @@ components:
         - factor-unread
         - rows-without-name
         - name-matched
+        - field-empty
+        - date-order-changed
+        - zone-not-kept
+        - list-undated
+        - rows-repeated
+        - weight-unit-guessed
+        - weights-too-small
+        - names-alike
         - members-left-out
         - table-chosen
         - close-guessed
@@ -7034,6 +7742,10 @@ components:
         - assets-added
         - twin-of-stored
         - former-name
+        - bars-dropped
+        - bars-revised
+        - assets-unlabelled
+        - rates-inverted
         - price-jump
         - price-unlinked
         - no-overlap
@@ -7043,6 +7755,7 @@ components:
         - values-dropped
         - gap-spanned
         - merge-jump
+        - merge-unchecked
         - last-prices-lost
         - holdings-redated
         - suspected-split
@@ -7079,6 +7792,11 @@ components:
         - most-excluded
         - benchmark-incomplete
         - weekend-carried
+        - local-returns
+        - rates-begin-late
+        - rate-old
+        - prices-unconverted
+        - cash-to-exchange
         - limit-relaxed
         - limit-breached
         - limits-clash
@@ -7154,6 +7872,14 @@ components:
         | `factor-unread` | warning | A column was read as it stands, beside a factor that would adjust it. |
         | `rows-without-name` | warning | Rows of a side table have a value and no asset. |
         | `name-matched` | info | A side table spells an asset otherwise than the dataset does. |
+        | `field-empty` | warning | The best field has no numbers, so another was read. |
+        | `date-order-changed` | warning | A file's dates are in another order than the last upload's. |
+        | `zone-not-kept` | warning | The last upload's time zone was not applied to a file with other columns. |
+        | `list-undated` | warning | A list has no date, and so holds on all of them. |
+        | `rows-repeated` | warning | A dated side table gives an asset the same value twice on one date. |
+        | `weight-unit-guessed` | warning | Neither the label nor the sum of a list's weights shows their unit. |
+        | `weights-too-small` | info | A list gives only a bound for some weights. |
+        | `names-alike` | warning | Two assets' names differ only in how they are written. |
         | `members-left-out` | warning | Some members of a JSON document have no history. |
         | `table-chosen` | warning | One of a file's several tables was read. |
         | `close-guessed` | info | Columns without names were taken for bars. |
@@ -7177,7 +7903,11 @@ components:
         | `lands-early` | warning | A new row lies well before the last stored one. |
         | `assets-added` | info | An upload adds assets to a dataset that had others. |
         | `twin-of-stored` | warning | A new asset has the returns of a stored one. |
-        | `former-name` | info | An asset was sent under its name from before a rename. |
+        | `former-name` | info | An asset was sent under its name from before a rename, or under one of its identifiers. |
+        | `bars-dropped` | info | A bar cannot be right, so only its close is kept. |
+        | `bars-revised` | info | A bar was sent again with other figures. |
+        | `assets-unlabelled` | info | A file of attributes leaves some assets without any. |
+        | `rates-inverted` | warning | Exchange rates look upside down. |
         | `price-jump` | warning | A new price is far from the stored one before it. |
         | `price-unlinked` | warning | A price has no stored price before it, and so gives no return. |
         | `no-overlap` | info | An asset has no price on the overlapping rows, as after its market's holiday. |
@@ -7187,6 +7917,7 @@ components:
         | `values-dropped` | warning | A side table's new row lacks assets of the row before. |
         | `gap-spanned` | info | A price was removed, so the next return spans the gap. |
         | `merge-jump` | warning | The prices of two merged assets meet in a move the size of a split. |
+        | `merge-unchecked` | info | Two merged assets have no price on a common date, so their scales could not be compared. |
         | `last-prices-lost` | warning | A revert could not bring the last prices back. |
         | `holdings-redated` | warning | A portfolio's holdings were dated by a row that an edit removed. |
         | `suspected-split` | warning | A return is the size of a split. |
@@ -7223,6 +7954,11 @@ components:
         | `most-excluded` | info | Most of the listed assets may not be held. |
         | `benchmark-incomplete` | warning | The benchmark has assets that are excluded. |
         | `weekend-carried` | info | A weekend's moves wait for the next row. |
+        | `local-returns` | info | The assets are in several currencies, and the strategy has none. |
+        | `rates-begin-late` | warning | A currency's rates begin after some of the window's returns. |
+        | `rate-old` | warning | A rate has held for longer than a long weekend. |
+        | `prices-unconverted` | warning | Orders add up prices in several currencies. |
+        | `cash-to-exchange` | info | The orders need cash in another currency than the account has. |
         | `limit-relaxed` | warning | A limit could not hold on a rebalancing row. |
         | `limit-breached` | warning | The weights have passed a limit between rebalancing rows. |
         | `limits-clash` | warning | The limits contradict each other on today's assets. |
@@ -7342,6 +8078,11 @@ components:
           type: number
           format: double
           description: Quantity times price.
+        currency:
+          type:
+          - string
+          - 'null'
+          description: That of the price and the value, if the strategy has a `currency`.
     OrderRequest:
       type: object
       required:
@@ -7349,7 +8090,7 @@ components:
       properties:
         prices:
           $ref: '#/components/schemas/AmountsByAsset'
-          description: For each asset that is held or wanted.
+          description: For each asset that is held or wanted, in its own currency.
         lot_size:
           oneOf:
           - $ref: '#/components/schemas/PerAsset'
@@ -7426,6 +8167,9 @@ components:
             - realized_rows
             - frequency
             - tables
+            - attributes
+            - has_rates
+            - has_bars
             - updated_at
             properties:
               name:
@@ -7475,6 +8219,15 @@ components:
                 items:
                   type: string
                 description: The names of its side tables.
+              attributes:
+                type: array
+                items:
+                  type: string
+                description: The names of its assets' attributes.
+              has_rates:
+                type: boolean
+              has_bars:
+                type: boolean
               updated_at:
                 type: string
                 format: date-time
@@ -9182,6 +9935,25 @@ components:
           - number
           - 'null'
           format: double
+    Settlement:
+      type: object
+      description: How an account in several currencies was valued, and what it must exchange.
+      required:
+      - currency
+      - rates
+      - conversions
+      properties:
+        currency:
+          type: string
+          description: The strategy's, which `value` and `cost` are in.
+        rates:
+          $ref: '#/components/schemas/AmountsByAsset'
+          description: What one unit of each currency was taken to be worth in that.
+        conversions:
+          type: array
+          items:
+            $ref: '#/components/schemas/CashConversion'
+          description: The exchanges that would cover the balances which the orders leave below zero. `cash` is without them.
     Severity:
       type: string
       description: Whether a notice calls for someone to act.
@@ -9507,6 +10279,13 @@ components:
           - type: 'null'
         universe:
           $ref: '#/components/schemas/UniverseSettings'
+        currency:
+          type:
+          - string
+          - 'null'
+          description: |-
+            The currency that every return is converted into, unhedged, such as `EUR`. It needs each asset's `currency`
+            attribute, and exchange rates. By default returns are taken as they are.
         periods_per_year:
           type:
           - number
@@ -9813,8 +10592,11 @@ components:
           $ref: '#/components/schemas/DateForm'
           default: {}
         decimal:
-          $ref: '#/components/schemas/DecimalMark'
-          default: point
+          oneOf:
+          - $ref: '#/components/schemas/DecimalMark'
+            description: It is left out until a number shows it, and a point is then taken.
+          - type: 'null'
+          default: null
         missing:
           type: array
           items:
@@ -9951,9 +10733,10 @@ components:
           format: double
           description: What the trades cost.
         cash:
-          type: number
-          format: double
-          description: What is left. The trades never take it below zero, unless the forecast borrows.
+          $ref: '#/components/schemas/Cash'
+          description: |-
+            What is left. The trades never take it below zero, unless the forecast borrows. For a strategy with a `currency`
+            it is by currency, and that holds for their total.
         positions:
           $ref: '#/components/schemas/AmountsByAsset'
         weights:
@@ -9972,6 +10755,11 @@ components:
             type: number
             format: double
             description: Σ|Δw| between the account after the trades and the forecast.
+          settlement:
+            oneOf:
+            - $ref: '#/components/schemas/Settlement'
+              description: For a strategy with a `currency`.
+            - type: 'null'
           notices:
             type: array
             items:
