@@ -9,6 +9,8 @@ use crate::notice::{Finding, Mention, Notice, about};
 
 /// A close can lie a little outside its bar's range, by rounding or as the price of a closing auction.
 const OUTSIDE_RANGE: f64 = 0.005;
+/// An open or a close that lies this far outside is a slip.
+const FAR_OUTSIDE: f64 = 0.05;
 /// If more than this share of the closes lie further out, they are adjusted and the rest of the bars is not.
 const MOST_OUTSIDE: f64 = 0.25;
 /// A vendor rounds its prices anew after each adjustment, and revises its volumes. Within these shares a bar is the stored one.
@@ -16,16 +18,18 @@ const SAME_RATIO: f64 = 0.01;
 const SAME_TRADED_VALUE: f64 = 0.25;
 
 /// Leaves a close alone where the rest of its bar cannot be right.
-pub fn check(sent: &mut Table) -> Result<Option<Notice>> {
+pub fn check(sent: &mut Table) -> Result<Vec<Notice>> {
     let mut faulty = Vec::new();
     let mut whole = 0;
     let mut outside = 0;
     for cell in 0..sent.cells(Field::Open).len() {
         let [open, high, low, traded_value] = Field::BARS.map(|field| sent.cells(field)[cell]);
         let prices = [open, high, low];
-        if prices.iter().all(|ratio| ratio.is_normal() && *ratio > 0.0) && high >= low {
-            whole += 1;
-            outside += usize::from(high < 1.0 - OUTSIDE_RANGE || low > 1.0 + OUTSIDE_RANGE);
+        let is_whole = prices.iter().all(|ratio| ratio.is_normal() && *ratio > 0.0) && high >= low;
+        whole += usize::from(is_whole);
+        outside += usize::from(is_whole && (high < 1.0 - OUTSIDE_RANGE || low > 1.0 + OUTSIDE_RANGE));
+        let range = low * (1.0 - FAR_OUTSIDE)..=high * (1.0 + FAR_OUTSIDE);
+        if is_whole && range.contains(&open) && range.contains(&1.0) {
             sent.cells_mut(Field::TradedValue)[cell] =
                 if (0.0..f64::INFINITY).contains(&traded_value) { traded_value } else { f64::NAN };
         } else {
@@ -42,7 +46,9 @@ pub fn check(sent: &mut Table) -> Result<Option<Notice>> {
     let width = sent.assets.len();
     let mention =
         |cell: usize| Mention::with(&sent.assets[cell % width], format_args!("on {}", sent.dates[cell / width]));
-    Ok(about(faulty.into_iter().map(mention), |assets| Finding::BarsDropped { assets }))
+    let dropped = about(faulty.into_iter().map(mention), |assets| Finding::BarsDropped { assets });
+    let lacks_volume = whole > 0 && sent.cells(Field::TradedValue).iter().all(|value| value.is_nan());
+    Ok(dropped.into_iter().chain(lacks_volume.then(|| Finding::BarsWithoutVolume.into())).collect())
 }
 
 impl Merged {

@@ -79,6 +79,17 @@ impl Coarser {
                 groups.remove(0);
                 notices.push(Finding::PeriodAlreadyStored { first, period: noun }.into());
             }
+            // Prices from the middle of a period give its return, but only a part of its bar.
+            if options.values == Values::Prices
+                && sent.dates.first().is_some_and(|&first| lacks_row(first, NaiveDate::pred_opt))
+            {
+                for field in Field::BARS {
+                    let cells = groups[0].end * sent.assets.len();
+                    if sent.has(field) {
+                        sent.cells_mut(field)[..cells].fill(f64::NAN);
+                    }
+                }
+            }
             if let Some(&last) = sent.dates.last()
                 && lacks_row(last, NaiveDate::succ_opt)
             {

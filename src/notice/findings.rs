@@ -185,7 +185,16 @@ findings! {
         => "the dataset's names were taken for an old name or an identifier: {assets}";
     /// A bar cannot be right, so only its close is kept.
     Info BarsDropped { assets: Assets }
-        => "these bars have a high under their low, or lack a price above 0, and are kept as a close alone: {assets}";
+        => "these bars have a price outside their range, or lack one above 0, and are kept as a close alone: {assets}";
+    /// A file of bars has no column that is known as their volume.
+    Info BarsWithoutVolume
+        => "these bars have no volume, and so no value traded; if the file has it, name its column volume";
+    /// Two labels of one attribute differ only in case.
+    Warning LabelsAlike { labels: String }
+        => "these labels differ only in case, and make separate groups: {labels}; spell them alike if they are one";
+    /// An exchange rate moves further than currencies do.
+    Warning RateJump { pairs: String }
+        => "these rates jump, like bad quotes: {pairs}; if they are, send the right ones with on_conflict=replace";
     /// A bar was sent again with other figures.
     Info BarsRevised { assets: Assets }
         => "these bars differ from the stored ones, which stay: {assets}; send on_conflict=replace to store them";
@@ -366,6 +375,10 @@ findings! {
     /// A currency's rates begin after some of the window's returns.
     Warning RatesBeginLate { currency: String, date: NaiveDate }
         => "the rates of {currency} begin on {date}, so its assets' earlier returns count as missing; post earlier rates";
+    /// Monthly rows are dated by their first day, and may hold the prices of their last.
+    Warning RatesOnFirstDays
+        => "the rows are dated on the first of their months, and are converted at that day's rates; \
+            if they hold the closes of those months, date them by their last days";
     /// A rate has held for longer than a long weekend.
     Warning RateOld { currency: String, date: NaiveDate }
         => "the rate of {currency} is that of {date}; unless its market is closed, post the later rates";
