@@ -67,6 +67,13 @@ const RANGES_SINCE: i32 = 2005;
 /// The euro in pounds has kept to less than their two ranges allow.
 const EURO_IN_POUNDS: (f64, f64) = (0.64, 0.99);
 
+/// A rate that is multiplied or divided by more than this within a week looks like a bad quote.
+const JUMP_IN_A_WEEK: f64 = 1.25;
+const JUMP: f64 = 2.0;
+/// How files name the two columns that together give a pair.
+const HALVES_OF_PAIRS: [(&str, &str); 4] =
+    [("base", "quote"), ("base", "target"), ("source", "target"), ("from", "to")];
+
 /// What a column that is named for one currency holds. A column that is named for a pair needs neither.
 #[derive(Clone, Default, Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
@@ -97,6 +104,10 @@ fn pair_named(name: &str) -> Option<Pair> {
     }
     if let Some(letters) = name.strip_prefix("RXI_N.B.") {
         return pair("USD", federal(letters)?);
+    }
+    // Yahoo leaves out the dollar that it prices.
+    if let Some(price_in) = name.strip_suffix("=X").filter(|code| code.len() == 3) {
+        return pair("USD", price_in);
     }
     let words = name
         .split(|c: char| !c.is_ascii_alphabetic())
@@ -152,6 +163,7 @@ pub struct Parsed {
 impl Parsed {
     pub fn new(file: &[u8], direction: &Direction, dialect: Dialect) -> Result<Self> {
         let (table, mut summary) = read_levels(file, dialect.clone())?;
+        refuse_half_a_pair(&table, &summary)?;
         let mut columns = Vec::new();
         let mut pairs: Vec<Pair> = Vec::new();
         for (column, name) in table.assets.iter().enumerate() {
@@ -207,10 +219,45 @@ impl Parsed {
                 table.values.iter_mut().skip(column).step_by(width).for_each(|rate| *rate = rate.recip());
             }
         }
+        let sent = table.dates.first().zip(table.dates.last()).map(|(&first, &last)| first..=last);
         let mut merged = stored.merge(&mut Upload::of(table), &options, on_conflict)?;
+        merged.notices.extend(sent.and_then(|sent| jumps(&merged.dataset.returns, &sent)));
         merged.notices.append(&mut summary.notices);
         Ok((merged, summary))
     }
+}
+
+/// Refuses a long file that names each pair in two columns, of which only one was read.
+fn refuse_half_a_pair(table: &Table, summary: &Summary) -> Result<()> {
+    let Some(identifier) = summary.identifier.as_ref().filter(|_| table.assets.iter().all(|name| name.len() == 3))
+    else {
+        return Ok(());
+    };
+    let text = format!("{identifier} {}", summary.skipped.join(" ")).to_lowercase();
+    let is_named = |half: &str| text.split(|c: char| !c.is_alphabetic()).any(|word| word == half);
+    let is_half = |half: &str| identifier.to_lowercase().starts_with(half);
+    for (first, second) in HALVES_OF_PAIRS {
+        ensure!(
+            !((is_half(first) && is_named(second)) || (is_half(second) && is_named(first))),
+            InvalidData,
+            "each pair is in two columns; name both, with the currency that is priced first, as in identifier={first},{second}"
+        );
+    }
+    Ok(())
+}
+
+/// The first jump of each pair into the dates that were `sent`, or out of them.
+fn jumps(rates: &Table, sent: &std::ops::RangeInclusive<NaiveDate>) -> Option<Notice> {
+    let first_jump = |(column, pair): (usize, &String)| {
+        let quotes: Vec<_> = rates.dates.iter().zip(rates.column(column)).filter(|(_, rate)| !rate.is_nan()).collect();
+        quotes.iter().zip(quotes.iter().skip(1)).find_map(|(&(before, from), &(date, to))| {
+            let most = if (*date - *before).num_days() <= 7 { JUMP_IN_A_WEEK } else { JUMP };
+            let is_new = sent.contains(date) || sent.contains(before);
+            (is_new && (to / from).max(from / to) > most).then(|| format!("{pair} from {from} to {to} on {date}"))
+        })
+    };
+    let pairs = list(rates.assets.iter().enumerate().filter_map(first_jump));
+    (!pairs.is_empty()).then(|| Finding::RateJump { pairs }.into())
 }
 
 /// Whether a well-known pair's usual rate is one that it has never had, and its inverse one that it has.

@@ -98,7 +98,7 @@ impl Conversion {
             };
             if let Some((date, rate)) = (0..dates.len().min(last + 1)).find_map(lapsed) {
                 let detail = format!(
-                    "the rates of {currency} stop on {}, and a return of {date} needs one; post the later rates",
+                    "the rates of {currency} stop on {}, and a return of {date} needs one; post the rates that follow",
                     rate.quoted_on
                 );
                 return Err(Error::new(Code::InvalidData, detail));
@@ -118,8 +118,9 @@ impl Conversion {
 
     /// For a forecast of a row whose window begins on `first`.
     pub fn notices(&self, dates: &[NaiveDate], first: usize, row: usize) -> Vec<Notice> {
-        let mut notices = Vec::new();
+        let mut notices: Vec<Notice> = Vec::new();
         for Foreign { currency, rates, is_needed } in &self.foreign {
+            let currency = currency.major().0;
             let begins = rates.partition_point(Option::is_none);
             if is_needed[first.min(begins)..begins].contains(&true) {
                 notices.push(Finding::RatesBeginLate { currency: currency.to_string(), date: dates[begins] }.into());
@@ -130,6 +131,11 @@ impl Conversion {
                 old.map(|rate| Finding::RateOld { currency: currency.to_string(), date: rate.quoted_on }.into()),
             );
         }
+        // Pounds and pence have the same rates.
+        notices.sort_by(|a, b| a.message.cmp(&b.message));
+        notices.dedup_by(|a, b| a.message == b.message);
+        let are_first_days = row > first && dates[first..=row].iter().all(|date| chrono::Datelike::day(date) == 1);
+        notices.extend((are_first_days && !self.foreign.is_empty()).then(|| Finding::RatesOnFirstDays.into()));
         notices
     }
 }
