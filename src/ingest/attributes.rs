@@ -7,7 +7,7 @@ use super::Dialect;
 use super::infer::labels;
 pub use super::infer::labels::LabelReading;
 use super::options::parsed;
-use crate::error::{Code, Error, Result};
+use crate::error::{Code, Error, Result, list};
 use crate::market::{Attributes, NewNames, Table};
 use crate::notice::{Finding, Notice, about};
 
@@ -69,6 +69,8 @@ impl LabelOptions {
         let is_bare = |asset: &&String| names.iter().all(|name| attributes.label(asset, name).is_none());
         notices
             .extend(about(dialect.known_assets.iter().filter(is_bare), |assets| Finding::AssetsUnlabelled { assets }));
+        let labels = list(attributes.alike_labels());
+        notices.extend((!labels.is_empty()).then(|| Finding::LabelsAlike { labels }.into()));
         Ok(Labelled { attributes, reading, notices })
     }
 }

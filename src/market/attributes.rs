@@ -31,6 +31,22 @@ impl Attributes {
         [asset, OTHERS].into_iter().find_map(|asset| self.0.get(asset)?.get(attribute))
     }
 
+    /// The label by which an asset is grouped. Pence are pounds.
+    pub fn group(&self, asset: &str, attribute: &str) -> Option<String> {
+        let label = self.label(asset, attribute)?;
+        let currency = Currency::parse(label).ok().filter(|_| attribute == CURRENCY);
+        Some(currency.map_or_else(|| label.clone(), |currency| currency.major().0.to_string()))
+    }
+
+    /// The labels that differ from another of their attribute only in case.
+    pub fn alike_labels(&self) -> Vec<&String> {
+        let mut spellings: BTreeMap<(&String, String), BTreeSet<&String>> = BTreeMap::new();
+        for (attribute, label) in self.0.values().flatten().filter(|(attribute, _)| *attribute != CURRENCY) {
+            spellings.entry((attribute, label.to_lowercase())).or_default().insert(label);
+        }
+        spellings.into_values().filter(|spellings| spellings.len() > 1).flatten().collect()
+    }
+
     /// The error for assets that lack an attribute which is needed.
     pub fn lacking<T: std::fmt::Display>(
         &self,

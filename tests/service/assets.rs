@@ -183,7 +183,7 @@ fn a_bar_that_cannot_be_right_is_a_close_alone() {
     let server = Server::with(&["--no-worker"], &[]);
     let file = "Price,Close,Close,High,High,Low,Low,Open,Open\nTicker,A,B,A,B,A,B,A,B\n2024-01-02,10,20,11,21,9,19,10,20\n2024-01-03,10.2,20.5,9,21,11,20,10,20.1";
     let receipt = server.post("/v1/datasets/d/returns?bars=true", file).ok();
-    assert_eq!(codes(&receipt, "info"), ["bars-dropped"]);
+    assert_eq!(codes(&receipt, "info"), ["bars-dropped", "bars-without-volume"]);
     assert_eq!(server.get("/v1/datasets/d/bars").ok()["high"], json!([[null, 21.0 / 20.5]]));
     assert_near(&server.get("/v1/datasets/d/returns").ok()["values"], &json!([0.02, 0.025]), 1e-12);
     server.post("/v1/datasets/e/returns?bars=true", "date,A,B\n2024-01-02,1,2").refused(
@@ -198,4 +198,51 @@ fn a_bar_that_cannot_be_right_is_a_close_alone() {
         &["only the close"],
     );
     server.post("/v1/datasets/d/tables/t?bars=true", file).refused(400, "invalid-request", &["leave bars out"]);
+}
+
+#[test]
+fn a_part_of_a_week_leaves_that_weeks_bar_alone() {
+    let server = Server::with(&["--no-worker"], &[]);
+    let weekly = "/v1/datasets/d/returns?bars=true&frequency=weekly";
+    server.post(weekly, bars(0..15, true)).ok();
+    let receipt = server.post(&format!("{weekly}&on_conflict=replace"), bars(13..20, true)).ok();
+    assert_eq!(receipt["notices"], json!([]));
+    assert_near(&stored(&server, "d"), &expected(&[5..10, 10..15, 15..20]), 1e-12);
+}
+
+#[test]
+fn slips_in_bars_labels_and_rates_get_a_word() {
+    let server = Server::with(&["--no-worker"], &[]);
+    let file = "date,open,high,low,close,volume\n2024-01-02,59,60,58,59,9\n2024-01-03,6.01,60.2,59.7,60,9\n2024-01-04,60,61,59,60.5,9";
+    assert_eq!(codes(&server.post("/v1/datasets/d/returns?bars=true&asset=A", file).ok(), "info"), ["bars-dropped"]);
+    let receipt = server.put(ASSETS, "asset,sector\nA,Staples\n*,staples").ok();
+    assert_eq!(codes(&receipt, "warning"), ["labels-alike"]);
+
+    let rates = "/v1/datasets/d/rates";
+    let receipt = server.post(rates, "date,JPY=X\n2024-01-02,141\n2024-01-03,143").ok();
+    assert_eq!(receipt["notices"], json!([]));
+    assert_eq!(server.get(rates).ok()["assets"], json!(["USD/JPY"]));
+    assert_eq!(codes(&server.post(rates, "date,JPY=X\n2024-01-04,1440").ok(), "warning"), ["rate-jump"]);
+
+    let lines: String =
+        (3..6).map(|day| format!("2022-01-0{day},EUR,USD,1.1{day}\n2022-01-0{day},CAD,CHF,0.6{day}\n")).collect();
+    let long = format!("date,base,quote,rate\n{lines}");
+    server.post(&format!("{rates}?base=USD&quote=base-per-unit"), long).refused(
+        422,
+        "invalid-data",
+        &["identifier=base,quote"],
+    );
+}
+
+#[test]
+fn a_cap_on_pounds_counts_pence() {
+    let server = Server::with(&[], &[]);
+    let lines: String = (0..60)
+        .map(|row| format!("{},{},{},{}\n", date(row), bar(0, row)[3], bar(1, row)[3], bar(2, row)[3]))
+        .collect();
+    server.post("/v1/datasets/d/returns?values=prices", format!("date,A,B,C\n{lines}")).ok();
+    server.put(ASSETS, "asset,currency\nA,GBP\nB,GBX\nC,USD").ok();
+    let constraints = json!({"long_only": true, "groups": [{"by": "currency", "label": "GBP", "max": 0.05}]});
+    server.put("/v1/portfolios/p?wait=60", json!({"dataset": "d", "strategy": {"constraints": constraints}})).ok();
+    assert_near(&server.get("/v1/portfolios/p/forecast?wait=60").ok()["weights"]["C"], &json!(0.95), 1e-9);
 }

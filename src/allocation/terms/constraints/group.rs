@@ -1,6 +1,6 @@
 //! Limits on sectors, countries and the like.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -68,7 +68,7 @@ impl Group {
 
     /// A named group for each label that one of the `usable` assets has. The `listed` ones are members too, if they have the label.
     fn for_each_label(&self, by: &str, attributes: &Attributes, usable: &[&str], listed: &[&str]) -> Result<Vec<Self>> {
-        let label_of = |asset: &str| attributes.label(asset, by).or(self.others.as_ref());
+        let label_of = |asset: &str| attributes.group(asset, by).or_else(|| self.others.clone());
         let lacking: Vec<&&str> = usable.iter().filter(|asset| label_of(asset).is_none()).collect();
         if !lacking.is_empty() || !attributes.names().iter().any(|name| *name == by) {
             return Err(attributes
@@ -76,8 +76,8 @@ impl Group {
                 .at(self.label()));
         }
         if let Some(label) = &self.label {
-            let known: std::collections::BTreeSet<&String> =
-                attributes.0.values().filter_map(|labels| labels.get(by)).chain(&self.others).collect();
+            let known: BTreeSet<String> =
+                attributes.0.keys().filter_map(|asset| label_of(asset)).chain(self.others.clone()).collect();
             ensure!(
                 known.contains(label),
                 InvalidStrategy,
@@ -87,16 +87,16 @@ impl Group {
             );
         }
         let labels = usable.iter().filter_map(|asset| label_of(asset));
-        let wanted: Vec<&String> = self.label.as_ref().map_or_else(|| labels.collect(), |label| vec![label]);
-        let mut members: BTreeMap<&String, Vec<String>> = wanted.into_iter().map(|label| (label, Vec::new())).collect();
+        let wanted: Vec<String> = self.label.clone().map_or_else(|| labels.collect(), |label| vec![label]);
+        let mut members: BTreeMap<String, Vec<String>> = wanted.into_iter().map(|label| (label, Vec::new())).collect();
         for asset in listed {
             label_of(asset)
-                .and_then(|label| members.get_mut(label))
+                .and_then(|label| members.get_mut(&label))
                 .into_iter()
                 .for_each(|own| own.push(asset.to_string()));
         }
-        let named = |(label, assets): (&String, Vec<String>)| {
-            let name = Some(Self { label: Some(label.clone()), ..self.clone() }.name());
+        let named = |(label, assets): (String, Vec<String>)| {
+            let name = Some(Self { label: Some(label), ..self.clone() }.name());
             Self { name, assets, by: None, label: None, others: None, ..self.clone() }
         };
         Ok(members.into_iter().map(named).collect())
