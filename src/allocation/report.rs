@@ -258,7 +258,7 @@ impl<'a> Report<'a> {
         ids.sort_unstable();
         let binding = |ids: &[LimitId]| Binding {
             constraint: ids[0].field().into(),
-            names: ids.iter().filter_map(|&id| self.owner(id)).map(String::from).collect(),
+            names: ids.iter().filter_map(|&id| self.owner(id)).collect(),
         };
         ids.chunk_by(|a, b| a.field() == b.field()).map(binding).collect()
     }

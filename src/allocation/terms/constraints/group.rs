@@ -3,7 +3,8 @@
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use serde::{Deserialize, Serialize};
-use utoipa::ToSchema;
+use utoipa::openapi::{RefOr, Schema};
+use utoipa::{PartialSchema, ToSchema};
 
 use super::{Constraints, MAX_GROUPS, check_range};
 use crate::error::{Result, ensure, list, quote};
@@ -16,9 +17,10 @@ use crate::numeric::Vector;
 pub struct Group {
     /// With `by`, it is by default the attribute's, and each label's limit is named as in `sector.Energy`.
     #[serde(skip_serializing_if = "Option::is_none")]
-    #[schema(value_type = String, required = false)]
+    #[schema(value_type = String, required = true)]
     name: Option<String>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schema(required = true)]
     pub assets: Vec<String>,
     /// An attribute of the dataset's assets, such as `sector`, in place of `assets`.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -31,6 +33,30 @@ pub struct Group {
     others: Option<String>,
     pub min: Option<f64>,
     pub max: Option<f64>,
+}
+
+/// A group that names its assets, or one for each label of an attribute.
+#[derive(Serialize, ToSchema)]
+#[serde(untagged)]
+#[expect(dead_code, reason = "it tells the spec which fields each form of a group needs")]
+pub enum GroupForm {
+    Named(Group),
+    ByAttribute(GroupByAttribute),
+}
+
+#[derive(Serialize)]
+pub struct GroupByAttribute;
+
+impl ToSchema for GroupByAttribute {}
+
+impl PartialSchema for GroupByAttribute {
+    fn schema() -> RefOr<Schema> {
+        let mut schema = Group::schema();
+        if let RefOr::T(Schema::Object(group)) = &mut schema {
+            group.required = vec!["by".into()];
+        }
+        schema
+    }
 }
 
 impl Group {

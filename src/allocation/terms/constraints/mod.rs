@@ -15,7 +15,7 @@ use utoipa::ToSchema;
 
 pub use self::budget::Budget;
 use self::exposure::Exposure;
-use self::group::Group;
+use self::group::{Group, GroupForm};
 pub use self::risk::MaxCvar;
 
 use crate::allocation::outlook::Outlook;
@@ -46,6 +46,7 @@ pub struct Constraints {
     #[schema(minimum = 0)]
     pub max_gross: Option<f64>,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[schema(value_type = Vec<GroupForm>, required = false)]
     pub groups: Vec<Group>,
     /// The most that Σ|Δw| may be in one trade. The first trade is exempt, and so is investing idle cash.
     #[serde(skip_serializing_if = "Option::is_none")]
