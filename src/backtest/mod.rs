@@ -104,7 +104,7 @@ impl std::str::FromStr for BacktestSettings {
 impl BacktestSettings {
     /// Every side table that it names.
     pub(crate) fn tables(&self) -> Vec<String> {
-        let of_benchmark = self.benchmark.clone().and_then(|mut benchmark| benchmark.by_asset()?.table().cloned());
+        let of_benchmark = self.benchmark.as_ref().and_then(Benchmark::table).cloned();
         let rates = self.currency.as_ref().map(|_| RATES.into());
         self.strategies.values().flat_map(Strategy::tables).chain(of_benchmark).chain(rates).collect()
     }

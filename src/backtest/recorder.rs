@@ -12,7 +12,7 @@ use super::realized::{Coverage, Score, r_squared};
 use super::terms::{Charges, Terms};
 use super::track::{Track, numbers};
 use super::universe::{Census, Out};
-use crate::allocation::{Constraints, Mandate};
+use crate::allocation::{Benchmark, Constraints, Mandate};
 use crate::control::Control;
 use crate::error::Result;
 use crate::market::Table;
@@ -61,7 +61,10 @@ pub fn benchmark_return(
     terms: &Terms,
     row: usize,
 ) -> Result<Option<f64>> {
-    let Some(benchmark) = &mandate.benchmark else { return Ok(None) };
+    // An index goes on drifting while a trade waits.
+    let has_moved = terms.lag > 0 && strategy.mandate.benchmark.as_ref().is_some_and(Benchmark::drifts);
+    let later = has_moved.then(|| strategy.benchmark_on(history, row + terms.lag)).flatten();
+    let Some(benchmark) = later.as_ref().or(mandate.benchmark.as_ref()) else { return Ok(None) };
     let is_listed = |column: usize| strategy.universe.halt(history.runs(row)[column]).is_none();
     let weights = benchmark.weights(&history.names(&(0..history.width()).collect::<Vec<_>>()), is_listed)?;
     let returns = terms.close_to_close.as_ref().unwrap_or(&history.table).row(row + terms.lag + 1);

@@ -295,7 +295,7 @@ pub struct List {
 
 impl List {
     /// The date of a list that has none, so that it holds always.
-    pub const ALWAYS: NaiveDate = NaiveDate::from_ymd_opt(1600, 1, 1).unwrap();
+    pub const ALWAYS: NaiveDate = crate::market::calendar::ALWAYS;
 }
 
 /// A row for each time that an asset was a member, with its first and last days, under a header on `line`.

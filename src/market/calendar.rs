@@ -11,6 +11,8 @@ use super::realized::position;
 use super::{Frequency, Table};
 use crate::numeric::quantile;
 
+/// The date under which a list without one is stored, so that it holds on every row.
+pub const ALWAYS: NaiveDate = NaiveDate::from_ymd_opt(1600, 1, 1).unwrap();
 /// An asset is in use if it has a value in this many last rows. So many of its values tell its spacing.
 const RECENT: usize = 25;
 /// An asset with fewer values tells nothing, unless none has more.

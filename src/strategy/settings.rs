@@ -164,6 +164,7 @@ impl Strategy {
     fn mandate_tables(&self) -> Vec<String> {
         let mut strategy = self.clone();
         let mut names: Vec<String> = strategy.by_asset().filter_map(|numbers| numbers.table().cloned()).collect();
+        names.extend(self.benchmark.as_ref().and_then(Benchmark::table).cloned());
         // An objective that cannot be resolved is refused before any table is read.
         if let Ok(objective) = strategy.objective.resolve() {
             names.extend(objective.beliefs().into_iter().flat_map(|beliefs| beliefs.signal_tables()).cloned());
@@ -225,7 +226,7 @@ impl Strategy {
         }
         let constraints = self.constraints.clone();
         let periods_per_year = frequency.periods_per_year();
-        self.benchmark.iter().try_for_each(Benchmark::check)?;
+        self.benchmark.iter_mut().try_for_each(Benchmark::resolve)?;
         self.volatility_target
             .iter()
             .try_for_each(|target| target.check())

@@ -4,8 +4,10 @@
 //! are checked as if they had been sent.
 
 use super::{History, Resolved};
-use crate::allocation::Mandate;
+use crate::allocation::{Benchmark, Mandate, PerAsset};
 use crate::error::{Result, bail, list, quote};
+use crate::market::calendar::ALWAYS;
+use crate::numeric::Vector;
 
 impl Resolved {
     /// The first row on which every side table that the strategy names has begun.
@@ -34,7 +36,37 @@ impl Resolved {
 
     /// The same for two rows whose mandates differ in nothing but the periods in a year.
     pub fn rows_of_tables(&self, history: &History, row: usize) -> Vec<Option<usize>> {
-        self.mandate_tables.iter().map(|name| Some(history.side(name, row)?.index)).collect()
+        let of_benchmark = self.mandate.benchmark.as_ref().is_some_and(Benchmark::drifts).then_some(row);
+        self.mandate_tables.iter().map(|name| Some(history.side(name, row)?.index)).chain([of_benchmark]).collect()
+    }
+
+    /// The benchmark at a row's close, with numbers in the place of a side table.
+    pub fn benchmark_on(&self, history: &History, row: usize) -> Option<Benchmark> {
+        let Some(benchmark @ Benchmark::Dated(dated)) = &self.mandate.benchmark else {
+            return self.mandate.benchmark.clone();
+        };
+        let side = history.side(&dated.table, row)?;
+        let given = |column: usize| Some(side.values[column]).filter(|value| !value.is_nan()).or(dated.others);
+        let mut values = Vector::from_fn(history.width(), |column, _| given(column).unwrap_or(0.0));
+        let date = history.table.sides[&dated.table].dates[side.index];
+        if benchmark.drifts() && date != ALWAYS {
+            let first = history.rows_through(date);
+            for since in first..=row {
+                // The table's date may lie within a row, as a Saturday's does in Monday's.
+                let returns = if since == first && since > 0 {
+                    history.returns_after(date, since)
+                } else {
+                    history.table.row(since).to_vec()
+                };
+                values
+                    .iter_mut()
+                    .zip(returns)
+                    .filter(|(_, earned)| !earned.is_nan())
+                    .for_each(|(value, earned)| *value *= (1.0 + earned).max(0.0));
+            }
+        }
+        let names: Vec<&str> = history.table.assets.iter().map(String::as_str).collect();
+        Some(Benchmark::Weights(PerAsset::named(&names, &values)))
     }
 
     /// Puts named groups in the place of those by attribute, for the assets of the fit that is in force on a row.
@@ -66,6 +98,12 @@ impl Resolved {
             }
             let resolved = dated.resolve_mandate(&self.model, self.rebalance, history.frequency);
             mandate = resolved.map_err(|error| error.at("from the side tables"))?;
+            mandate.benchmark = self.benchmark_on(history, row).or(mandate.benchmark);
+            mandate
+                .benchmark
+                .iter()
+                .try_for_each(Benchmark::check)
+                .map_err(|error| error.at("from the side tables"))?;
         }
         self.take_labels(&mut mandate, history, row)?;
         Ok(Mandate { periods_per_year, rows_between_trades: self.rebalance.mean_rows(periods_per_year), ..mandate })

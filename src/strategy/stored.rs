@@ -22,6 +22,9 @@ fn fill_later_settings(strategy: &mut Value) {
     if let Some(universe) = strategy.get_mut("universe") {
         fill(universe, "min_history", json!(0));
     }
+    if let Some(benchmark) = strategy.get_mut("benchmark").filter(|benchmark| benchmark["table"].is_string()) {
+        fill(benchmark, "drift", json!(false));
+    }
     strategy.get_mut("model").into_iter().for_each(fill_later_settings_of_model);
 }
 
