@@ -6,7 +6,7 @@ use super::tails::Tail;
 use super::universe::Universe;
 use super::{History, KnownFit, Resolved};
 use crate::allocation::{
-    Allocation, Benchmark, Binding, Constraints, Limit, Mandate, Optimality, Outlook, Position, Reading, Report,
+    Allocation, Binding, Constraints, Limit, Mandate, Optimality, Outlook, Position, Reading, Report,
 };
 use crate::error::Result;
 use crate::models::Risk;
@@ -88,12 +88,13 @@ impl Day<'_> {
         notices.extend(routine.into_iter().map(|excess| Finding::LimitWhileHalted { excess }.into()));
         let unmet = self.bounds_on_excluded(|report| report.excesses(|_| true));
         notices.extend(unmet.into_iter().map(|excess| Finding::BoundOnExcluded { excess }.into()));
-        if let Some(Benchmark::Weights(weights)) = &self.mandate.benchmark {
-            let is_listed =
-                |(column, _): &(usize, _)| self.strategy.universe.is_trading(self.history, self.row, *column);
-            let names =
-                self.universe.reasons(self.row).filter(is_listed).map(|(column, _)| &self.history.table.assets[column]);
-            let lacking = names.filter(|name| weights.of(name).is_some_and(|weight| weight > 0.0));
+        if let Some(benchmark) = &self.mandate.benchmark {
+            let is_unseen = |column: &usize| {
+                self.strategy.universe.is_trading(self.history, self.row, *column)
+                    && self.universe.members.binary_search(column).is_err()
+            };
+            let unseen = self.universe.reasons(self.row).map(|(column, _)| column).filter(is_unseen);
+            let lacking = unseen.map(|column| &self.history.table.assets[column]).filter(|name| benchmark.has(name));
             notices.extend(about(lacking, |assets| Finding::BenchmarkIncomplete { assets }));
         }
         let gross: f64 = self.weights.iter().map(|weight| weight.abs()).sum();

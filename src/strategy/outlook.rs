@@ -55,8 +55,8 @@ impl<'a> FilterOutlook<'a> {
     pub fn benchmark_of_members(&self) -> Result<Option<Vector>> {
         let members = self.history.names(&self.universe.members);
         let is_seen = |benchmark: &&Benchmark| benchmark.column().is_none_or(|name| members.contains(&name.as_str()));
-        let is_active = |position: usize| self.active.binary_search(&position).is_ok();
-        self.benchmark.as_ref().filter(is_seen).map(|benchmark| benchmark.weights(&members, is_active)).transpose()
+        let is_listed = |position: usize| self.universe.is_listed(self.history, self.row, position);
+        self.benchmark.as_ref().filter(is_seen).map(|benchmark| benchmark.weights(&members, is_listed)).transpose()
     }
 
     fn of_members(&self, weights: &Vector) -> Vector {

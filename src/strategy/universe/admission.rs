@@ -55,8 +55,7 @@ pub struct Admission<'a> {
 }
 
 impl<'a> Admission<'a> {
-    pub fn new(history: &'a History, strategy: &'a Resolved, open: &'a [usize], row: usize) -> Self {
-        let rules = &strategy.universe;
+    pub fn new(history: &'a History, strategy: &Resolved, rules: &'a Rules, open: &'a [usize], row: usize) -> Self {
         let tallies = tallies(history, rules, open);
         let mut refusals: Vec<_> = (0..history.width()).map(|column| rules.bars(history, row, column)).collect();
         if let Some(benchmark) = strategy.benchmark_column(history) {

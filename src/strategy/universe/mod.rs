@@ -29,6 +29,8 @@ pub struct Universe {
     pub members: Vec<usize>,
     /// The column of a benchmark, which is never held. It is a member if the weights rest on its risk.
     pub benchmark: Option<usize>,
+    /// The members that are in the benchmark, and may not be held.
+    watched: Vec<usize>,
     /// As the strategy gives them, or as measured at the fit.
     pub periods_per_year: f64,
     rules: Rules,
@@ -49,11 +51,13 @@ impl Universe {
         let mut window = (row + 1).saturating_sub(strategy.window)..row + 1;
         let open = history.open_rows(window.clone());
         let benchmark = strategy.benchmark_column(history);
-        let admission = Admission::new(history, strategy, open, row);
+        let admission = Admission::new(history, strategy, rules, open, row);
         let mut members = admission.candidates();
         let is_usable =
             |&column: &usize| rules.halt(history.runs(row)[column]).is_none() && admission.tallies[column].covered > 1;
         members.extend(benchmark.filter(|_| strategy.mandate.rests_on_benchmark()).filter(is_usable));
+        let watched = watched(history, strategy, open, row, &members);
+        members.extend(&watched);
         members.sort_unstable();
         let tallies: Vec<Tally> = members.iter().map(|&column| admission.tallies[column]).collect();
         if let Some(oldest) = tallies.iter().map(|tally| tally.listed).max().filter(|_| rules.fills_holes()) {
@@ -67,11 +71,16 @@ impl Universe {
         };
         Self {
             refused: admission.refusals.iter().enumerate().filter_map(refusal).collect(),
-            dropped: members.iter().filter(|&&column| Some(column) != benchmark).filter_map(exit).collect(),
+            dropped: members
+                .iter()
+                .filter(|&&column| Some(column) != benchmark && !watched.contains(&column))
+                .filter_map(exit)
+                .collect(),
             periods_per_year: strategy.periods_per_year.unwrap_or_else(|| history.periods_per_year(row)),
             rules: rules.clone(),
             open_rows: open.len(),
             benchmark,
+            watched,
             rows,
             members,
             window,
@@ -125,7 +134,9 @@ impl Universe {
     /// The positions in `members` of those still in on a row.
     pub fn active(&self, row: usize) -> Vec<usize> {
         let out = |column| {
-            Some(column) == self.benchmark || self.dropped.iter().any(|exit| exit.column == column && exit.row <= row)
+            Some(column) == self.benchmark
+                || self.watched.contains(&column)
+                || self.dropped.iter().any(|exit| exit.column == column && exit.row <= row)
         };
         (0..self.members.len()).filter(|&position| !out(self.members[position])).collect()
     }
@@ -135,9 +146,24 @@ impl Universe {
         self.active(row).into_iter().map(|position| self.members[position]).collect()
     }
 
+    /// Whether a member still has its place in a benchmark on a row, as it does until it stops trading.
+    pub fn is_listed(&self, history: &History, row: usize, position: usize) -> bool {
+        self.rules.halt(history.runs(row)[self.members[position]]).is_none()
+    }
+
     pub fn drops_on(&self, row: usize) -> bool {
         self.dropped.iter().any(|exit| exit.row == row)
     }
+}
+
+/// The benchmark's assets that only `universe.members` or `universe.largest` keeps out. The weights rest on their risk too.
+fn watched(history: &History, strategy: &Resolved, open: &[usize], row: usize, members: &[usize]) -> Vec<usize> {
+    let is_needed = strategy.mandate.rests_on_benchmark() && !strategy.mandate.model_has_objective;
+    let Some(rules) = strategy.universe.without_choice().filter(|_| is_needed) else { return Vec::new() };
+    let Some(benchmark) = strategy.benchmark_on(history, row) else { return Vec::new() };
+    let mut measurable = Admission::new(history, strategy, &rules, open, row).candidates();
+    measurable.retain(|column| !members.contains(column) && benchmark.has(&history.table.assets[*column]));
+    measurable
 }
 
 impl Resolved {

@@ -113,7 +113,15 @@ impl UniverseSettings {
 }
 
 impl Rules {
-    /// The side tables that they name.
+    /// The rules on the data alone, if there are any others.
+    pub(super) fn without_choice(&self) -> Option<Self> {
+        (self.members.is_some() || self.largest.is_some()).then(|| Self {
+            members: None,
+            largest: None,
+            ..self.clone()
+        })
+    }
+
     pub(super) fn fills_holes(&self) -> bool {
         self.min_history > 0 || self.min_coverage < NEARLY_COMPLETE
     }
