@@ -51,6 +51,19 @@ impl View {
     }
 }
 
+/// What a view did to the annual expected return of its portfolio.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+pub struct ViewOutcome {
+    assets: BTreeMap<String, f64>,
+    /// Before any view. A view above it buys, and one below it sells.
+    prior: f64,
+    /// As the view has it.
+    #[serde(rename = "return")]
+    expected: f64,
+    /// After all the views.
+    posterior: f64,
+}
+
 fn even_odds() -> f64 {
     0.5
 }
@@ -82,6 +95,7 @@ impl AlphaDecay {
 pub struct Expected {
     pub values: Vector,
     pub decaying: Vec<AlphaDecay>,
+    pub views: Vec<ViewOutcome>,
     pub warning: Option<Notice>,
 }
 
@@ -202,12 +216,16 @@ impl Beliefs {
             values += &own;
             decaying.push(AlphaDecay { values: own, decay });
         }
-        let warning = self.add_views(&mut values, outlook)?;
-        Ok(Expected { values, decaying, warning })
+        let (views, warning) = self.add_views(&mut values, outlook)?;
+        Ok(Expected { values, decaying, views, warning })
     }
 
     /// Gives a warning if some view is of an asset that cannot be held.
-    fn add_views(&self, expected: &mut Vector, outlook: &mut dyn Outlook) -> Result<Option<Notice>> {
+    fn add_views(
+        &self,
+        expected: &mut Vector,
+        outlook: &mut dyn Outlook,
+    ) -> Result<(Vec<ViewOutcome>, Option<Notice>)> {
         let names = outlook.assets();
         let is_absent = |asset: &&String| !names.contains(&asset.as_str());
         let absent = self.views.iter().flat_map(|view| view.assets.keys()).filter(is_absent);
@@ -215,17 +233,25 @@ impl Beliefs {
         let views: Vec<&View> =
             self.views.iter().filter(|view| !view.assets.keys().any(|asset| is_absent(&asset))).collect();
         if views.is_empty() {
-            return Ok(warning);
+            return Ok((Vec::new(), warning));
         }
         let portfolios =
             Matrix::from_fn(names.len(), views.len(), |i, k| views[k].assets.get(names[i]).copied().unwrap_or(0.0));
         let covariances = outlook.covariance()? * &portfolios;
         let mut doubt = portfolios.tr_mul(&covariances);
         views.iter().enumerate().for_each(|(k, view)| doubt[(k, k)] /= view.confidence);
-        let surprise = Vector::from_fn(views.len(), |k, _| views[k].expected) - portfolios.tr_mul(expected);
+        let priors = portfolios.tr_mul(expected);
+        let surprise = Vector::from_fn(views.len(), |k, _| views[k].expected) - &priors;
         let repeated =
             |_| Error::new(Code::InvalidStrategy, "some certain views repeat each other; lower their confidence");
         *expected += covariances * Cholesky::new(doubt).map_err(repeated)?.solve(surprise);
-        Ok(warning)
+        let posteriors = portfolios.tr_mul(expected);
+        let outcome = |(k, view): (usize, &View)| ViewOutcome {
+            assets: view.assets.clone(),
+            prior: priors[k],
+            expected: view.expected,
+            posterior: posteriors[k],
+        };
+        Ok((views.into_iter().enumerate().map(outcome).collect(), warning))
     }
 }

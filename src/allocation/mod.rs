@@ -27,6 +27,7 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 pub use self::allocator::{Allocation, Allocator, Held};
+pub use self::beliefs::ViewOutcome;
 pub use self::benchmark::Benchmark;
 pub use self::expected::{ExpectedReturns, Signal};
 pub use self::outlook::{Outlook, Reference, Reported, Scenarios};
@@ -105,6 +106,7 @@ impl Mandate {
     fn needs_benchmark(&self) -> Option<&'static str> {
         let settings = [
             (self.objective.purpose() == Purpose::Tracking, "min-tracking-error"),
+            (self.objective.is_relative(), "objective.relative"),
             (
                 self.objective.beliefs().is_some_and(|beliefs| beliefs.needs_benchmark()),
                 "the equilibrium, which views start from,",

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::terms::objectives::{MinVariance, Purpose};
+use super::terms::objectives::MinVariance;
 use super::{Allocator, Constraints, ExpectedReturns, Mandate, Outlook};
 use crate::control::Control;
 use crate::error::Result;
@@ -45,7 +45,7 @@ impl Mandate {
 
     /// Whether its objective needs no benchmark, side table or scenario.
     pub fn has_plain_objective(&self) -> bool {
-        self.objective.purpose() != Purpose::Tracking
+        !self.objective.is_relative()
             && self.objective.scenarios().is_none()
             && self.objective.beliefs().is_none_or(|beliefs| !beliefs.needs_benchmark() && !beliefs.are_dated())
     }

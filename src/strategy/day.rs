@@ -6,7 +6,7 @@ use super::tails::Tail;
 use super::universe::Universe;
 use super::{History, KnownFit, Resolved};
 use crate::allocation::{
-    Allocation, Binding, Constraints, Limit, Mandate, Optimality, Outlook, Position, Reading, Report,
+    Allocation, Binding, Constraints, Limit, Mandate, Optimality, Outlook, Position, Reading, Report, ViewOutcome,
 };
 use crate::error::Result;
 use crate::models::Risk;
@@ -186,16 +186,14 @@ impl Day<'_> {
         FilterOutlook::new(self.history, self.universe, self.row, self.mandate, self.foresight)
     }
 
-    /// Annual, with what cash earns, if the objective has expected returns.
-    pub fn expected_return(&mut self) -> Result<Option<f64>> {
-        let Some(beliefs) = self.mandate.objective.beliefs() else { return Ok(None) };
+    /// The annual return of the weights with their cash, and what each view did, if the objective has expected returns.
+    pub fn expected_return(&mut self) -> Result<(Option<f64>, Vec<ViewOutcome>)> {
+        let Some(beliefs) = self.mandate.objective.beliefs() else { return Ok((None, Vec::new())) };
         let year = self.universe.periods_per_year;
-        let expected = beliefs.expected(&mut self.outlook(), year)?.values;
-        let invested = self.universe.active_columns(self.row).into_iter().zip(&expected);
-        Ok(Some(
-            invested.map(|(column, own)| self.weights[column] * own).sum::<f64>()
-                + cash(self.weights) * beliefs.risk_free,
-        ))
+        let expected = beliefs.expected(&mut self.outlook(), year)?;
+        let invested = self.universe.active_columns(self.row).into_iter().zip(&expected.values);
+        let of_assets: f64 = invested.map(|(column, own)| self.weights[column] * own).sum();
+        Ok((Some(of_assets + cash(self.weights) * beliefs.risk_free), expected.views))
     }
 
     /// `None` unless the model sees the benchmark.

@@ -10,7 +10,7 @@ use utoipa::ToSchema;
 
 use super::book::cash;
 use super::{Day, History, Holdings, Opening, Readiness, Strategy, Walk};
-use crate::allocation::{Binding, Constraints, Limit, Optimality};
+use crate::allocation::{Binding, Constraints, Limit, Optimality, ViewOutcome};
 use crate::control::Control;
 use crate::error::Result;
 use crate::market::Table;
@@ -44,6 +44,9 @@ pub struct Forecast {
     pub wealth: Option<crate::models::Wealth>,
     /// Annual, if the objective uses expected returns.
     pub expected_return: Option<f64>,
+    /// Each of the objective's views, with the expected return of its portfolio before and after.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) views: Vec<ViewOutcome>,
     /// The forecast volatility of the lead over the benchmark, annualised. A benchmark that is a column has one only if the weights rest on it.
     pub tracking_error: Option<f64>,
     /// The forecast beta on that benchmark.
@@ -195,7 +198,7 @@ impl Forecast {
         let halted =
             (0..history.width()).filter(has_stopped).map(|column| history.table.assets[column].clone()).collect();
         let last_open = history.open_rows(0..day.row + 1).last();
-        let expected_return = day.expected_return()?;
+        let (expected_return, views) = day.expected_return()?;
         let relative = day.against_benchmark()?;
         let risk = day.risk()?;
         let variance = risk.parts.variance();
@@ -213,6 +216,7 @@ impl Forecast {
                 .intervals
                 .map(|all| day.universe.members.iter().map(|&column| name(column)).zip(all).collect()),
             expected_return,
+            views,
             tracking_error: relative.map(|relative| relative.tracking_error),
             beta: relative.map(|relative| relative.beta),
             binding: day

@@ -61,6 +61,15 @@ impl Goal {
         Ok(Self { covariance, periods_per_year, is_steered: false, aim, reward: None, notice: None })
     }
 
+    /// The least variance against the benchmark.
+    pub fn tracking(outlook: &mut dyn Outlook, periods_per_year: f64) -> Result<Self> {
+        let mut goal = Self::new(outlook, periods_per_year, Aim::Variance)?;
+        if let Some(benchmark) = outlook.benchmark()? {
+            goal.aim = Aim::Tracking(benchmark.active(goal.half_variance(), periods_per_year));
+        }
+        Ok(goal)
+    }
+
     /// The least variance, by the matrix that has it at the model's own weights.
     pub fn steered(outlook: &mut dyn Outlook, periods_per_year: f64) -> Result<Self> {
         let covariance = Rc::new(steering::matrix(outlook)?);

@@ -1,4 +1,4 @@
-//! Maximise μ′w − γ/2 · w′Σw (Markowitz 1952).
+//! Maximise μ′w − γ/2 · w′Σw (Markowitz 1952), or the same of w − b for the benchmark b (Roll 1992).
 
 use std::sync::Arc;
 
@@ -17,9 +17,12 @@ use crate::error::Result;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct MeanVariance {
-    /// By default 10.
+    /// By default 10, or the market's 2.5 where the expected returns are `equilibrium`.
     risk_aversion: Option<f64>,
-    /// By default the mean; with views, `equilibrium`; with signals, 0.
+    /// Takes the return and the variance against the benchmark. With no expected returns it then holds the benchmark.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    relative: bool,
+    /// By default the mean; with views, `equilibrium`; with signals or `relative`, 0.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(value_type = ExpectedReturns, required = false)]
     expected_returns: Option<ExpectedReturns>,
@@ -42,16 +45,23 @@ impl Settings for MeanVariance {
     }
 
     fn resolve(&mut self) -> Result<Arc<dyn Objective>> {
-        let risk_aversion = resolve_risk_aversion(&mut self.risk_aversion)?;
+        if self.relative && self.views.is_empty() {
+            self.expected_returns.get_or_insert(ExpectedReturns::Given(PerAsset::All(0.0)));
+        }
         let mut beliefs = Beliefs::resolve(&mut self.expected_returns, &self.views, &self.signals, self.risk_free)?;
+        if beliefs.needs_benchmark() {
+            self.risk_aversion.get_or_insert(beliefs.risk_aversion);
+        }
+        let risk_aversion = resolve_risk_aversion(&mut self.risk_aversion)?;
         // Without views, the equilibrium then gives the benchmark back.
         beliefs.risk_aversion = risk_aversion;
-        Ok(Arc::new(CheckedMeanVariance { beliefs }))
+        Ok(Arc::new(CheckedMeanVariance { beliefs, relative: self.relative }))
     }
 }
 
 struct CheckedMeanVariance {
     beliefs: Beliefs,
+    relative: bool,
 }
 
 impl Objective for CheckedMeanVariance {
@@ -63,12 +73,21 @@ impl Objective for CheckedMeanVariance {
         Purpose::Return
     }
 
+    fn is_relative(&self) -> bool {
+        self.relative
+    }
+
     fn loss(&self, mean: f64, variance: f64) -> f64 {
         0.5 * self.beliefs.risk_aversion * variance - mean
     }
 
     fn goal(&self, outlook: &mut dyn Outlook, periods_per_year: f64) -> Result<Goal> {
         let tolerance = Role::Tolerance(self.beliefs.risk_aversion.recip());
-        Goal::variance_for(&self.beliefs, outlook, periods_per_year)?.rewarded(&self.beliefs, outlook, |_| tolerance)
+        // The equilibrium is the very return that makes the total variance a relative one.
+        let goal = match self.relative && !self.beliefs.needs_benchmark() {
+            true => Goal::tracking(outlook, periods_per_year)?,
+            false => Goal::variance_for(&self.beliefs, outlook, periods_per_year)?,
+        };
+        goal.rewarded(&self.beliefs, outlook, |_| tolerance)
     }
 }

@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 
 use super::{Objective, Purpose, Settings};
 use crate::allocation::outlook::Outlook;
-use crate::allocation::terms::{Aim, Goal};
+use crate::allocation::terms::Goal;
 use crate::error::Result;
 
 /// The least volatility of the lead over the benchmark.
@@ -27,10 +27,6 @@ impl Objective for MinTrackingError {
     }
 
     fn goal(&self, outlook: &mut dyn Outlook, periods_per_year: f64) -> Result<Goal> {
-        let mut goal = Goal::new(outlook, periods_per_year, Aim::Variance)?;
-        if let Some(benchmark) = outlook.benchmark()? {
-            goal.aim = Aim::Tracking(benchmark.active(goal.half_variance(), periods_per_year));
-        }
-        Ok(goal)
+        Goal::tracking(outlook, periods_per_year)
     }
 }

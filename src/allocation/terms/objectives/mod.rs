@@ -86,6 +86,11 @@ pub trait Objective: Send + Sync {
 
     fn purpose(&self) -> Purpose;
 
+    /// Whether its risk is that against the benchmark.
+    fn is_relative(&self) -> bool {
+        self.purpose() == Purpose::Tracking
+    }
+
     /// The scenarios on which it measures risk, if it does.
     fn scenarios(&self) -> Option<Scenarios> {
         None
