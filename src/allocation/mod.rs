@@ -113,6 +113,7 @@ impl Mandate {
             ),
             (self.constraints.max_tracking_error.is_some(), "max_tracking_error"),
             (self.constraints.max_active_weight.is_some(), "max_active_weight"),
+            (self.constraints.has_active_sums(), "active, of a group or an exposure,"),
         ];
         settings.into_iter().find_map(|(needs, name)| needs.then_some(name))
     }
@@ -139,6 +140,11 @@ impl Mandate {
             !is_column || self.constraints.max_active_weight.is_none(),
             InvalidStrategy,
             "max_active_weight needs the benchmark's weights, and it is a column; give weights by asset"
+        );
+        ensure!(
+            !is_column || !self.constraints.has_active_sums(),
+            InvalidStrategy,
+            "active needs the benchmark's weights, and it is a column; give weights by asset"
         );
         let budget = self.constraints.budget();
         ensure!(

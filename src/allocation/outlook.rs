@@ -49,6 +49,11 @@ pub trait Outlook {
         Ok(None)
     }
 
+    /// The assets that it may have, whether or not they may be held, and its weights on them.
+    fn whole_benchmark(&self) -> Result<Option<(Vec<&str>, Vector)>> {
+        Ok(None)
+    }
+
     /// The covariance behind the tracking error and the betas that a forecast reports.
     fn reported(&mut self) -> Result<Reported> {
         Ok(Reported { covariance: self.covariance()?, benchmark: None })

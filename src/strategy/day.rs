@@ -118,8 +118,8 @@ impl Day<'_> {
     fn limits<T>(&mut self, view: impl FnOnce(Report) -> T) -> Result<T> {
         let Self { history, mandate, allocation, .. } = *self;
         let mut constraints = mandate.levered(&mandate.constraints);
-        if constraints.has_betas() {
-            constraints.to_mut().take_betas(&mut self.outlook())?;
+        if constraints.has_betas() || constraints.has_active_sums() {
+            constraints.to_mut().settle_sums(&mut self.outlook())?;
         }
         let columns = self.universe.active_columns(self.row);
         let names = history.names(&columns);

@@ -123,6 +123,10 @@ impl Outlook for FilterOutlook<'_> {
         Ok(self.benchmark_of_members()?.map(|weights| weights.select_rows(&self.active)))
     }
 
+    fn whole_benchmark(&self) -> Result<Option<(Vec<&str>, Vector)>> {
+        Ok(self.benchmark_of_members()?.map(|weights| (self.history.names(&self.universe.members), weights)))
+    }
+
     fn reported(&mut self) -> Result<Reported> {
         let covariance = self.foresight.filter.reported_covariance()?;
         Ok(Reported {

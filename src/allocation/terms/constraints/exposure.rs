@@ -18,6 +18,10 @@ pub struct Exposure {
     loadings: Loadings,
     pub min: Option<f64>,
     pub max: Option<f64>,
+    /// The least and the most by which the sum may differ from the benchmark's, such as `[-0.02, 0.02]`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<Vec<f64>>, min_items = 2, max_items = 2)]
+    pub active: Option<[f64; 2]>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
@@ -54,7 +58,7 @@ impl Exposure {
     pub fn check(&self) -> Result<()> {
         let field = format!("a loading of {}", self.label());
         self.given().iter().try_for_each(|given| given.check(&field, |x| x.abs() <= 1e3, "from -1000 to 1000"))?;
-        check_range(&self.label(), self.min, self.max)
+        check_range(&self.label(), self.min, self.max, self.active)
     }
 
     pub fn check_names(&self, assets: &[String]) -> Result<()> {

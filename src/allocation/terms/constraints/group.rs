@@ -33,6 +33,10 @@ pub struct Group {
     others: Option<String>,
     pub min: Option<f64>,
     pub max: Option<f64>,
+    /// The least and the most by which the sum may differ from the benchmark's, such as `[-0.02, 0.02]`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(value_type = Option<Vec<f64>>, min_items = 2, max_items = 2)]
+    pub active: Option<[f64; 2]>,
 }
 
 /// A group that names its assets, or one for each label of an attribute.
@@ -83,7 +87,7 @@ impl Group {
                 "{label}: label and others need by; add it"
             );
         }
-        check_range(&label, self.min, self.max)
+        check_range(&label, self.min, self.max, self.active)
     }
 
     /// 1 for each of these assets that is in the group, and otherwise 0.
@@ -112,7 +116,8 @@ impl Group {
                 list(known)
             );
         }
-        let labels = usable.iter().filter_map(|asset| label_of(asset));
+        // A sector that may not be held at all still differs from the benchmark's.
+        let labels = if self.active.is_some() { listed } else { usable }.iter().filter_map(|asset| label_of(asset));
         let wanted: Vec<String> = self.label.clone().map_or_else(|| labels.collect(), |label| vec![label]);
         let mut members: BTreeMap<String, Vec<String>> = wanted.into_iter().map(|label| (label, Vec::new())).collect();
         for asset in listed {

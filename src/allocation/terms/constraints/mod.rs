@@ -1,5 +1,6 @@
 //! Constraints as users write them.
 
+mod active_sums;
 mod active_weight;
 mod budget;
 
@@ -84,8 +85,17 @@ fn is_modest(bound: f64) -> bool {
 }
 
 /// Checks the bounds of a group or an exposure.
-fn check_range(label: &str, min: Option<f64>, max: Option<f64>) -> Result<()> {
-    ensure!(min.or(max).is_some(), InvalidStrategy, "{label} has no bound; give min, max or both");
+fn check_range(label: &str, min: Option<f64>, max: Option<f64>, active: Option<[f64; 2]>) -> Result<()> {
+    ensure!(
+        min.or(max).is_some() || active.is_some(),
+        InvalidStrategy,
+        "{label} has no bound; give min, max or both, or active"
+    );
+    ensure!(
+        active.is_none_or(|[least, most]| is_modest(least) && is_modest(most) && least <= most),
+        InvalidStrategy,
+        "active of {label} must be the least and then the most, such as [-0.02, 0.02]"
+    );
     check(&format!("min of {label}"), min, is_modest, SHARE)?;
     check(&format!("max of {label}"), max, is_modest, SHARE)?;
     ensure!(min <= max.or(min), InvalidStrategy, "{label} has its min above its max; swap or widen them");
@@ -133,19 +143,20 @@ impl Constraints {
     /// The same as plain numbers, if they rest on a row's benchmark or betas.
     pub fn on_row(&self, outlook: &mut dyn Outlook) -> Result<Option<Self>> {
         self.exposures.iter().try_for_each(|exposure| exposure.check_covers(outlook.assets()))?;
-        if self.max_active_weight.is_none() && !self.has_betas() {
+        if self.max_active_weight.is_none() && !self.has_betas() && !self.has_active_sums() {
             return Ok(None);
         }
         let mut plain = self.clone();
-        plain.take_betas(outlook)?;
+        plain.settle_sums(outlook)?;
         if let Some(benchmark) = outlook.benchmark_weights()? {
             plain.narrow_to(outlook.assets(), &benchmark);
         }
         Ok(Some(plain))
     }
 
-    /// Puts a row's betas in as the loadings of the exposures that ask for them.
-    pub fn take_betas(&mut self, outlook: &mut dyn Outlook) -> Result<()> {
+    /// Puts in a row's betas as loadings, and plain bounds in the place of those around the benchmark.
+    pub fn settle_sums(&mut self, outlook: &mut dyn Outlook) -> Result<()> {
+        self.narrow_sums(outlook)?;
         self.exposures.iter_mut().try_for_each(|exposure| exposure.take_betas(outlook))
     }
 
@@ -205,6 +216,8 @@ impl Constraints {
             let sum = |loadings| Sum::linear(LimitId::Exposure(place), loadings, exposure.min, exposure.max);
             limits.sums.extend(exposure.loadings(names).map(sum));
         }
+        // One that has only `active` waits for a row's benchmark.
+        limits.sums.retain(|sum| sum.lower.is_finite() || sum.upper.is_finite());
         let can_bind = |most: &f64| !self.long_only || *most < self.budget().most();
         limits.sums.extend(self.max_gross.filter(can_bind).map(Sum::gross));
         limits
