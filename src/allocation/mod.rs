@@ -53,6 +53,8 @@ pub struct Mandate {
     pub constraints: Constraints,
     pub costs: Vec<Arc<dyn Cost>>,
     pub benchmark: Option<Benchmark>,
+    /// What the strategy's own record multiplies the model's tracking error by.
+    pub tracking_error_factor: f64,
     pub volatility_target: Option<VolatilityTarget>,
     /// Whether the model maximises a ratio of its own, which is then that of the lead over any benchmark.
     pub model_has_objective: bool,

@@ -59,6 +59,11 @@ pub trait Outlook {
         Ok(Reported { covariance: self.covariance()?, benchmark: None })
     }
 
+    /// What the tracking error by that covariance is multiplied by.
+    fn tracking_error_factor(&self) -> f64 {
+        1.0
+    }
+
     /// The covariance behind the volatility that a forecast reports, and the least variance that it reports for weights that sum to 1.
     fn reported_risk(&mut self) -> Result<(Matrix, f64)> {
         Ok((self.covariance()?, 0.0))

@@ -36,6 +36,7 @@ impl Mandate {
             constraints: Constraints::default(),
             costs: Vec::new(),
             benchmark: None,
+            tracking_error_factor: 1.0,
             volatility_target: None,
             model_has_objective: false,
             periods_per_year: 1.0,

@@ -23,6 +23,7 @@ pub struct LiveForecast {
     pub weights: BTreeMap<String, f64>,
     pub volatility: f64,
     value_at_risk: Option<f64>,
+    tracking_error: Option<f64>,
     periods_per_year: Option<f64>,
     rebalanced: bool,
     turnover: Option<f64>,
@@ -116,6 +117,8 @@ pub fn track_record(
             value_at_risk: forecast.value_at_risk.unwrap_or(f64::NAN),
             expected: dot(&weights, &means.1),
             benchmark,
+            has_benchmark_gap: strategy.has_benchmark_gap(history, row + terms.lag + 1),
+            tracking_error: forecast.tracking_error.map(|own| own * (terms.periods_per_year / own_year).sqrt()),
             score: coverage.realized.then(|| Score::of(history.table.matrix(row + 1), &weights, held())),
             notices: missed
                 .into_iter()

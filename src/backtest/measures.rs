@@ -11,7 +11,7 @@ use super::comparison::Loss;
 use super::{Backtest, Breaches, Holding, Track, UniverseRecord};
 use crate::notice::{Notice, messages};
 use crate::numeric::{mean, tail, variance};
-use crate::strategy::TAIL;
+use crate::strategy::{NO_ACTIVE_RISK, TAIL};
 
 // Stored results of every release parse into this, so a field that is added must be an `Option`.
 /// A strategy's out-of-sample results. Figures are before costs unless named `net_`. One is `null`
@@ -79,7 +79,9 @@ pub struct Measures {
     pub active_return: Option<f64>,
     /// The volatility of that lead.
     pub tracking_error: Option<f64>,
-    /// The one over the other.
+    /// `tracking_error` over the root mean square of its forecasts. Above 1, they understated it.
+    pub tracking_error_ratio: Option<f64>,
+    /// The mean lead over the tracking error.
     pub information_ratio: Option<f64>,
     /// The same after costs.
     pub net_information_ratio: Option<f64>,
@@ -133,6 +135,7 @@ impl Measures {
         };
         let has_free_purchase = span.start == 0 && backtest.settings.holding != Some(Holding::Day);
         let trading_periods = (span.len() - usize::from(has_free_purchase)).max(1) as f64;
+        let whole_net = net;
         let paid = span.clone().map(|t| track.cost(t, backtest.cost()) + track.borrow_fees.get(t).unwrap_or(&0.0));
         let [gross, net, gmvp, realized] =
             [&track.returns, net, gmvp, &track.realized].map(|series| series.get(span.clone()));
@@ -150,24 +153,31 @@ impl Measures {
         let own_variance = gross.map(variance).or(realized.map(mean)).unwrap_or(0.0);
         let predicted_volatility = root_mean_square(&mut track.predicted[span.clone()].iter().copied());
         let values_at_risk = track.values_at_risk.get(span.clone());
-        let benchmark = track.benchmark.get(span.clone());
-        let lead = |returns: Option<&[f64]>| {
-            Some(returns?.iter().zip(benchmark?).map(|(own, base)| own - base).collect::<Vec<f64>>())
+        let beside_benchmark = |series: &[f64]| track.beside_benchmark(series, span.clone());
+        let lead = |returns: &[f64]| {
+            Some(beside_benchmark(returns)?.iter().map(|(own, base)| own - base).collect::<Vec<f64>>())
         };
-        let beta = |(own, base): (&[f64], &[f64])| {
-            let centre = mean(base);
-            let covariance = own.iter().zip(base).map(|(own, base)| own * (base - centre)).sum::<f64>()
-                / (base.len().max(2) - 1) as f64;
-            ratio(covariance, variance(base))
+        let tracking_error = lead(&track.returns).map(|lead| volatility(&lead));
+        let predicted_tracking_error = (track.predicted_tracking_errors.get(span.clone()))
+            .map(|forecasts| root_mean_square(&mut forecasts.iter().copied()));
+        let beta = |pairs: Vec<(f64, f64)>| {
+            let base: Vec<f64> = pairs.iter().map(|(_, base)| *base).collect();
+            let centre = mean(&base);
+            let covariance =
+                pairs.iter().map(|(own, base)| own * (base - centre)).sum::<f64>() / (base.len().max(2) - 1) as f64;
+            ratio(covariance, variance(&base))
         };
         Self {
             deflated_sharpe: None,
             net_deflated_sharpe: None,
-            active_return: lead(gross).map(|lead| mean(&lead) * year),
-            tracking_error: lead(gross).map(|lead| volatility(&lead)),
-            information_ratio: lead(gross).and_then(sharpe),
-            net_information_ratio: lead(net).and_then(sharpe),
-            beta: gross.zip(benchmark).and_then(beta),
+            active_return: lead(&track.returns).map(|lead| mean(&lead) * year),
+            tracking_error,
+            tracking_error_ratio: tracking_error
+                .zip(predicted_tracking_error.filter(|predicted| *predicted > NO_ACTIVE_RISK))
+                .map(|(realised, predicted)| realised / predicted),
+            information_ratio: lead(&track.returns).and_then(sharpe),
+            net_information_ratio: lead(whole_net).and_then(sharpe),
+            beta: beside_benchmark(&track.returns).and_then(beta),
             days: span.len(),
             periods_per_year: Some(year),
             variance: own_variance,

@@ -99,6 +99,9 @@ pub struct Entry {
     pub expected: f64,
     /// What the benchmark earns in the same period.
     pub benchmark: Option<f64>,
+    pub has_benchmark_gap: bool,
+    /// Annualised.
+    pub tracking_error: Option<f64>,
     pub score: Option<Score>,
     /// On the first row of each fit.
     pub fit: Option<(NaiveDate, IndexMap<String, f64>)>,
@@ -110,6 +113,9 @@ pub struct Entry {
 impl Entry {
     fn new(day: &mut Day, is_first: bool, terms: &Terms, charges: Option<Charges>, coverage: Coverage) -> Result<Self> {
         let risk = day.risk()?;
+        let to_backtest_year = (terms.periods_per_year / day.universe.periods_per_year).sqrt();
+        let tracking_error =
+            day.against_benchmark().ok().flatten().map(|relative| relative.tracking_error * to_backtest_year);
         let Day { history, universe, row, weights, .. } = *day;
         let is_new_fit = is_first || row == universe.rows.start;
         let fit = is_new_fit.then_some(&day.fit.fit);
@@ -122,6 +128,8 @@ impl Entry {
         let score = || Score::of(history.table.matrix(row + terms.lag + 1), weights, universe.active_columns(row));
         Ok(Self {
             benchmark: benchmark_return(history, day.strategy, day.mandate, terms, row)?,
+            has_benchmark_gap: day.strategy.has_benchmark_gap(history, row + terms.lag + 1),
+            tracking_error,
             row,
             weights: weights.to_vec(),
             trades: day.trades(),
@@ -237,6 +245,10 @@ impl<'a> Recorder<'a> {
 
     fn score(&mut self, entry: Entry, Period { positions, borrow_fee, earned, .. }: &Period) {
         let track = &mut self.track;
+        if entry.has_benchmark_gap {
+            track.benchmark_gaps.push(track.turnover.len());
+        }
+        track.predicted_tracking_errors.extend(entry.tracking_error);
         track.turnover.push(std::mem::take(&mut self.carried_turnover));
         track.costs.push(std::mem::take(&mut self.carried_cost));
         track.borrow_fees.push(*borrow_fee);
@@ -253,7 +265,10 @@ impl<'a> Recorder<'a> {
         self.scores.extend(entry.score);
     }
 
-    pub fn finish(self) -> Track {
+    pub fn finish(mut self) -> Track {
+        if self.track.predicted_tracking_errors.len() != self.track.turnover.len() {
+            self.track.predicted_tracking_errors.clear();
+        }
         let width = self.history.width();
         let universe = self.census.finish(self.ledger.delistings);
         Track {

@@ -1,5 +1,7 @@
 //! One strategy's record, period by period.
 
+use std::ops::Range;
+
 use chrono::NaiveDate;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
@@ -22,6 +24,10 @@ pub struct Track {
     pub returns: Vec<f64>,
     /// The benchmark's returns, if there is one.
     pub benchmark: Vec<f64>,
+    /// The periods that a gap in the benchmark's column keeps from being set against it, in order.
+    pub benchmark_gaps: Vec<usize>,
+    /// The forecast tracking error, annualised; empty unless every period has one.
+    pub predicted_tracking_errors: Vec<f64>,
     /// The return that the window's means lead one to expect.
     pub expected: Vec<f64>,
     /// w′Sw for the realized covariance S; empty if the dataset has none.
@@ -57,6 +63,13 @@ impl Track {
             after_fee - self.cost(t, rate) * (1.0 + after_fee)
         };
         self.returns.iter().enumerate().map(net).collect()
+    }
+
+    /// For each of these periods that can be set against the benchmark, its entry of a series and the benchmark's return.
+    pub fn beside_benchmark(&self, series: &[f64], span: Range<usize>) -> Option<Vec<(f64, f64)>> {
+        let periods = span.filter(|period| self.benchmark_gaps.binary_search(period).is_err());
+        let pairs: Option<Vec<_>> = periods.map(|t| Some((*series.get(t)?, *self.benchmark.get(t)?))).collect();
+        pairs.filter(|pairs| !pairs.is_empty())
     }
 
     /// What a period's trade cost. A track of 0.1.0 has only its turnover.

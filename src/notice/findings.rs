@@ -525,7 +525,7 @@ findings! {
         => "a trade had to wait, as these were not trading: {assets}";
     /// The benchmark's column lacks a return.
     Info BenchmarkGap
-        => "the benchmark has no return on the next row, and counts as unchanged";
+        => "the benchmark has no return on some rows; those, and the row after each, are left out of the figures against it";
     /// A row lost the whole account.
     Warning TotalLoss
         => "the next row lost the whole portfolio; check the data";

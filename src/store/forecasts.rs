@@ -263,13 +263,13 @@ pub async fn record(db: impl PgExecutor<'_>, portfolio_id: i64) -> Result<Vec<Li
                      FROM forecasts f, portfolios p JOIN datasets d ON d.id = p.dataset_id
                      WHERE portfolio_id = $1 AND p.id = $1 ORDER BY as_of, f.id DESC) last,
                  LATERAL (SELECT last.as_of, last.revision, last.holdings_version, last.dataset_version, own.weights, own.volatility,
-                                 own.value_at_risk, own.periods_per_year, own.rebalanced, own.turnover,
+                                 own.value_at_risk, own.tracking_error, own.periods_per_year, own.rebalanced, own.turnover,
                                  own.fit->'as_of' AS fitted_on,
                                  own.strategy->'constraints'->>'max_turnover' IS NOT NULL
                                      OR coalesce((own.strategy->'costs')::jsonb @? '$[*] ? (@.type != \"borrow\")', false)
                                      AS path_dependent
                           FROM json_to_record(forecast) AS own (weights json, volatility json, value_at_risk json,
-                              periods_per_year json, rebalanced json, turnover json, fit json, strategy json)) part
+                              tracking_error json, periods_per_year json, rebalanced json, turnover json, fit json, strategy json)) part
                  ORDER BY last.as_of";
     let found: Vec<Json<LiveForecast>> = sqlx::query_scalar(query).bind(portfolio_id).fetch_all(db).await?;
     Ok(found.into_iter().map(|forecast| forecast.0).collect())

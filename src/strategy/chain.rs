@@ -3,11 +3,12 @@
 use rayon::prelude::*;
 
 use super::book::{drift, exposure_outside};
+use super::calibration::Calibrations;
 use super::day::Day;
 use super::estimation::{Estimates, Estimation};
 use super::outlook::FilterOutlook;
 use super::walk::{Stage, Walk};
-use crate::allocation::{Allocation, Allocator, Held, Optimality};
+use crate::allocation::{Allocation, Allocator, Held, Mandate, Optimality};
 use crate::control::Control;
 use crate::error::{Error, Result, ensure};
 use crate::numeric::Vector;
@@ -15,6 +16,7 @@ use crate::numeric::Vector;
 /// What is carried from row to row, through stages that depend on each other.
 pub struct Chain<'a> {
     walk: &'a Walk<'a>,
+    calibrations: &'a Calibrations,
     allocator: Allocator,
     /// The rows of the side tables that the allocator's mandate has.
     rows_of_tables: Vec<Option<usize>>,
@@ -29,10 +31,11 @@ pub struct Chain<'a> {
 }
 
 impl<'a> Chain<'a> {
-    pub fn new(walk: &'a Walk) -> Self {
+    pub fn new(walk: &'a Walk, calibrations: &'a Calibrations) -> Self {
         let allocator = Allocator::new(walk.strategy.mandate.clone());
         Self {
             walk,
+            calibrations,
             allocator,
             rows_of_tables: Vec::new(),
             weights: vec![0.0; walk.history.width()],
@@ -106,6 +109,7 @@ impl<'a> Chain<'a> {
         if row < opening.row {
             return Ok(None);
         }
+        estimates.fit.fit.calibration = self.calibrations.on(row).cloned();
         self.update_mandate(stage, row)?;
         let earned = match opening.valued_on.filter(|_| row == opening.row + 1) {
             Some(date) => drift(&mut self.weights, &history.returns_after(date, row)),
@@ -129,15 +133,18 @@ impl<'a> Chain<'a> {
         Ok(None)
     }
 
-    /// Follows the side tables, and each fit's measure of a year.
+    /// Follows the side tables, the calibration, and each fit's measure of a year.
     fn update_mandate(&mut self, stage: &Stage, row: usize) -> Result<()> {
         let Walk { history, strategy, opening, .. } = self.walk;
         let year = stage.universe.periods_per_year;
         let rows_of_tables = strategy.rows_of_tables(history, row);
-        if rows_of_tables == self.rows_of_tables && row != stage.universe.rows.start && row != opening.row {
+        let tracking_error_factor = self.calibrations.on(row).map_or(1.0, |calibration| calibration.factor);
+        let is_same = rows_of_tables == self.rows_of_tables
+            && tracking_error_factor == self.allocator.mandate().tracking_error_factor;
+        if is_same && row != stage.universe.rows.start && row != opening.row {
             return Ok(());
         }
-        self.allocator.change_mandate(strategy.mandate_on(history, row, year)?);
+        self.allocator.change_mandate(Mandate { tracking_error_factor, ..strategy.mandate_on(history, row, year)? });
         self.rows_of_tables = rows_of_tables;
         Ok(())
     }

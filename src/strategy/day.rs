@@ -204,7 +204,8 @@ impl Day<'_> {
         let covariances = apply(&covariance, &benchmark);
         let lead = &weights - &benchmark;
         Ok(Some(Relative {
-            tracking_error: (Risk::new(&covariance, &lead).variance() * self.universe.periods_per_year).sqrt(),
+            tracking_error: self.mandate.tracking_error_factor
+                * (Risk::new(&covariance, &lead).variance() * self.universe.periods_per_year).sqrt(),
             beta: weights.dot(&covariances) / benchmark.dot(&covariances),
         }))
     }

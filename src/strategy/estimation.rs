@@ -126,6 +126,7 @@ impl<'a> Estimation<'a> {
                 standard_errors,
                 rows,
                 assets,
+                calibration: None,
                 warnings: messages(&notices),
                 notices,
             },

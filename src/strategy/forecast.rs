@@ -9,6 +9,7 @@ use serde_json::Value;
 use utoipa::ToSchema;
 
 use super::book::cash;
+use super::calibration::Calibration;
 use super::{Day, History, Holdings, Opening, Readiness, Strategy, Walk};
 use crate::allocation::{Binding, Constraints, Limit, Optimality, ViewOutcome};
 use crate::control::Control;
@@ -123,6 +124,9 @@ pub struct Fit {
     pub rows: usize,
     /// The assets that it took in.
     pub assets: usize,
+    /// Under `risk_calibration`, the factor on the tracking error.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) calibration: Option<Calibration>,
     /// Its repairs and fallbacks.
     pub warnings: Vec<String>,
     /// The same with their codes and severities. A document of 0.2.0 or earlier has none.

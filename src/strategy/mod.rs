@@ -1,6 +1,7 @@
 //! The walk-forward routine, which makes both the served forecasts and the backtests.
 
 pub(crate) mod book;
+mod calibration;
 mod chain;
 mod currency;
 mod day;
@@ -26,6 +27,7 @@ mod tails;
 mod universe;
 mod walk;
 
+pub(crate) use calibration::NO_ACTIVE_RISK;
 pub(crate) use day::Day;
 pub(crate) use estimation::window_means;
 pub(crate) use exchange::Exchange;

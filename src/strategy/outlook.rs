@@ -25,6 +25,7 @@ pub struct FilterOutlook<'a> {
     universe: &'a Universe,
     row: usize,
     benchmark: Option<Benchmark>,
+    tracking_error_factor: f64,
     foresight: &'a mut Foresight,
     /// Their positions among the members, and their names.
     active: Vec<usize>,
@@ -45,6 +46,7 @@ impl<'a> FilterOutlook<'a> {
             universe,
             row,
             benchmark: mandate.benchmark.clone(),
+            tracking_error_factor: mandate.tracking_error_factor,
             foresight,
             active: universe.active(row),
             names,
@@ -59,7 +61,7 @@ impl<'a> FilterOutlook<'a> {
         self.benchmark.as_ref().filter(is_seen).map(|benchmark| benchmark.weights(&members, is_listed)).transpose()
     }
 
-    fn of_members(&self, weights: &Vector) -> Vector {
+    pub fn of_members(&self, weights: &Vector) -> Vector {
         let mut all = Vector::zeros(self.universe.members.len());
         self.active.iter().zip(weights).for_each(|(&position, weight)| all[position] = *weight);
         all
@@ -133,6 +135,10 @@ impl Outlook for FilterOutlook<'_> {
             benchmark: self.benchmark_of_members()?.map(|weights| reference(&covariance, &weights, &self.active)),
             covariance: submatrix(&covariance, &self.active),
         })
+    }
+
+    fn tracking_error_factor(&self) -> f64 {
+        self.tracking_error_factor
     }
 
     fn reported_risk(&mut self) -> Result<(Matrix, f64)> {

@@ -51,7 +51,8 @@ impl<'a> Replay<'a> {
         let known = Some(&forecast.fit.parameters);
         let mut filter = strategy.fit(&sample, known, control)?.filter;
         rows.clone().try_for_each(|row| control.check().and_then(|()| universe.feed(history, row, filter.as_mut())))?;
-        let mandate = strategy.mandate_on(history, rows.end - 1, universe.periods_per_year)?;
+        let mut mandate = strategy.mandate_on(history, rows.end - 1, universe.periods_per_year)?;
+        mandate.tracking_error_factor = forecast.fit.calibration.as_ref().map_or(1.0, |calibration| calibration.factor);
         let mut foresight = estimation.foresight(filter, &sample, &universe);
         let mut outlook = FilterOutlook::new(history, &universe, rows.end - 1, &mandate, &mut foresight);
         let expected =

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::calibration::RiskCalibration;
 use super::schedule::{Cadence, Period};
 use super::universe::{Rules, UniverseSettings};
 use crate::allocation::{Benchmark, Constraints, CostList, Mandate, ObjectiveSettings, PerAsset, VolatilityTarget};
@@ -49,6 +50,9 @@ pub struct Strategy {
     /// Where the reported risk comes from; by default `adaptive`, whatever model chose the weights.
     #[serde(skip_serializing_if = "Option::is_none")]
     risk_model: Option<RiskModel>,
+    /// By default `own-record` with `max_tracking_error` under the `adaptive` risk model, and otherwise `none`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(super) risk_calibration: Option<RiskCalibration>,
     /// What a model with no covariance is optimised with; by default `adaptive`.
     #[serde(skip_serializing_if = "Option::is_none")]
     borrowed_covariance: Option<BorrowedCovariance>,
@@ -128,6 +132,16 @@ impl Strategy {
         ensure!(window >= least, InvalidStrategy, "window is {window}, and {tag} needs {least} rows or more; raise it");
         let mandate = written.resolve_mandate(&model, rebalance, frequency)?;
         let risk_model = *written.risk_model.get_or_insert(RiskModel::Adaptive);
+        if written.constraints.max_tracking_error.is_some() {
+            let usual =
+                if risk_model == RiskModel::Adaptive { RiskCalibration::OwnRecord } else { RiskCalibration::None };
+            written.risk_calibration.get_or_insert(usual);
+        }
+        ensure!(
+            written.risk_calibration != Some(RiskCalibration::OwnRecord) || mandate.rests_on_benchmark(),
+            InvalidStrategy,
+            "risk_calibration is for weights that rest on a benchmark; add max_tracking_error, or leave it out"
+        );
         let borrowed = *written.borrowed_covariance.get_or_insert(BorrowedCovariance::Adaptive);
         let lending = Lending {
             risk: risk_model == RiskModel::Adaptive && !written.model.is_default_adaptive(frequency),
@@ -233,6 +247,7 @@ impl Strategy {
             .map_err(|error| error.at("volatility_target"))?;
         let mandate = Mandate {
             benchmark: self.benchmark.clone(),
+            tracking_error_factor: 1.0,
             volatility_target: self.volatility_target,
             model_has_objective: model.has_own_objective(),
             objective,

@@ -25,6 +25,9 @@ fn fill_later_settings(strategy: &mut Value) {
     if let Some(benchmark) = strategy.get_mut("benchmark").filter(|benchmark| benchmark["table"].is_string()) {
         fill(benchmark, "drift", json!(false));
     }
+    if strategy["constraints"]["max_tracking_error"].is_number() {
+        fill(strategy, "risk_calibration", json!("none"));
+    }
     strategy.get_mut("model").into_iter().for_each(fill_later_settings_of_model);
 }
 

@@ -10,6 +10,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::book::exposure_outside;
+use super::calibration::Calibrations;
 use super::chain::Chain;
 use super::day::Day;
 use super::estimation::Estimation;
@@ -195,7 +196,8 @@ impl<'a> Walk<'a> {
         // A stage that begins with a trade owes nothing to the one before, unless trades depend on holdings.
         let continues = |_: &Stage, next: &Stage| path_dependent || !self.trades(next, next.universe.rows.start);
         let chains: Vec<&[Stage]> = self.stages.chunk_by(continues).collect();
-        let run = |stages| Chain::new(self).run(stages, &estimation, control, &record);
+        let calibrations = self.calibrations(known, control)?;
+        let run = |stages| Chain::new(self, &calibrations).run(stages, &estimation, control, &record);
         let runs: Vec<_> = chains.into_par_iter().with_max_len(1).map(run).collect();
         // The earliest failure is reported, whichever thread came to its own first.
         let mut records = Vec::with_capacity(self.wanted.len());
@@ -208,6 +210,10 @@ impl<'a> Walk<'a> {
     /// The same in one chain, for a record that depends on the one before.
     pub fn run_in_order(&self, control: &Control, record: impl FnMut(Day) -> Result<()>) -> Result<()> {
         let estimation = Estimation::new(self.history, self.strategy, &[]);
-        Chain::new(self).run(&self.stages, &estimation, control, record).map(drop)
+        Chain::new(self, &self.calibrations(&[], control)?).run(&self.stages, &estimation, control, record).map(drop)
+    }
+
+    fn calibrations(&self, known: &[KnownFit], control: &Control) -> Result<Calibrations> {
+        Calibrations::new(self.history, self.strategy, self.opening.row..self.wanted.end, known, control)
     }
 }

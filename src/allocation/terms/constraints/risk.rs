@@ -68,6 +68,7 @@ impl Constraints {
             if let Some(benchmark) = benchmark {
                 half_variance = benchmark.active(half_variance, periods_per_year);
             }
+            half_variance.scale(outlook.tracking_error_factor().powi(2));
             limits.caps.push(Cap { id: LimitId::MaxTrackingError, risk: Risk::Volatility(half_variance), most });
         }
         if let Some(cap) = self.max_cvar {
