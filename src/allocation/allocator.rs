@@ -1,6 +1,7 @@
 //! Solves a mandate's problems, one rebalancing row after another.
 
 use super::drivers::{Outcome, PositionSearch, Relaxation, support};
+use super::liquidity::Liquidity;
 use super::posing::Row;
 use super::prices::{ObjectiveUnit, Optimality, Prices};
 use super::program::{Cap, Limits, Solution, Sum, TOLERANCE, Unsolved};
@@ -40,6 +41,8 @@ pub struct Allocation {
     pub turnover: Option<f64>,
     /// The part of that which counts against `max_turnover`.
     pub counted_turnover: Option<f64>,
+    /// Each trade as a share of its volume, under a cost of market impact.
+    pub participation: Option<Vector>,
     /// Whether any asset was left as it is held, as it is not trading.
     pub has_halts: bool,
     /// The constraints as plain numbers, where they rest on this row's benchmark or betas.
@@ -58,6 +61,7 @@ impl Allocation {
             optimality,
             turnover: None,
             counted_turnover: None,
+            participation: None,
             has_halts: false,
             constraints: None,
             binding: Vec::new(),
@@ -115,7 +119,9 @@ impl Allocator {
         }
         let on_row = self.mandate.constraints.on_row(outlook)?;
         let constraints = self.mandate.levered(on_row.as_ref().unwrap_or(&self.mandate.constraints)).into_owned();
-        let trade = self.solve(&constraints, outlook, held, Solver { control })?;
+        // A first trade is free, but must show that the volume is there for the later ones.
+        let liquidity = Liquidity::new(&self.mandate, outlook)?.filter(|_| held.is_some());
+        let trade = self.solve(&constraints, outlook, held, liquidity.as_ref(), Solver { control })?;
 
         let multiple = trade.multiple;
         let mut allocation = Allocation { constraints: on_row, ..Allocation::new(trade) };
@@ -123,6 +129,8 @@ impl Allocator {
             let turnover = (&allocation.weights - &held.weights).lp_norm(1) + held.forced_sales;
             allocation.turnover = Some(turnover);
             allocation.counted_turnover = Some(turnover - constraints.budget().idle_cash(held.invested));
+            let traded = (&allocation.weights - &held.weights).abs();
+            allocation.participation = liquidity.map(|liquidity| traded.component_div(&liquidity.volumes));
             allocation.has_halts = !held.halted.is_empty();
             if constraints.max_turnover.zip(constraints.min_holding).is_some_and(|(most, least)| most < 2.0 * least) {
                 allocation.notices.push(Finding::TurnoverBelowHolding.into());
@@ -158,6 +166,7 @@ impl Allocator {
         constraints: &Constraints,
         outlook: &mut dyn Outlook,
         held: Option<&Held>,
+        liquidity: Option<&Liquidity>,
         solver: Solver,
     ) -> Result<Trade> {
         let mandate = &self.mandate;
@@ -171,7 +180,7 @@ impl Allocator {
         let search = PositionSearch { solver, cardinality: constraints.cardinality(), seeds };
         let mut relaxation = Relaxation::new(search, held.map_or(&[], |held| &held.halted));
         let last = self.last.take().filter(|last| last.weights.len() == wanted.assets());
-        let mut row = Row { solver, mandate, outlook, goal: &goal, held, last };
+        let mut row = Row { solver, mandate, outlook, goal: &goal, held, liquidity, last };
         let solved = relaxation.solve(&wanted, |limits, search| row.trade(limits, search));
         self.last = row.last;
 

@@ -10,6 +10,7 @@ mod conflicts;
 mod drivers;
 mod expected;
 pub mod frontier;
+mod liquidity;
 pub mod orders;
 mod outlook;
 mod per_asset;
@@ -38,7 +39,7 @@ pub use self::report::{Binding, Limit, LimitState, Position, Reading, Report};
 use self::solvers::Solver;
 pub use self::terms::constraints::Constraints;
 use self::terms::costs::Cost;
-pub(crate) use self::terms::costs::{CostList, CostModel};
+pub(crate) use self::terms::costs::{CostList, CostModel, MarketImpact};
 pub(crate) use self::terms::objectives::ObjectiveSettings;
 use self::terms::objectives::{Objective, Purpose};
 pub use self::volatility_target::VolatilityTarget;
@@ -137,6 +138,11 @@ impl Mandate {
                 "{name} needs a benchmark; give a column's name or weights by asset, such as {{\"*\": 1}}"
             );
         }
+        ensure!(
+            self.constraints.max_participation.is_none() || self.cost_model().market_impact.is_some(),
+            InvalidStrategy,
+            "max_participation needs the account's value and the volume; add a cost of type impact, with a coefficient of 0 if none is expected"
+        );
         let is_column = self.benchmark.as_ref().is_some_and(|benchmark| benchmark.column().is_some());
         ensure!(
             !is_column || self.constraints.max_active_weight.is_none(),

@@ -39,6 +39,11 @@ pub trait Outlook {
         None
     }
 
+    /// The value that each trades in one row, by a side table or the bars.
+    fn volumes(&self, _table: &str) -> Result<Vector> {
+        bail!(InvalidStrategy, "there are no volumes")
+    }
+
     /// The benchmark, by the same covariance.
     fn benchmark(&mut self) -> Result<Option<Reference>> {
         Ok(None)

@@ -4,6 +4,7 @@
 //! tolerance says, and a cost as much as its own. A measure on scenarios is first brought to the size of the volatility.
 
 use super::drivers::{Parity, Problem, Scaling, parity};
+use super::liquidity::Liquidity;
 use super::prices::{Gauge, ObjectiveUnit};
 use super::program::{LimitId, Limits, Measure, Program, Shape, Solution, Solve, TOLERANCE, Unsolved};
 use super::solvers::Solver;
@@ -21,6 +22,8 @@ pub struct Row<'a> {
     pub outlook: &'a mut dyn Outlook,
     pub goal: &'a Goal,
     pub held: Option<&'a Held>,
+    /// Under a cost of market impact, on any trade but the first.
+    pub liquidity: Option<&'a Liquidity>,
     /// The last solution, from which the next solve starts.
     pub last: Option<Solution>,
 }
@@ -63,6 +66,7 @@ impl<'a> Row<'a> {
             tolerance: posed.tolerance,
             rows_between_trades: self.mandate.rows_between_trades,
             is_budget_fixed: most - least <= TOLERANCE,
+            liquidity: self.liquidity,
         }
     }
 

@@ -139,7 +139,7 @@ impl Prices {
     /// Of a limit that binds. For one asset's limit, `blocks_rise` tells on which side.
     pub fn get(&self, id: LimitId, blocks_rise: bool) -> Option<f64> {
         let price = match (id, id.asset()) {
-            (LimitId::MaxAssets, _) => return None,
+            (LimitId::MaxAssets | LimitId::MaxParticipation(_), _) => return None,
             (_, Some(asset)) => *if blocks_rise { &self.up } else { &self.down }.get(asset)?,
             (LimitId::MaxVolatility, _) => {
                 self.multipliers.get(id) + self.multipliers.get(LimitId::VolatilityFloor).abs()

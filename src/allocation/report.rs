@@ -36,7 +36,7 @@ pub struct Limit {
     /// Whether the value is inside its bounds, on one, or outside.
     pub state: LimitState,
     /// What the objective would gain from one more unit of room, in the forecast's `solve.unit`. It is 0 for a slack limit.
-    /// There is none between rebalancing rows, for `max_assets`, for a halted asset, or under `hrp` and `risk-parity`.
+    /// There is none between rebalancing rows, for `max_assets` or `max_participation`, for a halted asset, or under `hrp` and `risk-parity`.
     pub price: Option<f64>,
 }
 
@@ -74,6 +74,8 @@ pub struct Position<'a> {
     pub benchmark: Option<Vector>,
     /// What counts against `max_turnover`.
     pub turnover: Option<f64>,
+    /// Each asset's trade as a share of its volume.
+    pub participation: Option<&'a Vector>,
     /// Annualised, as is the tracking error.
     pub volatility: Option<f64>,
     pub tracking_error: Option<f64>,
@@ -89,6 +91,7 @@ impl<'a> Position<'a> {
             is_rebalanced,
             benchmark: None,
             turnover: None,
+            participation: None,
             volatility: None,
             tracking_error: None,
             cvar: None,
@@ -183,6 +186,9 @@ impl<'a> Report<'a> {
             if let Some((benchmark, band)) = position.benchmark.as_ref().zip(bound(&constraints.max_active_weight)) {
                 self.read(LimitId::MaxActiveWeight(asset), weight - benchmark[asset], Some(-band), Some(band));
             }
+            if let Some(shares) = position.participation {
+                self.read(LimitId::MaxParticipation(asset), shares[asset], None, constraints.max_participation);
+            }
         }
     }
 
@@ -239,6 +245,7 @@ impl<'a> Report<'a> {
     /// `peers` are the readings of the same asset. Room in one of two bounds that coincide is worth nothing.
     fn price(&self, reading: &Reading, peers: &[Reading], prices: &Prices) -> Option<f64> {
         let blocks = |reading: &Reading, is_rise: bool| match reading.id {
+            LimitId::MaxParticipation(_) => false,
             LimitId::MinHolding(asset) => is_rise == (self.position.weights[asset] < 0.0),
             _ if is_rise => reading.max.is_some_and(|max| reading.value >= max - ON_BOUND),
             _ => reading.min.is_some_and(|min| reading.value <= min + ON_BOUND),

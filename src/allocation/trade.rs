@@ -52,6 +52,11 @@ impl Row<'_> {
 
     /// A ratio says nothing of how much to invest. So where the sum may vary, the program itself chooses that first.
     fn search_over_sums(&mut self, posed: &mut Posed, search: &PositionSearch) -> Solve<Found> {
+        // Like turnover, it only slows the way to the best weights, and so takes no part in finding any rate or scale.
+        if let Some((liquidity, most)) = self.liquidity.zip(self.mandate.constraints.max_participation) {
+            posed.problem.program.limits =
+                liquidity.within_participation(&posed.problem.program.limits, most, search)?;
+        }
         let (least, most) = posed.problem.program.limits.budget();
         if let Some(scale) = posed.scale.filter(|_| posed.problem.ratio.is_some() && least < most) {
             let convex = search.best(&Problem::from(posed.problem.program.clone()), self.last.as_ref())?;

@@ -18,6 +18,8 @@ pub struct Instruction<'a> {
     pub weights: &'a [f64],
     pub trades: bool,
     pub charges: &'a Charges,
+    /// The cost of |Δ|^(3/2) for each column; empty if there is none.
+    pub market_impact: &'a [f64],
     /// The limits to keep around assets that cannot be traded, if there are any of either.
     pub constraints: Option<&'a Constraints>,
     /// Δ′ΣΔ for a trade Δ. It is asked for only if the charges have a `risk_multiple`.
@@ -108,7 +110,8 @@ impl<'a> Ledger<'a> {
         let Charges { rates, impact, risk_multiple, .. } = instruction.charges;
         let by_asset = (0..trade.len()).map(|i| rates[i] * trade[i].abs() + 0.5 * impact[i] * trade[i] * trade[i]);
         let risk = if *risk_multiple > 0.0 { 0.5 * risk_multiple * (instruction.variance)(trade) } else { 0.0 };
-        by_asset.sum::<f64>() + risk
+        let market = instruction.market_impact.iter().zip(trade).map(|(rate, traded)| rate * traded.abs().powf(1.5));
+        by_asset.sum::<f64>() + market.sum::<f64>() + risk
     }
 
     /// Trades at a row's close.

@@ -112,6 +112,7 @@ pub fn track_record(
             constraints: mandate
                 .as_ref()
                 .and_then(|mandate| around_halts(history, strategy, &mandate.constraints, row + terms.lag)),
+            impact: charges.market_impact.as_ref().map(|market| history.impact(market, row, |_| None)).transpose()?,
             charges: mandate.filter(|_| charges.dated.is_some()).map(|mandate| terms.charges(&mandate, assets)),
             predicted: forecast.volatility * (terms.periods_per_year / own_year).sqrt(),
             value_at_risk: forecast.value_at_risk.unwrap_or(f64::NAN),

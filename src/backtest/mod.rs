@@ -44,7 +44,7 @@ use crate::allocation::{Benchmark, CostModel};
 use crate::control::Control;
 use crate::error::{Error, Result, bail, ensure, quote};
 use crate::json::{self, Stored};
-use crate::market::{Currency, Frequency, RATES, Table};
+use crate::market::{BARS, Currency, Frequency, RATES, Table};
 use crate::strategy::{History, MemoryLimit, Resolved, Strategy, Walk, check_periods_per_year};
 
 const MAX_NAME_CHARS: usize = 100;
@@ -106,7 +106,8 @@ impl BacktestSettings {
     pub(crate) fn tables(&self) -> Vec<String> {
         let of_benchmark = self.benchmark.as_ref().and_then(Benchmark::table).cloned();
         let rates = self.currency.as_ref().map(|_| RATES.into());
-        self.strategies.values().flat_map(Strategy::tables).chain(of_benchmark).chain(rates).collect()
+        let of_costs = self.costs.iter().flat_map(CostModel::tables).map(String::from);
+        self.strategies.values().flat_map(Strategy::tables).chain(of_benchmark).chain(of_costs).chain(rates).collect()
     }
 
     fn lag(&self) -> usize {
@@ -268,7 +269,8 @@ impl<'a> Layout<'a> {
         settings.share_periods_per_year()?;
         let history = history.in_currency(settings.share_currency()?)?;
         let mut strategies = Vec::new();
-        let mut first_forecast = 0;
+        let of_costs = settings.costs.iter().flat_map(CostModel::tables).filter(|name| *name != BARS);
+        let mut first_forecast = history.first_row_with(of_costs).map_err(|error| error.at("costs"))?;
         for (name, strategy) in &mut settings.strategies {
             let plain = (1..=MAX_NAME_CHARS).contains(&name.chars().count()) && !name.contains(char::is_control);
             ensure!(plain, InvalidStrategy, "{}: name it with 1 to {MAX_NAME_CHARS} printable characters", place(name));

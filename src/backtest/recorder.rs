@@ -12,7 +12,7 @@ use super::realized::{Coverage, Score, r_squared};
 use super::terms::{Charges, Terms};
 use super::track::{Track, numbers};
 use super::universe::{Census, Out};
-use crate::allocation::{Benchmark, Constraints, Mandate};
+use crate::allocation::{Benchmark, Constraints, Mandate, MarketImpact};
 use crate::control::Control;
 use crate::error::Result;
 use crate::market::Table;
@@ -24,9 +24,12 @@ use crate::strategy::{Day, History, Resolved, Walk};
 
 pub fn record(walk: &Walk, terms: &Terms, charges: &Charges, coverage: Coverage, control: &Control) -> Result<Track> {
     let mut recorder = Recorder::new(walk.history, walk.strategy, walk.wanted(), terms, charges, coverage);
-    let entry = |day: &mut Day| {
-        let dated = charges.dated.is_some().then(|| terms.charges(day.mandate, &day.history.table.assets));
-        Entry::new(day, day.row == walk.wanted().start, terms, dated, coverage)
+    let entry = |day: &mut Day| -> Result<Entry> {
+        let is_first = day.row == walk.wanted().start;
+        let dated = charges.dated.is_some().then(|| terms.charges_on(day.mandate, day.history, day.row)).transpose()?;
+        let is_due = is_first || day.allocation.is_some();
+        let impact = charges.market_impact.as_ref().filter(|_| is_due).map(|market| impact(market, day)).transpose()?;
+        Ok(Entry { impact, ..Entry::new(day, is_first, terms, dated, coverage)? })
     };
     if charges.risk_multiple > 0.0 {
         // The cost of each trade needs that row's covariance, which is too large to keep.
@@ -44,6 +47,13 @@ pub fn record(walk: &Walk, terms: &Terms, charges: &Charges, coverage: Coverage,
     let mut track = recorder.finish();
     track.notices.extend(charges.warning.iter().chain(&terms.notices).cloned());
     Ok(track)
+}
+
+/// By the volatilities that the strategy's model forecasts.
+fn impact(market: &MarketImpact, day: &mut Day) -> Result<Vec<f64>> {
+    let covariance = day.foresight.filter.covariance()?;
+    let variance = |column: usize| day.universe.members.binary_search(&column).ok().map(|i| covariance[(i, i)]);
+    day.history.impact(market, day.row, variance)
 }
 
 /// Δ′ΣΔ. An asset that has left the model counts as unrelated to the others, with their mean variance.
@@ -92,6 +102,8 @@ pub struct Entry {
     pub trades: bool,
     /// Where each row has its own.
     pub charges: Option<Charges>,
+    /// The cost of |Δ|^(3/2) for each column, on the rows where that is worked out afresh.
+    pub impact: Option<Vec<f64>>,
     /// Only where some asset cannot be traded, as the trade must then keep them by itself.
     pub constraints: Option<Box<Constraints>>,
     pub predicted: f64,
@@ -134,6 +146,7 @@ impl Entry {
             weights: weights.to_vec(),
             trades: day.trades(),
             charges,
+            impact: None,
             constraints: around_halts(history, day.strategy, day.constraints(), row + terms.lag),
             expected: universe
                 .members
@@ -157,6 +170,8 @@ pub struct Recorder<'a> {
     first: usize,
     terms: &'a Terms,
     charges: &'a Charges,
+    /// The entries' latest.
+    impact: Vec<f64>,
     ledger: Ledger<'a>,
     benchmark_column: Option<usize>,
     /// The turnover and the cost that rows without a move leave to the next period.
@@ -186,6 +201,7 @@ impl<'a> Recorder<'a> {
             first: rows.start,
             terms,
             charges,
+            impact: Vec::new(),
             ledger: Ledger::new(history, strategy, terms),
             benchmark_column: strategy.benchmark_column(history),
             carried_turnover: 0.0,
@@ -202,12 +218,16 @@ impl<'a> Recorder<'a> {
 
     pub fn add(&mut self, mut entry: Entry, variance: &dyn Fn(&[f64]) -> f64) {
         let date = self.history.date(entry.row);
+        if let Some(impact) = entry.impact.take() {
+            self.impact = impact;
+        }
         let charges = entry.charges.as_ref().unwrap_or(self.charges);
         let instruction = Instruction {
             row: entry.row,
             weights: &entry.weights,
             trades: entry.trades,
             charges,
+            market_impact: &self.impact,
             constraints: entry.constraints.as_deref(),
             variance,
         };

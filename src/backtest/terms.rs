@@ -7,7 +7,7 @@ use utoipa::ToSchema;
 
 use super::BacktestSettings;
 use super::realized::Coverage;
-use crate::allocation::{CostList, CostModel, Mandate, PerAsset, check_names};
+use crate::allocation::{CostList, CostModel, Mandate, MarketImpact, PerAsset, check_names};
 use crate::error::{Result, bail, check, ensure, list};
 use crate::market::calendar::{ROWS_FOR_A_YEAR, compound, periods_per_year};
 use crate::market::{Field, Table};
@@ -92,7 +92,6 @@ impl BacktestSettings {
         let delisting_return = *self.delisting_return.get_or_insert(0.0);
         check("delisting_return", Some(delisting_return), |x| (-1.0..=1.0).contains(&x), "from -1 to 1, such as -0.3")?;
         if let Some(costs) = &self.costs {
-            costs.by_asset().try_for_each(|figures| figures.refuse_dated("the backtest's costs"))?;
             costs.check().and_then(|()| costs.check_names(&history.table.assets)).map_err(|error| error.at("costs"))?;
         }
         let risk_free = match self.risk_free.get_or_insert(RiskFree::Annual(0.0)) {
@@ -213,6 +212,7 @@ pub struct Charges {
     pub rates: Vec<f64>,
     pub impact: Vec<f64>,
     pub risk_multiple: f64,
+    pub market_impact: Option<MarketImpact>,
     /// For each row, on the value of a short position.
     pub borrow_fees: Vec<f64>,
     pub warning: Option<Notice>,
@@ -223,6 +223,20 @@ pub struct Charges {
 impl Terms {
     /// The backtest's own `costs` if it has any, and otherwise the strategy's. `cost_bps` and `borrow_bps` fill in what those lack.
     pub fn charges(&self, mandate: &Mandate, assets: &[String]) -> Charges {
+        self.charges_with(self.costs.clone(), mandate, assets)
+    }
+
+    /// The same with a row's numbers in the place of side tables. The `mandate` has its own in already.
+    pub fn charges_on(&self, mandate: &Mandate, history: &History, row: usize) -> Result<Charges> {
+        let mut costs = self.costs.clone();
+        if let Some(costs) = &mut costs {
+            costs.take_rows(&history.table.assets, |name| history.side(name, row).map_or(&[], |side| side.values));
+            costs.check().map_err(|error| error.at("costs, from the side tables"))?;
+        }
+        Ok(self.charges_with(costs, mandate, &history.table.assets))
+    }
+
+    fn charges_with(&self, costs: Option<CostModel>, mandate: &Mandate, assets: &[String]) -> Charges {
         let mut expected = mandate.cost_model();
         let mut warning = None;
         if let Some(PerAsset::All(assumed)) =
@@ -232,7 +246,7 @@ impl Terms {
             warning = (assumed != paid && self.costs.is_none()).then(|| Finding::CostsDiffer { assumed, paid }.into());
         }
         let borrow_bps = self.borrow_bps.map(PerAsset::All).or(expected.borrow_bps.take());
-        let mut model = self.costs.clone().unwrap_or(expected);
+        let mut model = costs.unwrap_or(expected);
         model.borrow_bps = model.borrow_bps.or(borrow_bps);
         let by_asset =
             |figures: &Option<PerAsset>, asset: &String| figures.as_ref().and_then(|figures| figures.of(asset));
@@ -242,6 +256,7 @@ impl Terms {
             rates: assets.iter().map(|asset| by_asset(&model.bps, asset).unwrap_or(self.cost_bps) / 1e4).collect(),
             impact: assets.iter().map(|asset| by_asset(&model.impact, asset).unwrap_or(0.0)).collect(),
             risk_multiple: model.risk_multiple,
+            market_impact: model.market_impact.clone(),
             borrow_fees: borrow_bps.iter().map(|bps| bps / 1e4 / self.periods_per_year).collect(),
             warning,
             dated: is_dated.then_some(model),
@@ -255,6 +270,7 @@ impl Charges {
         self.rates == other.rates
             && self.impact == other.impact
             && self.risk_multiple == other.risk_multiple
+            && self.market_impact == other.market_impact
             && self.borrow_fees == other.borrow_fees
             && self.dated == other.dated
     }

@@ -404,6 +404,9 @@ findings! {
     /// An excluded asset has a bound that keeps it from 0.
     Warning BoundOnExcluded { excess: Excess }
         => "{} cannot be met while the asset is excluded: {}", excess.limit, excess.figures;
+    /// Market impact is priced for assets whose volume is not known.
+    Warning VolumeMissing { assets: Assets }
+        => "these have no recent volume, and count as the least traded asset does: {assets}; post their volume";
     /// `max_turnover` is too small for one position to replace another.
     Warning TurnoverBelowHolding
         => "max_turnover is under twice min_holding, so no position can take the place of another";

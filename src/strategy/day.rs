@@ -97,6 +97,13 @@ impl Day<'_> {
             let lacking = unseen.map(|column| &self.history.table.assets[column]).filter(|name| benchmark.has(name));
             notices.extend(about(lacking, |assets| Finding::BenchmarkIncomplete { assets }));
         }
+        if let Some(market) = self.strategy.written.market_impact().filter(|_| is_rebalanced) {
+            let lacking = self.history.volumes(market.table(), self.row)?.lacking;
+            let held = self.universe.active_columns(self.row).into_iter().filter(|column| lacking.contains(column));
+            notices.extend(about(held.map(|column| &self.history.table.assets[column]), |assets| {
+                Finding::VolumeMissing { assets }
+            }));
+        }
         let gross: f64 = self.weights.iter().map(|weight| weight.abs()).sum();
         if gross > EXTREME_GROSS {
             notices.push(Finding::ExtremeGross { gross }.into());
@@ -126,6 +133,7 @@ impl Day<'_> {
         let weights = Vector::from_fn(columns.len(), |i, _| self.weights[columns[i]]);
         let mut position = Position::new(&names, &weights, allocation.is_some());
         position.turnover = Some(allocation.and_then(|allocation| allocation.counted_turnover).unwrap_or(0.0));
+        position.participation = allocation.and_then(|allocation| allocation.participation.as_ref());
         // A backtest comes here on every row, so the dear figures are formed only for a limit that needs them.
         if constraints.max_active_weight.is_some() {
             position.benchmark = self.outlook().benchmark_weights()?;

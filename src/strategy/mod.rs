@@ -25,6 +25,7 @@ mod stored;
 mod stress;
 mod tails;
 mod universe;
+mod volume;
 mod walk;
 
 pub(crate) use calibration::NO_ACTIVE_RISK;

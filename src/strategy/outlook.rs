@@ -116,6 +116,11 @@ impl Outlook for FilterOutlook<'_> {
         Some((Vector::from_iterator(self.active.len(), values), self.history.open_rows(dated + 1..self.row + 1).len()))
     }
 
+    fn volumes(&self, table: &str) -> Result<Vector> {
+        let volumes = self.history.volumes(table, self.row)?.values;
+        Ok(Vector::from_fn(self.active.len(), |i, _| volumes[self.universe.members[self.active[i]]]))
+    }
+
     fn benchmark(&mut self) -> Result<Option<Reference>> {
         let Some(weights) = self.benchmark_of_members()? else { return Ok(None) };
         Ok(Some(reference(self.foresight.filter.covariance()?, &weights, &self.active)))

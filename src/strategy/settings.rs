@@ -6,11 +6,13 @@ use utoipa::ToSchema;
 use super::calibration::RiskCalibration;
 use super::schedule::{Cadence, Period};
 use super::universe::{Rules, UniverseSettings};
-use crate::allocation::{Benchmark, Constraints, CostList, Mandate, ObjectiveSettings, PerAsset, VolatilityTarget};
+use crate::allocation::{
+    Benchmark, Constraints, CostList, Mandate, MarketImpact, ObjectiveSettings, PerAsset, VolatilityTarget,
+};
 use crate::error::{Code, Error, Result, check, ensure, list};
 use crate::json;
 use crate::market::attributes::CURRENCY;
-use crate::market::{Currency, Frequency, NewNames, RATES, Renaming};
+use crate::market::{BARS, Currency, Frequency, NewNames, RATES, Renaming};
 use crate::models::{CheckedModel, Lending, Model};
 
 /// How to turn a history into weights. Every field is optional. It parses from the JSON that the
@@ -111,6 +113,10 @@ impl Strategy {
         self.costs.as_ref().is_some_and(CostList::bear_on_trades) || self.constraints.max_turnover.is_some()
     }
 
+    pub(crate) fn market_impact(&self) -> Option<MarketImpact> {
+        self.costs.as_ref()?.market_impact()
+    }
+
     pub(crate) fn resolve(&self, frequency: Frequency) -> Result<Resolved> {
         let window = match frequency {
             Frequency::Daily => 1250,
@@ -179,6 +185,7 @@ impl Strategy {
         let mut strategy = self.clone();
         let mut names: Vec<String> = strategy.by_asset().filter_map(|numbers| numbers.table().cloned()).collect();
         names.extend(self.benchmark.as_ref().and_then(Benchmark::table).cloned());
+        names.extend(self.market_impact().map(|market| market.table().to_string()).filter(|name| name != BARS));
         // An objective that cannot be resolved is refused before any table is read.
         if let Ok(objective) = strategy.objective.resolve() {
             names.extend(objective.beliefs().into_iter().flat_map(|beliefs| beliefs.signal_tables()).cloned());
@@ -186,10 +193,11 @@ impl Strategy {
         names
     }
 
-    /// Every side table that it names, and the rates if it needs them.
+    /// Every side table that it names, and the rates and the bars if it needs them.
     pub(crate) fn tables(&self) -> Vec<String> {
         let rates = self.currency.as_ref().map(|_| RATES.into());
-        self.mandate_tables().into_iter().chain(self.universe.tables().cloned()).chain(rates).collect()
+        let bars = self.market_impact().filter(|market| market.table() == BARS).map(|_| BARS.into());
+        self.mandate_tables().into_iter().chain(self.universe.tables().cloned()).chain(rates).chain(bars).collect()
     }
 
     /// The settings that take numbers by asset, and so may come from a side table.

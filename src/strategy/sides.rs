@@ -9,13 +9,13 @@ use crate::error::{Result, bail, list, quote};
 use crate::market::calendar::ALWAYS;
 use crate::numeric::Vector;
 
-impl Resolved {
-    /// The first row on which every side table that the strategy names has begun.
-    pub fn first_row_with_tables(&self, history: &History) -> Result<usize> {
+impl History {
+    /// The first row on which every one of these side tables has begun.
+    pub fn first_row_with<'a>(&self, tables: impl Iterator<Item = &'a str>) -> Result<usize> {
         let mut first = 0;
-        for name in self.mandate_tables.iter().chain(self.written.universe.tables()) {
-            let Some(side) = history.table.sides.get(name) else {
-                let known = Some(list(history.table.sides.keys())).filter(|names| !names.is_empty());
+        for name in tables {
+            let Some(side) = self.table.sides.get(name) else {
+                let known = Some(list(self.table.sides.keys())).filter(|names| !names.is_empty());
                 bail!(
                     InvalidStrategy,
                     "the dataset has no side table {} (it has {}); post it to …/tables/NAME, or give --with NAME=FILE",
@@ -23,7 +23,7 @@ impl Resolved {
                     known.as_deref().unwrap_or("none")
                 );
             };
-            match side.dates.first().map(|&date| history.rows_before(date)).filter(|&row| row < history.len()) {
+            match side.dates.first().map(|&date| self.rows_before(date)).filter(|&row| row < self.len()) {
                 Some(row) => first = first.max(row),
                 None => bail!(
                     InsufficientHistory,
@@ -32,6 +32,12 @@ impl Resolved {
             }
         }
         Ok(first)
+    }
+}
+
+impl Resolved {
+    pub fn first_row_with_tables(&self, history: &History) -> Result<usize> {
+        history.first_row_with(self.mandate_tables.iter().chain(self.written.universe.tables()).map(String::as_str))
     }
 
     /// The same for two rows whose mandates differ in nothing but the periods in a year.

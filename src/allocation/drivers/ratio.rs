@@ -77,6 +77,7 @@ impl Problem {
         program.quadratic.linear *= multiple;
         program.quadratic.constant *= multiple;
         program.trading *= multiple;
+        program.impact *= multiple;
         program.borrowing *= multiple;
         program
     }

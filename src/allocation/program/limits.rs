@@ -27,6 +27,7 @@ pub enum LimitId {
     VolatilityFloor,
     MaxCvar,
     MaxActiveWeight(usize),
+    MaxParticipation(usize),
     TargetReturn,
 }
 
@@ -47,6 +48,7 @@ impl LimitId {
             Self::MaxVolatility | Self::VolatilityFloor => "max_volatility",
             Self::MaxCvar => "max_cvar",
             Self::MaxActiveWeight(_) => "max_active_weight",
+            Self::MaxParticipation(_) => "max_participation",
             Self::TargetReturn => "target",
         }
     }
@@ -58,7 +60,8 @@ impl LimitId {
             | Self::MinWeight(asset)
             | Self::MaxWeight(asset)
             | Self::MinHolding(asset)
-            | Self::MaxActiveWeight(asset) => Some(asset),
+            | Self::MaxActiveWeight(asset)
+            | Self::MaxParticipation(asset) => Some(asset),
             _ => None,
         }
     }

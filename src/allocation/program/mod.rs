@@ -1,8 +1,8 @@
 //! The convex program that every allocation comes to, and its evaluator:
 //!
 //! ```text
-//! minimise    quadratic(w) + shape(w) + Σ tradingᵢ |wᵢ − heldᵢ| + Σ borrowingᵢ max(−wᵢ, 0)
-//! subject to  the limits
+//! minimise    quadratic(w) + shape(w) + Σ tradingᵢ |Δᵢ| + Σ impactᵢ |Δᵢ|^(3/2) + Σ borrowingᵢ max(−wᵢ, 0)
+//! subject to  the limits,    where Δ = w − held
 //! ```
 //!
 //! Objectives, costs and constraints add their pieces to it, and none of them solves it.
@@ -26,6 +26,8 @@ pub struct Program {
     pub shape: Option<Shape>,
     /// The price of each unit that is bought or sold.
     pub trading: Vector,
+    /// The price of the 3/2 power of that amount.
+    pub impact: Vector,
     /// The price of each unit that is short.
     pub borrowing: Vector,
     pub limits: Limits,
@@ -72,7 +74,7 @@ pub struct Kinks {
 impl Program {
     pub fn new(quadratic: Quadratic, limits: Limits) -> Self {
         let zeros = Vector::zeros(limits.assets());
-        Self { quadratic, shape: None, trading: zeros.clone(), borrowing: zeros, limits }
+        Self { quadratic, shape: None, trading: zeros.clone(), impact: zeros.clone(), borrowing: zeros, limits }
     }
 
     /// The program whose solution is the point within the limits that is nearest to this one.
@@ -99,11 +101,12 @@ impl Program {
 
     /// The same objective within other limits.
     pub fn within(&self, limits: Limits) -> Self {
-        let Self { quadratic, shape, trading, borrowing, limits: _ } = self;
+        let Self { quadratic, shape, trading, impact, borrowing, limits: _ } = self;
         Self {
             quadratic: quadratic.clone(),
             shape: shape.clone(),
             trading: trading.clone(),
+            impact: impact.clone(),
             borrowing: borrowing.clone(),
             limits,
         }
@@ -137,13 +140,17 @@ impl Program {
     }
 
     pub fn fee(&self, asset: usize, weight: f64) -> f64 {
-        self.trading[asset] * (weight - self.limits.held[asset]).abs() + self.borrowing[asset] * (-weight).max(0.0)
+        let traded = (weight - self.limits.held[asset]).abs();
+        (self.trading[asset] + self.impact[asset] * traded.sqrt()) * traded + self.borrowing[asset] * (-weight).max(0.0)
     }
 
     /// The slope of an asset's fee, just above `from`.
     pub fn fee_slope(&self, asset: usize, from: f64) -> f64 {
         let borrowing = if from >= 0.0 { 0.0 } else { self.borrowing[asset] };
-        self.trading[asset] * Summand::Turnover.slope(asset, from, &self.limits.held) - borrowing
+        // `from` may be minus infinity, where there is no impact.
+        let price = self.impact[asset];
+        let of_impact = if price > 0.0 { 1.5 * price * (from - self.limits.held[asset]).abs().sqrt() } else { 0.0 };
+        (self.trading[asset] + of_impact) * Summand::Turnover.slope(asset, from, &self.limits.held) - borrowing
     }
 
     /// Whether any of its pieces is a measure on scenarios.

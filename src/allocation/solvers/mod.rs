@@ -5,12 +5,14 @@
 //! | A quadratic within bounds and sums | [`active_set`] |
 //! | The same with caps on volatility | [`caps`]: a search on each cap's multiplier |
 //! | A barrier or a semivariance | [`newton`]: a short series of quadratics |
+//! | Any with market impact | [`impact`]: a short series of programs without it |
 //! | A tail, or whatever those could not solve | [`general`]: an interior-point method |
 
 mod active_set;
 mod caps;
 mod conic;
 mod general;
+mod impact;
 mod interior_point;
 mod newton;
 mod normal_equations;
@@ -34,6 +36,9 @@ impl Solver<'_> {
         let limits = &program.limits;
         if !limits.bounds_allow_budget() {
             return Err(Unsolved::Infeasible);
+        }
+        if program.impact.max() > 0.0 {
+            return impact::solve(self, program, start);
         }
         if let Some(place) = limits.caps.iter().position(|cap| matches!(cap.risk, Risk::Tail(_))) {
             return self.within_tail_cap(program, place, start);

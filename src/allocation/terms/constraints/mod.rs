@@ -53,6 +53,11 @@ pub struct Constraints {
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(minimum = 0)]
     pub max_turnover: Option<f64>,
+    /// The most of an asset's volume that one trade may be, such as 0.1. It needs a cost of type `impact`.
+    /// The first trade is exempt, and so is the sale of an asset that leaves the universe.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(minimum = 0)]
+    pub max_participation: Option<f64>,
     /// The most assets to hold. The best set is found for up to 15 assets, and a good one beyond.
     #[serde(skip_serializing_if = "Option::is_none")]
     #[schema(minimum = 1)]
@@ -174,6 +179,8 @@ impl Constraints {
         let enough = format!("{least} or more, as the weights sum to {budget}");
         check("max_gross", self.max_gross, |x| x > 0.0 && (least..=LARGEST).contains(&x), &enough)?;
         check("max_turnover", self.max_turnover, |x| (0.0..=LARGEST).contains(&x), "0 or more")?;
+        let of_volume = "a share of the volume above 0, such as 0.1 for 10%";
+        check("max_participation", self.max_participation, |x| (1e-6..=LARGEST).contains(&x), of_volume)?;
         check("max_assets", self.max_assets.map(f64::from), |x| x >= 1.0, "1 or more")?;
         check("min_holding", self.min_holding, |x| (0.0..=1.0).contains(&x), SHARE)?;
         let annual = "an annual decimal above 0, such as 0.03 for 3%";

@@ -1,6 +1,7 @@
 //! Trading and borrowing that take their own cost into account.
 
 mod borrow;
+mod impact;
 mod model;
 mod proportional;
 mod quadratic;
@@ -12,8 +13,10 @@ use serde::{Deserialize, Deserializer, Serialize};
 use serde_json::Value;
 use utoipa::ToSchema;
 
+pub use self::impact::MarketImpact;
 pub use self::model::CostModel;
 use super::Goal;
+use crate::allocation::liquidity::Liquidity;
 use crate::allocation::per_asset::PerAsset;
 use crate::allocation::program::{Program, Solution, Solve};
 use crate::error::{Result, ensure};
@@ -27,6 +30,7 @@ tagged! {
         "proportional" => Proportional(proportional::Proportional),
         "quadratic" => Quadratic(quadratic::Quadratic),
         "borrow" => Borrow(borrow::Borrow),
+        "impact" => Impact(impact::Impact),
     }
 }
 
@@ -81,6 +85,12 @@ impl CostList {
         self.all().iter().any(|cost| matches!(cost, CostSettings::Borrow(_)))
     }
 
+    pub fn market_impact(&self) -> Option<MarketImpact> {
+        self.all()
+            .iter()
+            .find_map(|cost| if let CostSettings::Impact(impact) = cost { Some(impact.market()) } else { None })
+    }
+
     pub fn by_asset(&mut self) -> impl Iterator<Item = &mut PerAsset> {
         self.all_mut().iter_mut().filter_map(|cost| cost.by_asset())
     }
@@ -88,17 +98,23 @@ impl CostList {
     /// In order of their [`Timing`].
     pub fn resolve(&mut self, frequency: Frequency) -> Result<Vec<Arc<dyn Cost>>> {
         let mut risk_aversion = None;
+        let mut horizon = None;
         for (place, cost) in self.all().iter().enumerate() {
             let is_repeated = self.all()[..place].iter().any(|earlier| earlier.tag() == cost.tag());
             ensure!(!is_repeated, InvalidStrategy, "{} appears twice; add the two up, and give it once", cost.tag());
             if let CostSettings::Proportional(proportional) = cost {
                 risk_aversion = proportional.risk_aversion;
+                horizon = proportional.horizon;
             }
         }
         let mut costs = Vec::new();
         for cost in self.all_mut() {
             if let CostSettings::Borrow(borrow) = cost {
                 borrow.risk_aversion = borrow.risk_aversion.or(risk_aversion);
+            }
+            if let CostSettings::Impact(impact) = cost {
+                impact.risk_aversion = impact.risk_aversion.or(risk_aversion);
+                impact.horizon = impact.horizon.or(horizon);
             }
             costs.push(cost.resolve(frequency)?);
         }
@@ -136,6 +152,17 @@ pub struct Trading<'a> {
     pub rows_between_trades: f64,
     /// If not, cash may take the other side of a trade.
     pub is_budget_fixed: bool,
+    /// Under a cost of market impact.
+    pub liquidity: Option<&'a Liquidity>,
+}
+
+impl Trading<'_> {
+    /// What the signals lose on average over so many rows. They pay for a trade only with the rest.
+    fn lost_over(self, rows: f64) -> Vector {
+        let signals = self.goal.reward.iter().flat_map(|reward| &reward.decaying);
+        let lost = signals.map(|signal| &signal.values * (1.0 - signal.mean_share(rows)));
+        lost.fold(Vector::zeros(self.names.len()), |total, lost| total + lost)
+    }
 }
 
 /// A cost with checked settings.

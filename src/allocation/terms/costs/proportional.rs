@@ -21,7 +21,7 @@ pub struct Proportional {
     /// In basis points of the amount traded: one number, or numbers by asset.
     bps: PerAsset,
     /// The rows over which a trade's gain counts; by default a quarter of a year.
-    horizon: Option<f64>,
+    pub(super) horizon: Option<f64>,
     /// Prices variance against money, unless the objective is `mean-variance`, which has its own; by default 10.
     pub(super) risk_aversion: Option<f64>,
 }
@@ -33,11 +33,16 @@ impl Settings for Proportional {
 
     fn resolve(&mut self, frequency: Frequency) -> Result<Arc<dyn Cost>> {
         check_bps("bps", &self.bps)?;
-        let horizon = *self.horizon.get_or_insert((frequency.periods_per_year() / 4.0).max(1.0));
-        check("horizon", Some(horizon), |x| (1.0..=1e6).contains(&x), "1 row or more")?;
+        let horizon = resolve_horizon(&mut self.horizon, frequency)?;
         let risk_aversion = resolve_risk_aversion(&mut self.risk_aversion)?;
         Ok(Arc::new(CheckedProportional { bps: self.bps.clone(), horizon, risk_aversion }))
     }
+}
+
+pub fn resolve_horizon(given: &mut Option<f64>, frequency: Frequency) -> Result<f64> {
+    let horizon = *given.get_or_insert((frequency.periods_per_year() / 4.0).max(1.0));
+    check("horizon", Some(horizon), |x| (1.0..=1e6).contains(&x), "1 row or more")?;
+    Ok(horizon)
 }
 
 struct CheckedProportional {
@@ -59,11 +64,8 @@ impl Cost for CheckedProportional {
         of_objective.stated.unwrap_or(self.risk_aversion.recip())
     }
 
-    /// A signal pays for a trade only with what is left of it over the horizon.
     fn fleeting_returns(&self, trading: Trading) -> Solve<Vector> {
-        let signals = trading.goal.reward.iter().flat_map(|reward| &reward.decaying);
-        let lost = signals.map(|signal| &signal.values * (1.0 - signal.mean_share(self.horizon)));
-        Ok(lost.fold(Vector::zeros(trading.names.len()), |total, lost| total + lost))
+        Ok(trading.lost_over(self.horizon))
     }
 
     fn add_to(&self, program: &mut Program, trading: Trading, _: Option<&Solution>) -> Solve<()> {
