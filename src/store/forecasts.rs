@@ -266,6 +266,7 @@ pub async fn record(db: impl PgExecutor<'_>, portfolio_id: i64) -> Result<Vec<Li
                                  own.value_at_risk, own.tracking_error, own.periods_per_year, own.rebalanced, own.turnover,
                                  own.fit->'as_of' AS fitted_on,
                                  own.strategy->'constraints'->>'max_turnover' IS NOT NULL
+                                     OR own.strategy->>'rebalance_band' IS NOT NULL
                                      OR coalesce((own.strategy->'costs')::jsonb @? '$[*] ? (@.type != \"borrow\")', false)
                                      AS path_dependent
                           FROM json_to_record(forecast) AS own (weights json, volatility json, value_at_risk json,

@@ -126,8 +126,10 @@ impl<'a> Chain<'a> {
             // Such a walk may open on holdings, of which nothing is known.
             self.optimality = Optimality::UNKNOWN;
         }
-        if self.walk.trades(stage, row) {
-            return self.trade(stage, row, estimates, control).map(Some);
+        if self.walk.trades(stage, row)
+            && let Some(allocation) = self.trade(stage, row, estimates, control)?
+        {
+            return Ok(Some(allocation));
         }
         ensure!(earned > -1.0, FitFailed, "the portfolio lost everything between rebalancing rows; check the data");
         Ok(None)
@@ -149,7 +151,14 @@ impl<'a> Chain<'a> {
         Ok(())
     }
 
-    fn trade(&mut self, stage: &Stage, row: usize, estimates: &mut Estimates, control: &Control) -> Result<Allocation> {
+    /// `None` if every weight is within `rebalance_band` of its target.
+    fn trade(
+        &mut self,
+        stage: &Stage,
+        row: usize,
+        estimates: &mut Estimates,
+        control: &Control,
+    ) -> Result<Option<Allocation>> {
         let Walk { history, strategy, .. } = self.walk;
         let columns = stage.universe.active_columns(row);
         ensure!(
@@ -169,11 +178,18 @@ impl<'a> Chain<'a> {
         let mut outlook =
             FilterOutlook::new(history, &stage.universe, row, self.allocator.mandate(), &mut estimates.foresight);
         let allocation = self.allocator.allocate(&mut outlook, held.as_ref(), control)?;
+        if let Some((held, band)) = held.zip(strategy.written.rebalance_band)
+            && held.forced_sales == 0.0
+            && (&allocation.weights - &held.weights).amax() < band
+        {
+            self.held = None;
+            return Ok(None);
+        }
         self.optimality = allocation.optimality;
         self.weights.fill(0.0);
         for (&column, &weight) in columns.iter().zip(&allocation.weights) {
             self.weights[column] = weight;
         }
-        Ok(allocation)
+        Ok(Some(allocation))
     }
 }

@@ -30,6 +30,10 @@ pub struct Strategy {
     refit: Option<Cadence>,
     /// When to trade to new weights; by default on every row.
     rebalance: Option<Cadence>,
+    /// On those rows, trade only if some weight is at least this far from its target, such as 0.02.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schema(minimum = 0, maximum = 1)]
+    pub(super) rebalance_band: Option<f64>,
     #[serde(default)]
     objective: ObjectiveSettings,
     #[serde(default)]
@@ -110,7 +114,9 @@ pub struct Resolved {
 impl Strategy {
     /// Whether a trade depends on what is held, and so on every trade before it.
     pub(crate) fn is_path_dependent(&self) -> bool {
-        self.costs.as_ref().is_some_and(CostList::bear_on_trades) || self.constraints.max_turnover.is_some()
+        self.costs.as_ref().is_some_and(CostList::bear_on_trades)
+            || self.constraints.max_turnover.is_some()
+            || self.rebalance_band.is_some()
     }
 
     pub(crate) fn market_impact(&self) -> Option<MarketImpact> {
@@ -133,6 +139,12 @@ impl Strategy {
         let universe = written.universe.resolve(frequency, window as u32).map_err(|error| error.at("universe"))?;
         let periods_per_year = written.periods_per_year;
         check_periods_per_year(periods_per_year)?;
+        check(
+            "rebalance_band",
+            self.rebalance_band,
+            |x| (0.0..1.0).contains(&x),
+            "a share of the account, such as 0.02",
+        )?;
         let least = model.min_rows(1);
         let tag = model.tag;
         ensure!(window >= least, InvalidStrategy, "window is {window}, and {tag} needs {least} rows or more; raise it");
