@@ -2,6 +2,7 @@
 
 mod bootstrap;
 mod breaches;
+mod cash;
 mod comparison;
 mod deflated;
 mod digest;
@@ -107,7 +108,15 @@ impl BacktestSettings {
         let of_benchmark = self.benchmark.as_ref().and_then(Benchmark::table).cloned();
         let rates = self.currency.as_ref().map(|_| RATES.into());
         let of_costs = self.costs.iter().flat_map(CostModel::tables).map(String::from);
-        self.strategies.values().flat_map(Strategy::tables).chain(of_benchmark).chain(of_costs).chain(rates).collect()
+        let of_cash = if let Some(RiskFree::Table { table }) = &self.risk_free { Some(table.clone()) } else { None };
+        self.strategies
+            .values()
+            .flat_map(Strategy::tables)
+            .chain(of_cash)
+            .chain(of_benchmark)
+            .chain(of_costs)
+            .chain(rates)
+            .collect()
     }
 
     fn lag(&self) -> usize {

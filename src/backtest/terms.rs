@@ -6,10 +6,11 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::BacktestSettings;
+use super::cash::{self, rates_of_column, rates_of_yields};
 use super::realized::Coverage;
 use crate::allocation::{CostList, CostModel, Mandate, MarketImpact, PerAsset, check_names};
-use crate::error::{Result, bail, check, ensure, list};
-use crate::market::calendar::{ROWS_FOR_A_YEAR, compound, periods_per_year};
+use crate::error::{Result, check, ensure};
+use crate::market::calendar::{ROWS_FOR_A_YEAR, periods_per_year};
 use crate::market::{Field, Table};
 use crate::notice::{Finding, Mention, Notice, about};
 use crate::strategy::History;
@@ -17,12 +18,17 @@ use crate::strategy::History;
 /// A night's growth outside this looks like a split.
 const ORDINARY_NIGHT: Range<f64> = 0.6..1.6;
 
-/// An annual rate, or the name of a column that has each row's return. That column is then no asset.
+/// An annual rate; the name of a column that has each row's return, and is then no asset; or a side table with one column of annual yields.
 #[derive(Clone, Debug, Serialize, Deserialize, ToSchema)]
-#[serde(untagged, expecting = "expected an annual rate such as 0.04, or the name of a column")]
+#[serde(
+    untagged,
+    deny_unknown_fields,
+    expecting = "expected an annual rate such as 0.04, the name of a column, or {\"table\": NAME}"
+)]
 pub enum RiskFree {
     Annual(f64),
     Column(String),
+    Table { table: String },
 }
 
 /// A day trader buys at each open and sells at each close. An overnight holder trades only the changes.
@@ -94,6 +100,7 @@ impl BacktestSettings {
         if let Some(costs) = &self.costs {
             costs.check().and_then(|()| costs.check_names(&history.table.assets)).map_err(|error| error.at("costs"))?;
         }
+        let mut notices = Vec::new();
         let risk_free = match self.risk_free.get_or_insert(RiskFree::Annual(0.0)) {
             RiskFree::Annual(rate) => {
                 check(
@@ -104,7 +111,17 @@ impl BacktestSettings {
                 )?;
                 is_open.iter().map(|&is_open| f64::from(is_open) * *rate / year).collect()
             }
-            RiskFree::Column(name) => rates_of_column(name, returns, history, scored.clone(), year)?,
+            RiskFree::Column(name) => {
+                let rates = rates_of_column(name, returns, history, scored.clone(), year)?;
+                notices.extend(cash::doubts(name, &rates[scored.clone()], year));
+                notices.extend(cash::foreign(name, returns, self.currency.as_deref()));
+                rates
+            }
+            RiskFree::Table { table } => {
+                let rates = rates_of_yields(table, returns, history, scored.clone(), year)?;
+                notices.extend(cash::doubts(table, &rates[scored.clone()], year));
+                rates
+            }
         };
 
         let is_intraday = coverage.realized || history.table.has(Field::Closes);
@@ -114,7 +131,6 @@ impl BacktestSettings {
             InvalidStrategy,
             "holding is day, which needs intraday data for the whole span; upload that, or leave holding out"
         );
-        let mut notices = Vec::new();
         let mut close_to_close = None;
         if holding == Holding::Overnight && is_intraday {
             close_to_close = coverage.returns.then(|| with_nights(&history.table, scored, &mut notices));
@@ -139,42 +155,6 @@ impl BacktestSettings {
             costs: self.costs.clone(),
         })
     }
-}
-
-fn rates_of_column(
-    name: &str,
-    returns: &Table,
-    history: &History,
-    scored: Range<usize>,
-    year: f64,
-) -> Result<Vec<f64>> {
-    let column = returns.assets.iter().position(|asset| asset == name).unwrap_or_default();
-    let own = Table::new(returns.dates.clone(), vec![name.into()], returns.column(column).collect());
-    // Each row on which something moves gets what cash earned since the last such row.
-    let mut first = returns.span(history.table.dates.first().copied(), None).start;
-    let since_the_last = |row: usize| {
-        let end = if history.table.is_open(row) { returns.span(None, Some(history.date(row))).end } else { first };
-        std::mem::replace(&mut first, end)..end
-    };
-    let groups: Vec<Range<usize>> = (0..history.len()).map(since_the_last).collect();
-    let rates = own.combine(&own.values, &groups, compound);
-    let is_lacking = |&row: &usize| history.table.is_open(row) && rates[row].is_nan();
-    let lacking = list(scored.clone().filter(is_lacking).map(|row| history.date(row)));
-    ensure!(
-        lacking.is_empty(),
-        InvalidStrategy,
-        "risk_free: {name} has no return on {lacking}; fill it in, or give an annual rate"
-    );
-    let rates: Vec<f64> = rates.into_iter().map(|rate| if rate.is_nan() { 0.0 } else { rate }).collect();
-    let annual = crate::numeric::mean(&rates[scored]) * year;
-    if annual.abs() > 1.0 {
-        bail!(
-            InvalidStrategy,
-            "risk_free: {name} comes to {:.0}% a year; the column must hold each row's return, and not an annual yield",
-            100.0 * annual
-        );
-    }
-    Ok(rates)
 }
 
 /// The returns from close to close, where both closes are known, and otherwise as they are stored.

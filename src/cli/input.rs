@@ -211,6 +211,15 @@ pub struct Sides {
 }
 
 impl Sides {
+    /// The name of a table that is `given` by that, or as a file, which is then added under `name`.
+    pub fn name_or_add(&mut self, given: String, name: &str) -> String {
+        if self.with.iter().any(|table| table.split_once('=').is_some_and(|(known, _)| known == given)) {
+            return given;
+        }
+        self.with.push(format!("{name}={given}"));
+        name.into()
+    }
+
     pub fn add_to(&self, mut returns: Table) -> Result<Table> {
         for given in &self.assets {
             returns = add_file(given, |file, query| attributes::add(returns, file, query))?;

@@ -163,6 +163,9 @@ pub struct BacktestArgs {
     /// What cash earns: an annual rate such as 0.04, or the name of a column [default: 0]
     #[arg(long, value_name = "RATE_OR_COLUMN", allow_negative_numbers = true)]
     risk_free: Option<String>,
+    /// What cash earns: a file with one column of annual yields as decimals, or the name of such a table in --with
+    #[arg(long, value_name = "FILE_OR_TABLE", conflicts_with = "risk_free")]
+    risk_free_table: Option<String>,
     /// For each strategy without its own: the name of a column, or weights by asset as JSON
     #[arg(long, value_name = "COLUMN_OR_JSON")]
     benchmark: Option<String>,
@@ -209,7 +212,9 @@ fn named_strategy(text: &str) -> Result<(String, crate::Strategy)> {
     Ok((stem.map_or("strategy".into(), |stem| stem.to_string_lossy().into()), json_or_file(text)?))
 }
 
-pub fn backtest(args: BacktestArgs) -> Result<()> {
+pub fn backtest(mut args: BacktestArgs) -> Result<()> {
+    let yields =
+        args.risk_free_table.map(|given| RiskFree::Table { table: args.sides.name_or_add(given, "risk-free") });
     let strategies = args.strategies.as_deref().map(json_or_file).transpose()?.unwrap_or_default();
     let comparison = args.comparison.as_deref().map(json_or_file).transpose()?.unwrap_or_default();
     let mut settings = BacktestSettings {
@@ -221,7 +226,7 @@ pub fn backtest(args: BacktestArgs) -> Result<()> {
         end: args.end,
         cost_bps: args.cost_bps,
         costs: args.costs.as_deref().map(json_or_file).transpose()?,
-        risk_free: args.risk_free.map(|text| text.parse().map_or(RiskFree::Column(text), RiskFree::Annual)),
+        risk_free: args.risk_free.map(|text| text.parse().map_or(RiskFree::Column(text), RiskFree::Annual)).or(yields),
         strategy_costs: None,
         borrow_bps: args.borrow_bps,
         lag: args.lag,

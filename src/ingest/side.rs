@@ -44,8 +44,10 @@ impl Parsed {
         }
         let known: HashSet<&String> = assets.iter().collect();
         let unknown: Vec<String> = table.assets.iter().filter(|name| !known.contains(name)).cloned().collect();
+        let is_series =
+            table.is_series_beside(assets) && stored.returns.assets.iter().all(|name| *name == table.assets[0]);
         ensure!(
-            table.assets.iter().any(|name| known.contains(name)),
+            is_series || table.assets.iter().any(|name| known.contains(name)),
             InvalidData,
             "the dataset has no asset {}; name the columns as its assets, which are {}",
             list(&unknown),
@@ -53,7 +55,10 @@ impl Parsed {
         );
         let mut merged = stored.merge(&mut Upload::of(table), &options, on_conflict)?;
         merged.notices.append(&mut summary.notices);
-        merged.notices.extend(about(unknown, |assets| Finding::AssetsWithoutReturns { assets }));
+        merged.notices.extend(match is_series {
+            true => Some(Finding::LoneSeries { name: unknown[0].clone() }.into()),
+            false => about(unknown, |assets| Finding::AssetsWithoutReturns { assets }),
+        });
         merged.notices.extend(left_out(&merged));
         Ok((merged, summary))
     }

@@ -63,6 +63,11 @@ impl Table {
         self
     }
 
+    /// Whether it is a single series, such as a yield, that is none of these assets.
+    pub(crate) fn is_series_beside(&self, assets: &[String]) -> bool {
+        matches!(&self.assets[..], [name] if !assets.contains(name))
+    }
+
     /// The same values under these names, with NaN for a name that it lacks.
     pub(crate) fn reindexed(&self, assets: &[String]) -> Self {
         let columns: BTreeMap<&String, usize> = self.assets.iter().zip(0..).collect();

@@ -226,6 +226,9 @@ findings! {
     /// A side table has assets that the dataset lacks.
     Info AssetsWithoutReturns { assets: Assets }
         => "these have no returns, and count only once they do: {assets}";
+    /// A side table has one column, which is no asset.
+    Info LoneSeries { name: String }
+        => "{name} is no asset of the dataset, so this table can serve only as the yields of risk_free";
     /// A side table's new row lacks assets of the row before.
     Warning ValuesDropped { date: NaiveDate, assets: Assets }
         => "each row stands alone, so from {date} these have no value: {assets}; if they keep theirs, send those too";
@@ -379,6 +382,9 @@ findings! {
     Warning RatesOnFirstDays
         => "the rows are dated on the first of their months, and are converted at that day's rates; \
             if they hold the closes of those months, date them by their last days";
+    /// The risk-free column is in another currency than the backtest.
+    Warning CashUnconverted { name: String, currency: String }
+        => "risk_free: {name} is in {currency}, and is not converted; give what cash earns in the backtest's currency";
     /// A rate has held for longer than a long weekend.
     Warning RateOld { currency: String, date: NaiveDate }
         => "the rate of {currency} is that of {date}; unless its market is closed, post the later rates";
@@ -526,6 +532,10 @@ findings! {
     /// A trade waited for assets that were not trading.
     Info TradeDelayed { assets: Assets }
         => "a trade had to wait, as these were not trading: {assets}";
+    /// What cash earns is too high or too unsteady, as when a yield is read as a price or a return.
+    Warning CashUnlikely { name: String, annual: f64, volatility: f64 }
+        => "risk_free: {name} earns {:.1}% a year with a volatility of {:.1}%, unlike cash; if it is a yield, \
+            send it as a side table of annual decimals, and give risk_free as {{\"table\": NAME}}", 100.0 * annual, 100.0 * volatility;
     /// The benchmark's column lacks a return.
     Info BenchmarkGap
         => "the benchmark has no return on some rows; those, and the row after each, are left out of the figures against it";

@@ -95,6 +95,12 @@ pub(super) async fn in_force(
     let stored_assets = side.names.in_use();
     let mut kept = Table::new(Vec::new(), dataset.assets.clone(), Vec::new());
     kept.assets.sort();
+    // A lone series, such as a yield, keeps its own column.
+    if let [name] = &stored_assets[..]
+        && !dataset.assets.contains(name)
+    {
+        kept.assets = vec![name.clone()];
+    }
     kept.values.reserve_exact(dates.len().min(side.rows as usize) * kept.assets.len());
     let places: HashMap<&String, usize> = stored_assets.iter().zip(0..).collect();
     let columns: Vec<Option<usize>> = kept.assets.iter().map(|asset| places.get(asset).copied()).collect();

@@ -5,7 +5,7 @@
 
 use super::{History, Resolved};
 use crate::allocation::{Benchmark, Mandate, PerAsset};
-use crate::error::{Result, bail, list, quote};
+use crate::error::{Result, bail, ensure, list, quote};
 use crate::market::calendar::ALWAYS;
 use crate::numeric::Vector;
 
@@ -23,6 +23,11 @@ impl History {
                     known.as_deref().unwrap_or("none")
                 );
             };
+            ensure!(
+                side.dates.is_empty() || side.values.iter().any(|value| !value.is_nan()),
+                InvalidStrategy,
+                "the side table {name} has no value for any asset of the dataset; name its columns as the assets"
+            );
             match side.dates.first().map(|&date| self.rows_before(date)).filter(|&row| row < self.len()) {
                 Some(row) => first = first.max(row),
                 None => bail!(
