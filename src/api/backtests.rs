@@ -263,6 +263,8 @@ async fn delete_backtest(service: State, Path(Numbered { id }): Path<Numbered>) 
 struct Net {
     /// Take the costs off.
     net: Option<bool>,
+    /// Give the returns of each strategy's benchmark instead.
+    benchmark: Option<bool>,
 }
 
 /// The returns, with a column for each strategy
@@ -276,13 +278,17 @@ struct Net {
 async fn get_backtest_returns(
     service: State,
     Path(Numbered { id }): Path<Numbered>,
-    Query(Net { net }): Query<Net>,
+    Query(Net { net, benchmark }): Query<Net>,
     Query(span): Query<Span>,
     Query(wait): Query<Wait>,
     format: Format,
 ) -> Result<Response> {
     let (_turn, done): (_, Backtest) = runs::details(&service, Kind::Backtest, id, wait).await?;
-    let table = if net == Some(true) { done.net_returns() } else { done.returns() };
+    let table = match (benchmark, net) {
+        (Some(true), _) => done.benchmark_returns(),
+        (_, Some(true)) => done.net_returns(),
+        _ => done.returns(),
+    };
     format.respond(table.between(span.from, span.to)).await
 }
 

@@ -52,6 +52,7 @@ struct ScoredPeriod {
     date: NaiveDate,
     r#return: Option<f64>,
     net_return: Option<f64>,
+    benchmark_return: Option<f64>,
     /// As it was forecast for this period, annualised.
     predicted_volatility: f64,
     value_at_risk: Option<f64>,
@@ -133,6 +134,7 @@ impl Performance {
             date,
             r#return: track.returns.get(t).copied(),
             net_return: net.get(t).copied(),
+            benchmark_return: track.benchmark.get(t).copied(),
             predicted_volatility: track.predicted[t],
             value_at_risk: track.values_at_risk.get(t).copied(),
         };

@@ -14,7 +14,8 @@ use super::sub_periods::{self, SubPeriod};
 use super::utility::{BreakEven, Stretch, Utility, envelope};
 use super::{Backtest, Holding, Measures, Track, verdict};
 use crate::error::{Result, check, ensure};
-use crate::numeric::{evenly, mean};
+use crate::numeric::{evenly, mean, variance};
+use crate::strategy::book::NO_TRADE;
 
 /// With fewer periods, no test means anything.
 pub const MIN_PERIODS: usize = 30;
@@ -26,7 +27,7 @@ const CUMULATIVE_POINTS: usize = 100;
 #[derive(Clone, Debug, Default, Serialize, Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 pub struct Method {
-    /// By default `realized-variance` on a dataset with realized covariances, and otherwise `squared-demeaned`.
+    /// By default `negative-information-ratio` where every strategy has the same benchmark, `realized-variance` on a dataset with realized covariances, and otherwise `squared-demeaned`.
     #[schema(inline)]
     pub loss: Option<Loss>,
     /// The bootstrap's resamples; by default 10,000.
@@ -49,13 +50,24 @@ pub enum Loss {
     Gmvp,
     RealizedVariance,
     NegativeNetReturn,
+    /// Minus the lead over the benchmark after costs, divided by its standard deviation.
+    NegativeInformationRatio,
 }
 
 impl Method {
     /// Checks the settings and fills in the defaults.
-    pub fn resolve(&mut self, periods: usize, coverage: Coverage) -> Result<()> {
+    pub fn resolve(&mut self, periods: usize, coverage: Coverage, share_a_benchmark: bool) -> Result<()> {
         let Coverage { returns: has_returns, realized: has_realized } = coverage;
-        let loss = *self.loss.get_or_insert(if has_realized { Loss::RealizedVariance } else { Loss::SquaredDemeaned });
+        let loss = *self.loss.get_or_insert(match () {
+            () if share_a_benchmark && has_returns => Loss::NegativeInformationRatio,
+            () if has_realized => Loss::RealizedVariance,
+            () => Loss::SquaredDemeaned,
+        });
+        ensure!(
+            loss != Loss::NegativeInformationRatio || share_a_benchmark,
+            InvalidStrategy,
+            "this loss needs the same benchmark for every strategy; give the backtest one, or leave loss out"
+        );
         let (has, needs) = if loss == Loss::RealizedVariance {
             (has_realized, "realized covariances")
         } else {
@@ -163,6 +175,12 @@ impl Track {
             }
             Loss::RealizedVariance => self.realized.clone(),
             Loss::NegativeNetReturn => self.net_returns(cost).iter().map(|earned| -earned).collect(),
+            Loss::NegativeInformationRatio => {
+                let leads = self.net_leads(cost);
+                let deviation = variance(&leads).sqrt();
+                // A replica has no ratio, and counts as one of 0.
+                leads.iter().map(|lead| if deviation > NO_TRADE { -lead / deviation } else { 0.0 }).collect()
+            }
         }
     }
 }

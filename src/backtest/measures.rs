@@ -35,6 +35,12 @@ pub struct Measures {
     pub breaches: Option<Breaches>,
     /// The mean squared gap between the return and its forecast, the window's mean (Reh 2022, equation 2.4).
     pub gmvp_loss: Option<f64>,
+    /// The compound growth over the whole span.
+    pub total_return: Option<f64>,
+    /// The same after costs.
+    pub net_total_return: Option<f64>,
+    /// The same of the benchmark.
+    pub benchmark_total_return: Option<f64>,
     /// The compound growth in a year.
     pub annual_return: Option<f64>,
     /// The mean return above `risk_free` over its standard deviation, annualised.
@@ -85,6 +91,9 @@ pub struct Measures {
     pub information_ratio: Option<f64>,
     /// The same after costs.
     pub net_information_ratio: Option<f64>,
+    /// The chance that the true one is above the best that so many worthless strategies would show by luck.
+    /// It is given where the comparison rests on that ratio, and not by year.
+    pub net_deflated_information_ratio: Option<f64>,
     /// The slope of the returns on the benchmark's.
     pub beta: Option<f64>,
     /// The mean of w′Sw over the realized covariances S.
@@ -170,6 +179,10 @@ impl Measures {
         Self {
             deflated_sharpe: None,
             net_deflated_sharpe: None,
+            net_deflated_information_ratio: None,
+            total_return: gross.map(total_return),
+            net_total_return: net.map(total_return),
+            benchmark_total_return: track.benchmark.get(span.clone()).map(total_return),
             active_return: lead(&track.returns).map(|lead| mean(&lead) * year),
             tracking_error,
             tracking_error_ratio: tracking_error
@@ -214,6 +227,10 @@ impl Measures {
             notices: Vec::new(),
         }
     }
+}
+
+fn total_return(returns: &[f64]) -> f64 {
+    returns.iter().map(|earned| earned.max(-1.0).ln_1p()).sum::<f64>().exp_m1()
 }
 
 fn ratio(top: f64, bottom: f64) -> Option<f64> {

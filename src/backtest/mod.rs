@@ -29,6 +29,7 @@ use utoipa::ToSchema;
 
 pub(crate) use self::bootstrap::Resampled;
 pub use self::breaches::Breaches;
+use self::comparison::Loss;
 pub(crate) use self::comparison::{Comparison, Method, Pair, cumulative_difference};
 pub(crate) use self::live::{LiveForecast, scorable, track_record};
 pub use self::measures::Measures;
@@ -312,7 +313,9 @@ impl<'a> Layout<'a> {
         }
         (settings.start, settings.end) = (Some(history.date(start)), Some(history.date(end - 1)));
         let coverage = Coverage::of(&history.table, start..end);
-        settings.comparison.resolve(open.len(), coverage).map_err(|error| error.at("comparison"))?;
+        let benchmark = &strategies[0].mandate.benchmark;
+        let share_a_benchmark = benchmark.is_some() && strategies.iter().all(|own| own.mandate.benchmark == *benchmark);
+        settings.comparison.resolve(open.len(), coverage, share_a_benchmark).map_err(|error| error.at("comparison"))?;
         if let Some(simulation) = &mut settings.simulation {
             ensure!(coverage.returns, InvalidStrategy, "simulation needs returns; upload them, or leave it out");
             ensure!(lag == 0, InvalidStrategy, "simulation scores each forecast on the next row; leave it out, or lag");
@@ -407,6 +410,12 @@ impl Backtest {
             measures.deflated_sharpe = gross;
             measures.net_deflated_sharpe = net;
         }
+        if self.settings.comparison.loss == Some(Loss::NegativeInformationRatio) {
+            let leads: Vec<Vec<f64>> = self.tracks.iter().map(|track| track.net_leads(self.cost())).collect();
+            for (measures, chance) in results.values_mut().zip(deflated::deflated_sharpe(&leads)) {
+                measures.net_deflated_information_ratio = chance;
+            }
+        }
         Summary {
             comparison: Comparison::of(self, &results),
             simulated_markets: self.simulated_markets.clone(),
@@ -456,6 +465,12 @@ impl Backtest {
     /// ```
     pub fn net_returns(&self) -> Table {
         self.series(|track| track.net_returns(self.cost()))
+    }
+
+    /// The returns of each strategy's benchmark.
+    #[cfg(feature = "server")]
+    pub(crate) fn benchmark_returns(&self) -> Table {
+        self.series(|track| track.benchmark.clone())
     }
 
     fn series(&self, of: impl Fn(&Track) -> Vec<f64>) -> Table {

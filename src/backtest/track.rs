@@ -72,6 +72,16 @@ impl Track {
         pairs.filter(|pairs| !pairs.is_empty())
     }
 
+    /// Each period's lead over the benchmark after costs, with 0 in its gaps; empty if there is none.
+    pub fn net_leads(&self, rate: f64) -> Vec<f64> {
+        let mut leads: Vec<f64> =
+            self.net_returns(rate).iter().zip(&self.benchmark).map(|(own, base)| own - base).collect();
+        for period in self.benchmark_gaps.iter().filter(|_| !self.benchmark.is_empty()) {
+            leads[*period] = 0.0;
+        }
+        leads
+    }
+
     /// What a period's trade cost. A track of 0.1.0 has only its turnover.
     pub fn cost(&self, period: usize, rate: f64) -> f64 {
         self.costs.get(period).copied().unwrap_or(rate * self.turnover[period])

@@ -11,13 +11,21 @@ pub fn of(comparison: &Comparison, results: &IndexMap<String, Measures>, backtes
     let year = backtest.periods_per_year();
     let (what, figure): (_, fn(&Measures, f64) -> f64) = match comparison.method.loss {
         Some(Loss::NegativeNetReturn) => ("highest mean return after costs", |m, _| m.net_mean_return.unwrap_or(0.0)),
+        Some(Loss::NegativeInformationRatio) => {
+            ("highest information ratio after costs", |m, _| m.net_information_ratio.unwrap_or(0.0))
+        }
         Some(Loss::RealizedVariance) => {
             ("lowest realized volatility", |m, year| (m.realized_variance.unwrap_or(0.0) * year).sqrt())
         }
         Some(Loss::Gmvp) => ("lowest GMVP loss, as a volatility", |m, year| (m.gmvp_loss.unwrap_or(0.0) * year).sqrt()),
         _ => ("lowest volatility", |m, _| m.volatility),
     };
-    let shown = |name: &String| format!("{:.2}%", 100.0 * figure(&results[name], year));
+    let is_relative = comparison.method.loss == Some(Loss::NegativeInformationRatio);
+    let shown = |name: &String| match is_relative {
+        true => format!("{:.2}", figure(&results[name], year)),
+        false => format!("{:.2}%", 100.0 * figure(&results[name], year)),
+    };
+    let span = if is_relative { "" } else { " a year" };
     let periods = results[best].days;
     let rivals = comparison.pairs.iter().filter(|pair| pair.to == *best && !pair.identical);
     let Some(next) = rivals.min_by(|a, b| a.loss_difference.total_cmp(&b.loss_difference)) else {
@@ -34,7 +42,7 @@ pub fn of(comparison: &Comparison, results: &IndexMap<String, Measures>, backtes
 
     let rival = &next.from;
     let mut lines =
-        vec![format!("{best} had the {what}: {} a year, against {} for {rival}.", shown(best), shown(rival))];
+        vec![format!("{best} had the {what}: {}{span}, against {} for {rival}.", shown(best), shown(rival))];
     let twin =
         |name: &String| comparison.pairs.iter().any(|pair| pair.identical && pair.to == *best && pair.from == *name);
     let peers = list(comparison.confidence_set.iter().filter(|name| *name != best && !twin(name)));
@@ -57,6 +65,16 @@ pub fn of(comparison: &Comparison, results: &IndexMap<String, Measures>, backtes
     );
     lines.extend((!twins.is_empty()).then(|| format!("These have identical losses: {twins}.")));
 
+    if is_relative {
+        lines.extend(results[best].net_deflated_information_ratio.map(|chance| {
+            format!(
+                "With {} strategies tried, the chance that its ratio is more than luck is {:.0}%.",
+                results.len(),
+                100.0 * chance
+            )
+        }));
+        return lines;
+    }
     let sharpes = results.iter().filter_map(|(name, measures)| Some((name, measures.net_sharpe?)));
     if let Some((leader, ratio)) = sharpes.rev().max_by(|a, b| a.1.total_cmp(&b.1)) {
         let own = results[best].net_sharpe.unwrap_or(0.0);
