@@ -1,5 +1,7 @@
 //! How a portfolio's forecasts have done.
 
+use std::collections::BTreeSet;
+
 use axum::Json;
 use chrono::NaiveDate;
 use serde::{Deserialize, Serialize};
@@ -11,7 +13,6 @@ use super::extract::{Named, Path, Query, Span, Wait};
 use super::portfolios::settled;
 use super::{Fault, Problem, Result, Routes, Service, State};
 use crate::backtest::{Backtest, BacktestSettings, LiveForecast, Measures, RiskFree, scorable, track_record};
-use crate::market::Renaming;
 use crate::store::cache::Loaded;
 use crate::store::forecasts;
 use crate::store::lineage::Lineage;
@@ -68,8 +69,10 @@ pub async fn with_record<T: Send + 'static>(
     + 'static,
 ) -> Result<T> {
     let dataset = datasets::find(&mut *service.pool.acquire().await?, &portfolio.dataset, Version::default()).await?;
-    let slot = service.view(&dataset, &portfolio.strategy.tables(&[])).await?;
     let mut issued = forecasts::record(&service.pool, portfolio.id).await?;
+    let strategies = issued.iter().filter_map(|forecast| forecast.strategy.as_ref()).chain([&portfolio.strategy]);
+    let tables: BTreeSet<String> = strategies.flat_map(|strategy| strategy.tables(&[])).collect();
+    let slot = service.view(&dataset, &Vec::from_iter(tables)).await?;
     let lineage = Lineage::read(&mut *service.pool.acquire().await?, &dataset).await?;
     slot.compute(move |loaded, control| {
         let edits_before =
@@ -79,7 +82,7 @@ pub async fn with_record<T: Send + 'static>(
                 Some(version) => lineage.new_names(version, &dataset),
                 None => dataset.former_names.clone(),
             };
-            alike.iter_mut().for_each(|forecast| Renaming::new(&new_names).amounts(&mut forecast.weights));
+            alike.iter_mut().for_each(|forecast| forecast.follow(&new_names, loaded.history().frequency));
         }
         let issued = scorable(issued, &loaded.table);
         let history = loaded.history();

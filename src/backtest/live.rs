@@ -7,14 +7,16 @@ use serde::Deserialize;
 
 use super::realized::Score;
 use super::recorder::{Entry, Recorder, around_halts, benchmark_return};
-use super::{Backtest, BacktestSettings, Layout};
+use super::{Backtest, BacktestSettings, Layout, Terms};
+use crate::allocation::Mandate;
 use crate::control::Control;
 use crate::error::Result;
-use crate::market::Table;
+use crate::json::Stored;
+use crate::market::{Frequency, NewNames, Renaming, Table};
 use crate::notice::{Finding, about};
 use crate::numeric::dot;
 use crate::strategy::book::NO_TRADE;
-use crate::strategy::{History, window_means};
+use crate::strategy::{History, Resolved, Strategy, window_means};
 
 /// What scoring needs of an issued forecast.
 #[derive(Deserialize)]
@@ -35,9 +37,24 @@ pub struct LiveForecast {
     pub dataset_version: Option<i32>,
     /// Whether its own strategy starts from the holdings.
     path_dependent: bool,
+    /// Only on the first forecast of each revision.
+    pub strategy: Option<Stored<Strategy>>,
+    /// The same once it has been [followed](Self::follow), if it still resolves.
+    #[serde(skip)]
+    resolved: Option<Resolved>,
 }
 
 impl LiveForecast {
+    /// Gives its assets the names that they have now.
+    pub fn follow(&mut self, new_names: &NewNames, frequency: Frequency) {
+        Renaming::new(new_names).amounts(&mut self.weights);
+        self.resolved = self.strategy.as_ref().and_then(|stored| {
+            let mut strategy = stored.resolve(frequency).ok()?.written;
+            strategy.rename(&mut Renaming::new(new_names));
+            strategy.resolve(frequency).ok()
+        });
+    }
+
     /// Whether its weights are other than the drifted ones of the forecast before. A new strategy and new
     /// holdings bring other weights even where the forecast calls for no trade, as when it has been made already.
     fn moves_from(&self, before: &Self) -> bool {
@@ -63,6 +80,11 @@ pub fn scorable(mut issued: Vec<LiveForecast>, returns: &Table) -> Vec<LiveForec
     issued.split_off(first)
 }
 
+fn benchmark_of(history: &History, strategy: &Resolved, terms: &Terms, row: usize) -> Option<f64> {
+    let mandate = Mandate { benchmark: Some(strategy.benchmark_on(history, row)?), ..strategy.mandate.clone() };
+    benchmark_return(history, strategy, &mandate, terms, row).ok()?
+}
+
 /// `settings` have the portfolio's one strategy, and `issued` its forecasts in order of date, one for each.
 /// `None` if no row has come since the first of them.
 pub fn track_record(
@@ -77,13 +99,16 @@ pub fn track_record(
     if !history.table.span(settings.start, settings.end).any(|row| history.table.is_open(row)) {
         return Ok(None);
     }
-    let layout = Layout::new(returns, history, &settings)?;
+    let mut layout = Layout::new(returns, history, &settings)?;
+    // An earlier strategy may have had borrow fees, though today's has none.
+    layout.terms.borrow_bps = settings.borrow_bps;
     let Layout { terms, coverage, .. } = &layout;
     let strategy = &layout.strategies[0];
     let history = history.seen_by(strategy)?;
     let assets = &history.table.assets;
     let charges = terms.charges(&strategy.mandate, assets);
     let mut recorder = Recorder::new(history, strategy, layout.as_of(), terms, &charges, *coverage);
+    let mut is_incomplete = false;
     let mut means = (None, Vec::new());
     for row in layout.as_of() {
         control.check()?;
@@ -97,10 +122,18 @@ pub fn track_record(
             let found = window_means(history, strategy, history.rows_before(forecast.fitted_on).min(row));
             means = (Some(forecast.fitted_on), found.unwrap_or(vec![0.0; assets.len()]));
         }
-        // A later strategy may name a side table that had not begun.
-        let mandate = strategy.mandate_on(history, row, terms.periods_per_year).ok();
-        let benchmark =
-            mandate.iter().find_map(|mandate| benchmark_return(history, strategy, mandate, terms, row).ok()?);
+        let revised = issued[..=latest].iter().rfind(|earlier| earlier.strategy.is_some());
+        let in_force = revised.and_then(|revised| revised.resolved.as_ref()).unwrap_or(strategy);
+        // Its side tables may be gone, and those of a later strategy may not have begun.
+        let mandate = in_force.mandate_on(history, row, terms.periods_per_year).ok();
+        let charges = terms.charges(mandate.as_ref().unwrap_or(&in_force.mandate), assets);
+        let impact = charges.market_impact.as_ref().map(|market| history.impact(market, row, |_| None));
+        is_incomplete |= charges.risk_multiple > 0.0 || matches!(impact, Some(Err(_)));
+        // Before there was any benchmark, today's serves.
+        let (benchmarked, benchmark) = [in_force, strategy]
+            .into_iter()
+            .find_map(|own| Some((own, benchmark_of(history, own, terms, row)?)))
+            .unzip();
         let held = || (0..assets.len()).filter(|&column| forecast.weights.contains_key(&assets[column])).collect();
         let own_year = forecast.periods_per_year.unwrap_or(history.frequency.periods_per_year());
         let missed = (!is_fresh).then(|| Finding::ForecastMissed.into());
@@ -112,13 +145,13 @@ pub fn track_record(
             constraints: mandate
                 .as_ref()
                 .and_then(|mandate| around_halts(history, strategy, &mandate.constraints, row + terms.lag)),
-            impact: charges.market_impact.as_ref().map(|market| history.impact(market, row, |_| None)).transpose()?,
-            charges: mandate.filter(|_| charges.dated.is_some()).map(|mandate| terms.charges(&mandate, assets)),
+            impact: Some(impact.and_then(Result::ok).unwrap_or_default()),
+            charges: Some(charges),
             predicted: forecast.volatility * (terms.periods_per_year / own_year).sqrt(),
             value_at_risk: forecast.value_at_risk.unwrap_or(f64::NAN),
             expected: dot(&weights, &means.1),
             benchmark,
-            has_benchmark_gap: strategy.has_benchmark_gap(history, row + terms.lag + 1),
+            has_benchmark_gap: benchmarked.is_some_and(|own| own.has_benchmark_gap(history, row + terms.lag + 1)),
             tracking_error: forecast.tracking_error.map(|own| own * (terms.periods_per_year / own_year).sqrt()),
             score: coverage.realized.then(|| Score::of(history.table.matrix(row + 1), &weights, held())),
             notices: missed
@@ -141,7 +174,7 @@ pub fn track_record(
         track.values_at_risk.clear();
     }
     track.notices.extend(charges.warning.iter().chain(&terms.notices).cloned());
-    if charges.risk_multiple > 0.0 {
+    if is_incomplete {
         track.notices.push(Finding::CostsIncomplete.into());
     }
     Ok(Some(layout.finish(vec![track])))

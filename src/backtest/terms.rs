@@ -55,7 +55,7 @@ pub struct Terms {
     pub notices: Vec<Notice>,
     cost_bps: f64,
     strategy_costs: bool,
-    borrow_bps: Option<f64>,
+    pub borrow_bps: Option<f64>,
     costs: Option<CostModel>,
 }
 

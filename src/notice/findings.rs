@@ -547,7 +547,7 @@ findings! {
         => "it trades as if costs were {assumed} bps, and pays cost_bps, which is {paid}";
     /// A track record cannot charge `risk_multiple`.
     Info CostsIncomplete
-        => "net figures leave out the cost of risk_multiple, as past covariances are not stored";
+        => "some costs are left out: the risk_multiple of quadratic costs, or market impact whose volume is gone; a backtest charges them";
     /// Forecasts held assets that the dataset no longer has.
     Warning AssetsGone { assets: Assets }
         => "these were held, and earn nothing here, since the dataset no longer has them: {assets}";

@@ -258,13 +258,14 @@ pub async fn issue(db: impl PgExecutor<'_>, portfolio: &ClaimedPortfolio, update
 /// The last forecast that was issued for each date, oldest first.
 pub async fn record(db: impl PgExecutor<'_>, portfolio_id: i64) -> Result<Vec<LiveForecast>> {
     let query = "SELECT to_json(part) FROM (
+                     SELECT *, revision IS DISTINCT FROM lag(revision) OVER (ORDER BY as_of) AS is_revised FROM (
                      SELECT DISTINCT ON (as_of) as_of, f.revision, f.holdings_version, forecast,
                             CASE WHEN dataset = d.name AND coalesce(f.dataset_id = d.id, true) THEN f.dataset_version END AS dataset_version
                      FROM forecasts f, portfolios p JOIN datasets d ON d.id = p.dataset_id
-                     WHERE portfolio_id = $1 AND p.id = $1 ORDER BY as_of, f.id DESC) last,
+                     WHERE portfolio_id = $1 AND p.id = $1 ORDER BY as_of, f.id DESC) by_date) last,
                  LATERAL (SELECT last.as_of, last.revision, last.holdings_version, last.dataset_version, own.weights, own.volatility,
                                  own.value_at_risk, own.tracking_error, own.periods_per_year, own.rebalanced, own.turnover,
-                                 own.fit->'as_of' AS fitted_on,
+                                 own.fit->'as_of' AS fitted_on, CASE WHEN is_revised THEN own.strategy END AS strategy,
                                  own.strategy->'constraints'->>'max_turnover' IS NOT NULL
                                      OR own.strategy->>'rebalance_band' IS NOT NULL
                                      OR coalesce((own.strategy->'costs')::jsonb @? '$[*] ? (@.type != \"borrow\")', false)
