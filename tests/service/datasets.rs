@@ -89,7 +89,8 @@ fn single_asset_files_build_a_dataset_and_the_answer_says_how_they_were_read() {
     let file = "Daily quotes\nDate;Open;Close;Adj Close\n15.01.2024;1;2;1.000,0\n16.01.2024;1;2;1.010,0\n";
     let tried = server.post(&format!("{RETURNS}?values=prices&asset=A&dry_run=true"), file).ok();
     let read = ["delimiter", "decimal", "date_order", "value_column", "skipped"].map(|key| tried["read"][key].clone());
-    assert_eq!(json!(read), json!([";", "comma", "day-first", "Adj Close", ["line 1: \"Daily quotes\""]]));
+    let skipped = ["line 1: \"Daily quotes\"", "column 2 (\"Open\"): not chosen", "column 3 (\"Close\"): not chosen"];
+    assert_eq!(json!(read), json!([";", "comma", "day-first", "Adj Close", skipped]));
     assert_eq!((&tried["rows"], &server.get("/v1/datasets").ok()["items"]), (&json!(1), &json!([])));
 
     server.post(&format!("{RETURNS}?values=prices&asset=A"), file).ok();
