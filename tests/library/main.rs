@@ -1,5 +1,6 @@
 //! The library, through its public interface.
 
+mod active;
 mod adaptive;
 mod allocation;
 mod backtests;
@@ -13,6 +14,7 @@ mod fuzz;
 mod garch;
 mod garch_markov;
 mod heavy;
+mod impact;
 mod layout;
 mod ledger;
 mod mandates;

@@ -14,6 +14,7 @@ mod edit_model;
 mod edits;
 mod events;
 mod faults;
+mod funds;
 mod limits;
 mod live;
 mod manual;
