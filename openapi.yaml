@@ -3034,6 +3034,12 @@ paths:
         required: false
         schema:
           type: boolean
+      - name: benchmark
+        in: query
+        description: Give the returns of each strategy's benchmark instead.
+        required: false
+        schema:
+          type: boolean
       - name: from
         in: query
         description: The first date to include.
@@ -4618,8 +4624,32 @@ components:
     Benchmark:
       oneOf:
       - type: string
+      - $ref: '#/components/schemas/BenchmarkTable'
+        description: It has no weights until a walk puts a row's in its place.
       - $ref: '#/components/schemas/PerAsset'
       description: The name of a column, which is then never held; or weights by asset, which are scaled to sum to 1.
+    BenchmarkTable:
+      type: object
+      description: Weights or market values that change with the date.
+      required:
+      - table
+      - drift
+      properties:
+        table:
+          type: string
+          description: The name of one of the dataset's side tables.
+        '*':
+          type:
+          - number
+          - 'null'
+          format: double
+          description: For the assets that a row lacks.
+        drift:
+          type: boolean
+          description: |-
+            Whether the weights move with the returns between the table's rows, as an index's do; by default true.
+            A list without a date never drifts.
+      additionalProperties: false
     Binding:
       type: object
       description: A constraint that the weights lie on.
@@ -4799,6 +4829,31 @@ components:
         - yearly
         - never
       description: A number of rows, counted from row `window`; or the first row of each calendar period.
+    Calibration:
+      type: object
+      description: What the model's tracking error is multiplied by, for one month.
+      required:
+      - as_of
+      - factor
+      - months
+      - digest
+      properties:
+        as_of:
+          type: string
+          format: date
+          description: The month's first row.
+        factor:
+          type: number
+          format: double
+          description: It is 1 while the record is too short.
+        months:
+          type: integer
+          description: The months that it rests on.
+          maximum: 4294967295
+          minimum: 0
+        digest:
+          type: string
+          description: Identifies the strategy and the data that it was measured on.
     Cash:
       oneOf:
       - type: number
@@ -5015,13 +5070,22 @@ components:
         groups:
           type: array
           items:
-            $ref: '#/components/schemas/Group'
+            $ref: '#/components/schemas/GroupForm'
         max_turnover:
           type:
           - number
           - 'null'
           format: double
           description: The most that Σ|Δw| may be in one trade. The first trade is exempt, and so is investing idle cash.
+          minimum: 0
+        max_participation:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: |-
+            The most of an asset's volume that one trade may be, such as 0.1. It needs a cost of type `impact`.
+            The first trade is exempt, and so is the sale of an asset that leaves the universe.
           minimum: 0
         max_assets:
           type:
@@ -5078,6 +5142,7 @@ components:
       - $ref: '#/components/schemas/ProportionalCosts'
       - $ref: '#/components/schemas/QuadraticCosts'
       - $ref: '#/components/schemas/BorrowCosts'
+      - $ref: '#/components/schemas/ImpactCosts'
     Covariances:
       type: object
       description: A matrix of decimal returns' covariances for each date, with `null` for missing.
@@ -5949,6 +6014,16 @@ components:
           - number
           - 'null'
           format: double
+        active:
+          type:
+          - array
+          - 'null'
+          items:
+            type: number
+            format: double
+          description: The least and the most by which the sum may differ from the benchmark's, such as `[-0.02, 0.02]`.
+          maxItems: 2
+          minItems: 2
       additionalProperties: false
     Failure:
       type: object
@@ -6085,6 +6160,11 @@ components:
           description: The assets that it took in.
           maximum: 4294967295
           minimum: 0
+        calibration:
+          oneOf:
+          - $ref: '#/components/schemas/Calibration'
+            description: Under `risk_calibration`, the factor on the tracking error.
+          - type: 'null'
         warnings:
           type: array
           items:
@@ -6262,6 +6342,11 @@ components:
           - 'null'
           format: double
           description: Annual, if the objective uses expected returns.
+        views:
+          type: array
+          items:
+            $ref: '#/components/schemas/ViewOutcome'
+          description: Each of the objective's views, with the expected return of its portfolio before and after.
         tracking_error:
           type:
           - number
@@ -6626,6 +6711,9 @@ components:
     Group:
       type: object
       description: 'Bounds on the summed weight of some assets: those that it names, or those of each label of an attribute. Groups may overlap.'
+      required:
+      - name
+      - assets
       properties:
         name:
           type: string
@@ -6659,7 +6747,71 @@ components:
           - number
           - 'null'
           format: double
+        active:
+          type:
+          - array
+          - 'null'
+          items:
+            type: number
+            format: double
+          description: The least and the most by which the sum may differ from the benchmark's, such as `[-0.02, 0.02]`.
+          maxItems: 2
+          minItems: 2
       additionalProperties: false
+    GroupByAttribute:
+      type: object
+      description: 'Bounds on the summed weight of some assets: those that it names, or those of each label of an attribute. Groups may overlap.'
+      required:
+      - by
+      properties:
+        name:
+          type: string
+          description: With `by`, it is by default the attribute's, and each label's limit is named as in `sector.Energy`.
+        assets:
+          type: array
+          items:
+            type: string
+        by:
+          type:
+          - string
+          - 'null'
+          description: An attribute of the dataset's assets, such as `sector`, in place of `assets`.
+        label:
+          type:
+          - string
+          - 'null'
+          description: The one label that the bounds are for. For it they take the place of those for every label.
+        others:
+          type:
+          - string
+          - 'null'
+          description: The label of the assets that lack the attribute; by default they are refused.
+        min:
+          type:
+          - number
+          - 'null'
+          format: double
+        max:
+          type:
+          - number
+          - 'null'
+          format: double
+        active:
+          type:
+          - array
+          - 'null'
+          items:
+            type: number
+            format: double
+          description: The least and the most by which the sum may differ from the benchmark's, such as `[-0.02, 0.02]`.
+          maxItems: 2
+          minItems: 2
+      additionalProperties: false
+    GroupForm:
+      oneOf:
+      - $ref: '#/components/schemas/Group'
+      - $ref: '#/components/schemas/GroupByAttribute'
+      description: A group that names its assets, or one for each label of an attribute.
     Holding:
       type: string
       description: A day trader buys at each open and sells at each close. An overnight holder trades only the changes.
@@ -6719,6 +6871,45 @@ components:
           type: string
           enum:
           - hrp
+      additionalProperties: false
+    ImpactCosts:
+      type: object
+      description: A cost that grows with the square root of the trade's share of the volume.
+      required:
+      - account_value
+      - type
+      properties:
+        type:
+          type: string
+          enum:
+          - impact
+        account_value:
+          type: number
+          format: double
+          description: In the currency of the volume.
+        coefficient:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: To trade one row's volume costs this many times that row's volatility; by default 1.
+        volume:
+          oneOf:
+          - $ref: '#/components/schemas/VolumeTable'
+            description: A side table of the value traded in one row; by default the mean of the dataset's bars over 21 rows.
+          - type: 'null'
+        horizon:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The rows over which a trade's gain counts; by default the proportional cost's, or else a quarter of a year.
+        risk_aversion:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: Prices variance against money, unless the objective is `mean-variance`; by default the proportional cost's, or else 10.
       additionalProperties: false
     Implied:
       type: string
@@ -7020,7 +7211,7 @@ components:
           format: double
           description: |-
             What the objective would gain from one more unit of room, in the forecast's `solve.unit`. It is 0 for a slack limit.
-            There is none between rebalancing rows, for `max_assets`, for a halted asset, or under `hrp` and `risk-parity`.
+            There is none between rebalancing rows, for `max_assets` or `max_participation`, for a halted asset, or under `hrp` and `risk-parity`.
     LimitState:
       type: string
       description: Whether a limit holds. The last two also raise a warning.
@@ -7033,6 +7224,27 @@ components:
       oneOf:
       - $ref: '#/components/schemas/ForecastLoadings'
       - $ref: '#/components/schemas/PerAsset'
+    MarketImpact:
+      type: object
+      description: 'What a trade''s market impact costs: Σ `coefficient` · σᵢ · |Δᵢ|^(3/2) · √(`account_value` / `volume`ᵢ).'
+      required:
+      - account_value
+      properties:
+        account_value:
+          type: number
+          format: double
+        coefficient:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: By default 1.
+        volume:
+          oneOf:
+          - $ref: '#/components/schemas/VolumeTable'
+            description: A side table of the value traded in one row; by default the mean of the dataset's bars over 21 rows.
+          - type: 'null'
+      additionalProperties: false
     MaxCvar:
       type: object
       description: A cap on the mean loss in the worst scenarios, over one period.
@@ -7107,10 +7319,13 @@ components:
           - number
           - 'null'
           format: double
-          description: By default 10.
+          description: By default 10, or the market's 2.5 where the expected returns are `equilibrium`.
+        relative:
+          type: boolean
+          description: Takes the return and the variance against the benchmark. With no expected returns it then holds the benchmark.
         expected_returns:
           $ref: '#/components/schemas/ExpectedReturns'
-          description: By default the mean; with views, `equilibrium`; with signals, 0.
+          description: By default the mean; with views, `equilibrium`; with signals or `relative`, 0.
         views:
           type: array
           items:
@@ -7182,6 +7397,24 @@ components:
           - 'null'
           format: double
           description: The mean squared gap between the return and its forecast, the window's mean (Reh 2022, equation 2.4).
+        total_return:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The compound growth over the whole span.
+        net_total_return:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The same after costs.
+        benchmark_total_return:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: The same of the benchmark.
         annual_return:
           type:
           - number
@@ -7304,18 +7537,32 @@ components:
           - 'null'
           format: double
           description: The volatility of that lead.
+        tracking_error_ratio:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: '`tracking_error` over the root mean square of its forecasts. Above 1, they understated it.'
         information_ratio:
           type:
           - number
           - 'null'
           format: double
-          description: The one over the other.
+          description: The mean lead over the tracking error.
         net_information_ratio:
           type:
           - number
           - 'null'
           format: double
           description: The same after costs.
+        net_deflated_information_ratio:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: |-
+            The chance that the true one is above the best that so many worthless strategies would show by luck.
+            It is given where the comparison rests on that ratio, and not by year.
         beta:
           type:
           - number
@@ -7377,8 +7624,9 @@ components:
             - gmvp
             - realized-variance
             - negative-net-return
+            - negative-information-ratio
           - type: 'null'
-          description: By default `realized-variance` on a dataset with realized covariances, and otherwise `squared-demeaned`.
+          description: By default `negative-information-ratio` where every strategy has the same benchmark, `realized-variance` on a dataset with realized covariances, and otherwise `squared-demeaned`.
         resamples:
           type:
           - integer
@@ -7743,6 +7991,9 @@ components:
         - twin-of-stored
         - former-name
         - bars-dropped
+        - bars-without-volume
+        - labels-alike
+        - rate-jump
         - bars-revised
         - assets-unlabelled
         - rates-inverted
@@ -7752,6 +8003,7 @@ components:
         - zero-price
         - no-returns-yet
         - assets-without-returns
+        - lone-series
         - values-dropped
         - gap-spanned
         - merge-jump
@@ -7794,6 +8046,8 @@ components:
         - weekend-carried
         - local-returns
         - rates-begin-late
+        - rates-on-first-days
+        - cash-unconverted
         - rate-old
         - prices-unconverted
         - cash-to-exchange
@@ -7801,6 +8055,7 @@ components:
         - limit-breached
         - limits-clash
         - bound-on-excluded
+        - volume-missing
         - turnover-below-holding
         - target-out-of-reach
         - off-volatility-target
@@ -7836,6 +8091,7 @@ components:
         - assets-excluded
         - delisted
         - trade-delayed
+        - cash-unlikely
         - benchmark-gap
         - total-loss
         - costs-differ
@@ -7905,6 +8161,9 @@ components:
         | `twin-of-stored` | warning | A new asset has the returns of a stored one. |
         | `former-name` | info | An asset was sent under its name from before a rename, or under one of its identifiers. |
         | `bars-dropped` | info | A bar cannot be right, so only its close is kept. |
+        | `bars-without-volume` | info | A file of bars has no column that is known as their volume. |
+        | `labels-alike` | warning | Two labels of one attribute differ only in case. |
+        | `rate-jump` | warning | An exchange rate moves further than currencies do. |
         | `bars-revised` | info | A bar was sent again with other figures. |
         | `assets-unlabelled` | info | A file of attributes leaves some assets without any. |
         | `rates-inverted` | warning | Exchange rates look upside down. |
@@ -7914,6 +8173,7 @@ components:
         | `zero-price` | warning | A price of 0 has ended an asset. |
         | `no-returns-yet` | info | The dataset has prices, and no returns yet. |
         | `assets-without-returns` | info | A side table has assets that the dataset lacks. |
+        | `lone-series` | info | A side table has one column, which is no asset. |
         | `values-dropped` | warning | A side table's new row lacks assets of the row before. |
         | `gap-spanned` | info | A price was removed, so the next return spans the gap. |
         | `merge-jump` | warning | The prices of two merged assets meet in a move the size of a split. |
@@ -7956,6 +8216,8 @@ components:
         | `weekend-carried` | info | A weekend's moves wait for the next row. |
         | `local-returns` | info | The assets are in several currencies, and the strategy has none. |
         | `rates-begin-late` | warning | A currency's rates begin after some of the window's returns. |
+        | `rates-on-first-days` | warning | Monthly rows are dated by their first day, and may hold the prices of their last. |
+        | `cash-unconverted` | warning | The risk-free column is in another currency than the backtest. |
         | `rate-old` | warning | A rate has held for longer than a long weekend. |
         | `prices-unconverted` | warning | Orders add up prices in several currencies. |
         | `cash-to-exchange` | info | The orders need cash in another currency than the account has. |
@@ -7963,6 +8225,7 @@ components:
         | `limit-breached` | warning | The weights have passed a limit between rebalancing rows. |
         | `limits-clash` | warning | The limits contradict each other on today's assets. |
         | `bound-on-excluded` | warning | An excluded asset has a bound that keeps it from 0. |
+        | `volume-missing` | warning | Market impact is priced for assets whose volume is not known. |
         | `turnover-below-holding` | warning | `max_turnover` is too small for one position to replace another. |
         | `target-out-of-reach` | warning | No weights within the limits reach the target return. |
         | `off-volatility-target` | info | The volatility is more than a twentieth from its target. |
@@ -7998,6 +8261,7 @@ components:
         | `assets-excluded` | info | Some assets could not be held for part of the span. |
         | `delisted` | info | Positions went at their last price. |
         | `trade-delayed` | info | A trade waited for assets that were not trading. |
+        | `cash-unlikely` | warning | What cash earns is too high or too unsteady, as when a yield is read as a price or a return. |
         | `benchmark-gap` | info | The benchmark's column lacks a return. |
         | `total-loss` | warning | A row lost the whole account. |
         | `costs-differ` | warning | The strategy expects other costs than it is charged. |
@@ -9649,12 +9913,24 @@ components:
             format: double
             description: The most that any weight differs from the issued one. It is 0, unless a later release has changed the result.
       description: A forecast that has been made again.
+    RiskCalibration:
+      type: string
+      description: '`own-record` scales the tracking error by how far the strategy overran it in the last twelve months.'
+      enum:
+      - own-record
+      - none
     RiskFree:
       oneOf:
       - type: number
         format: double
       - type: string
-      description: An annual rate, or the name of a column that has each row's return. That column is then no asset.
+      - type: object
+        required:
+        - table
+        properties:
+          table:
+            type: string
+      description: An annual rate; the name of a column that has each row's return, and is then no asset; or a side table with one column of annual yields.
     RiskModel:
       type: string
       description: '`own` is the model''s covariance. A model with none reports `adaptive`''s risk all the same.'
@@ -9922,6 +10198,11 @@ components:
           - 'null'
           format: double
         net_return:
+          type:
+          - number
+          - 'null'
+          format: double
+        benchmark_return:
           type:
           - number
           - 'null'
@@ -10261,6 +10542,14 @@ components:
           - $ref: '#/components/schemas/Cadence'
             description: When to trade to new weights; by default on every row.
           - type: 'null'
+        rebalance_band:
+          type:
+          - number
+          - 'null'
+          format: double
+          description: On those rows, trade only if some weight is at least this far from its target, such as 0.02.
+          maximum: 1
+          minimum: 0
         objective:
           $ref: '#/components/schemas/Objective'
         constraints:
@@ -10296,6 +10585,11 @@ components:
           oneOf:
           - $ref: '#/components/schemas/RiskModel'
             description: Where the reported risk comes from; by default `adaptive`, whatever model chose the weights.
+          - type: 'null'
+        risk_calibration:
+          oneOf:
+          - $ref: '#/components/schemas/RiskCalibration'
+            description: By default `own-record` with `max_tracking_error` under the `adaptive` risk model, and otherwise `none`.
           - type: 'null'
         borrowed_covariance:
           oneOf:
@@ -10673,7 +10967,9 @@ components:
       additionalProperties: false
     Tariff:
       type: object
-      description: 'What a trade Δ costs, as a share of the account: Σ `bps`ᵢ |Δᵢ| / 10⁴ + ½ Δ′(`risk_multiple` · Σ + diag(`impact`))Δ.'
+      description: |-
+        What a trade Δ costs, as a share of the account: Σ `bps`ᵢ |Δᵢ| / 10⁴ + ½ Δ′(`risk_multiple` · Σ + diag(`impact`))Δ,
+        and its `market_impact`.
       properties:
         bps:
           oneOf:
@@ -10696,6 +10992,11 @@ components:
           oneOf:
           - $ref: '#/components/schemas/PerAsset'
             description: The fee for short positions, in basis points of their value a year.
+          - type: 'null'
+          default: null
+        market_impact:
+          oneOf:
+          - $ref: '#/components/schemas/MarketImpact'
           - type: 'null'
           default: null
       additionalProperties: false
@@ -11054,6 +11355,34 @@ components:
           format: double
           description: Above 0 and at most 1; by default 0.5.
       additionalProperties: false
+    ViewOutcome:
+      type: object
+      description: What a view did to the annual expected return of its portfolio.
+      required:
+      - assets
+      - prior
+      - return
+      - posterior
+      properties:
+        assets:
+          type: object
+          additionalProperties:
+            type: number
+            format: double
+          propertyNames:
+            type: string
+        prior:
+          type: number
+          format: double
+          description: Before any view. A view above it buys, and one below it sells.
+        return:
+          type: number
+          format: double
+          description: As the view has it.
+        posterior:
+          type: number
+          format: double
+          description: After all the views.
     VolatilityTarget:
       type: object
       description: Invests the multiple of the budget at which the forecast volatility is `annual`. The other constraints are on the final weights.
@@ -11080,6 +11409,16 @@ components:
           enum:
           - volatility-timing
       additionalProperties: false
+    VolumeTable:
+      oneOf:
+      - type: string
+      - type: object
+        required:
+        - table
+        properties:
+          table:
+            type: string
+      description: 'A side table''s name, alone or as `{"table": NAME}`.'
     Wealth:
       type: object
       description: Wealth of 1 at the horizon.
