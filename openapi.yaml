@@ -6708,6 +6708,21 @@ components:
           - sample
           - nonlinear-shrinkage
       additionalProperties: false
+    GivenModel:
+      type: object
+      description: Your own weights, also from a side table. What they leave is cash.
+      required:
+      - weights
+      - type
+      properties:
+        type:
+          type: string
+          enum:
+          - given
+        weights:
+          $ref: '#/components/schemas/PerAsset'
+          description: As shares of the account. An asset without one is not held.
+      additionalProperties: false
     Group:
       type: object
       description: 'Bounds on the summed weight of some assets: those that it names, or those of each label of an attribute. Groups may overlap.'
@@ -7832,6 +7847,7 @@ components:
       - $ref: '#/components/schemas/VolatilityTimingModel'
       - $ref: '#/components/schemas/GarchMarkovModel'
       - $ref: '#/components/schemas/AdaptiveModel'
+      - $ref: '#/components/schemas/GivenModel'
     ModelEntry:
       type: object
       description: A model of the catalogue.

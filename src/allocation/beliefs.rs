@@ -15,10 +15,10 @@ use utoipa::ToSchema;
 
 use super::expected::{ExpectedReturns, Implied, Signal};
 use super::outlook::Outlook;
-use super::per_asset::check_names;
 use super::terms::objectives::check_rate;
 use crate::error::{Code, Error, Result, check, ensure};
 use crate::market::Renaming;
+use crate::market::per_asset::check_names;
 use crate::notice::{Finding, Notice, about};
 use crate::numeric::linalg::Cholesky;
 use crate::numeric::{Matrix, Vector};

@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::per_asset::{PerAsset, check_names};
 use crate::error::{Result, check, ensure};
+use crate::market::per_asset::{PerAsset, check_names};
 use crate::numeric::Vector;
 
 /// The name of a column, which is then never held; or weights by asset, which are scaled to sum to 1.

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::per_asset::PerAsset;
+use crate::market::per_asset::PerAsset;
 use crate::numeric::linalg::column_mean;
 use crate::numeric::{Matrix, Vector, mean};
 

@@ -233,6 +233,10 @@ impl<'a> Row<'a> {
                 program.quadratic.constant *= multiple.powi(2);
                 squared(ObjectiveUnit::TrackingError)
             }
+            Aim::Given(weights) => {
+                program.quadratic = program.quadratic.around(weights);
+                squared(ObjectiveUnit::TrackingError)
+            }
             Aim::Downside(risk) => {
                 program = Program::of_downside(risk, program.limits);
                 let unit = risk.measure.into();

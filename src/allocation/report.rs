@@ -5,9 +5,9 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::Constraints;
-use super::per_asset::PerAsset;
 use super::prices::Prices;
 use super::program::{LimitId, Tier};
+use crate::market::per_asset::PerAsset;
 use crate::notice::{Excess, Figures, Mention};
 use crate::numeric::Vector;
 

@@ -6,6 +6,7 @@ mod currency;
 mod export;
 mod field;
 mod frequency;
+pub(crate) mod per_asset;
 mod rates;
 pub mod realized;
 mod renaming;

@@ -19,10 +19,11 @@ use self::covariance::{adaptive, atvgl, bekk, dcc, ewma, ledoit_wolf, nonlinear_
 pub use self::lender::Lending;
 use self::shared::Estimator;
 pub use self::shared::{Constrained, Context, Criterion, Filter, Fitted, Needs, Past, Risk, Sample, Wealth};
-use self::weights::{equal, garch_markov, gas, rls, tvp};
+use self::weights::{equal, garch_markov, gas, given, rls, tvp};
 use crate::control::Control;
-use crate::error::Result;
+use crate::error::{Result, ensure};
 use crate::json::tagged;
+use crate::market::per_asset::PerAsset;
 use crate::market::{Frequency, Renaming};
 use crate::resolve::Resolve;
 
@@ -50,6 +51,7 @@ tagged! {
         "volatility-timing" => VolatilityTiming(realized::dcc::VolatilityTiming),
         "garch-markov" => GarchMarkov(garch_markov::GarchMarkov),
         "adaptive" => Adaptive(adaptive::Adaptive),
+        "given" => Given(given::Given),
     }
 }
 
@@ -65,8 +67,21 @@ impl Model {
         if matches!(self, Self::Auto(_)) {
             *self = auto::recommended();
         }
+        if let Self::Blend(blend) = self {
+            let has_given = blend.members.iter().any(|member| matches!(member.model, Self::Given(_)));
+            ensure!(
+                !has_given,
+                InvalidStrategy,
+                "given weights cannot be a member of a blend; use them as the model itself"
+            );
+        }
         let estimator = self.resolve(frequency)?;
         Ok(CheckedModel { tag: self.tag(), estimator })
+    }
+
+    /// The weights of the model `given`.
+    pub fn given_weights(&mut self) -> Option<&mut PerAsset> {
+        if let Self::Given(given) = self { Some(&mut given.weights) } else { None }
     }
 
     pub fn rename(&mut self, renaming: &mut Renaming) {

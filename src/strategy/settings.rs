@@ -7,7 +7,8 @@ use super::calibration::RiskCalibration;
 use super::schedule::{Cadence, Period};
 use super::universe::{Rules, UniverseSettings};
 use crate::allocation::{
-    Benchmark, Constraints, CostList, Mandate, MarketImpact, ObjectiveSettings, PerAsset, VolatilityTarget,
+    Benchmark, Budget, Constraints, CostList, LARGEST_GIVEN, Mandate, MarketImpact, ObjectiveSettings, PerAsset,
+    VolatilityTarget, near_given,
 };
 use crate::error::{Code, Error, Result, check, ensure, list};
 use crate::json;
@@ -216,7 +217,13 @@ impl Strategy {
     pub(super) fn by_asset(&mut self) -> impl Iterator<Item = &mut PerAsset> {
         let of_costs = self.costs.iter_mut().flat_map(CostList::by_asset);
         let of_benchmark = self.benchmark.as_mut().and_then(Benchmark::by_asset);
-        self.objective.by_asset().into_iter().chain(self.constraints.by_asset()).chain(of_costs).chain(of_benchmark)
+        self.objective
+            .by_asset()
+            .into_iter()
+            .chain(self.model.given_weights())
+            .chain(self.constraints.by_asset())
+            .chain(of_costs)
+            .chain(of_benchmark)
     }
 
     /// Visits every asset that it names.
@@ -249,7 +256,19 @@ impl Strategy {
         rebalance: Cadence,
         frequency: Frequency,
     ) -> Result<Mandate> {
-        let objective = self.objective.resolve().map_err(|error| error.at("objective"))?;
+        let objective = match self.model.given_weights() {
+            None => self.objective.resolve().map_err(|error| error.at("objective"))?,
+            Some(weights) => {
+                ensure!(
+                    self.objective == ObjectiveSettings::default() && self.volatility_target.is_none(),
+                    InvalidStrategy,
+                    "given weights are kept as near as the limits and costs allow; leave out objective and volatility_target"
+                );
+                // What they leave is cash.
+                self.constraints.budget.get_or_insert(Budget::Between([-LARGEST_GIVEN, LARGEST_GIVEN]));
+                near_given(weights)?
+            }
+        };
         if let Some(cap) = &mut self.constraints.max_cvar {
             cap.resolve(objective.scenarios()).map_err(|error| error.at("constraints"))?;
         }

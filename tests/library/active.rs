@@ -201,3 +201,28 @@ fn cash_earns_the_yield_that_was_known_the_day_before() {
             .contains("no value for any asset")
     );
 }
+
+#[test]
+fn given_weights_are_held_with_the_rest_in_cash_and_as_near_as_the_limits_allow() {
+    let (first, later) = ([0.3, 0.2, f64::NAN, 0.0], [0.0, 0.6, -0.1, 0.2]);
+    let panel = Panel::simulated(140, 4, 9).with_side("mine", &[(0, &first), (120, &later)]);
+    let given = json!({"model": {"type": "given", "weights": {"table": "mine"}}, "window": 100});
+    let path = panel.path(&given);
+    assert_near(path.row(20), &[0.3, 0.2, 0.0, 0.0], 1e-12, "before the second row");
+    assert_near(path.row(21), &later, 1e-12, "on it");
+    assert_near(&panel.forecast(&given).cash, &[0.3], 1e-12, "cash");
+
+    let capped = merged(given.clone(), &json!({"constraints": {"max_weight": 0.4}}));
+    let found = weights(&panel.head(130).forecast(&capped));
+    assert_near(&found, panel.path(&capped).row(30), 1e-10, "served and backtested");
+    // The assets move together, so those that are held make up for some of what the cap cuts.
+    assert!(found[0] == 0.0 && (found[1] - 0.4).abs() < 1e-12 && found[2] + found[3] > 0.1, "{found}");
+
+    let blend =
+        json!({"model": {"type": "blend", "members": [{"model": given["model"]}, {"model": {"type": "equal"}}]}});
+    let percent = json!({"model": {"type": "given", "weights": {"A000": 60, "A001": 40}}});
+    let unknown = json!({"model": {"type": "given", "weights": {"NONE": 0.5}}});
+    for refused in [blend, percent, unknown, merged(given, &json!({"objective": {"type": "hrp"}}))] {
+        assert_eq!(panel.try_forecast(&refused).unwrap_err().code, weightcast::Code::InvalidStrategy, "{refused}");
+    }
+}

@@ -33,7 +33,13 @@ pub fn strategies() -> impl Iterator<Item = Value> {
         json!({"type": "bekk", "form": "diagonal"}),
         json!({"type": "dcw", "form": "scalar", "loss": "variance"}),
     ];
-    MODELS.iter().map(model).chain(variants).map(|model| json!({"model": model, "window": WINDOW}))
+    // `given` forecasts nothing, and need not be fully invested. `active.rs` tests it.
+    MODELS
+        .iter()
+        .filter(|tag| **tag != "given")
+        .map(model)
+        .chain(variants)
+        .map(|model| json!({"model": model, "window": WINDOW}))
 }
 
 pub fn by_column(panel: &Panel, forecast: &weightcast::Forecast) -> Vec<f64> {

@@ -26,6 +26,8 @@ pub enum Aim {
     Variance,
     /// Half the annual variance of the return less the benchmark's.
     Tracking(Quadratic),
+    /// The tracking error to the user's own weights.
+    Given(Vector),
     Downside(Rc<Downside>),
     /// Shares of the variance in these proportions.
     RiskBudgets(Vector),
@@ -120,6 +122,15 @@ impl Goal {
         if let Aim::RiskBudgets(budgets) = &self.aim {
             for i in (0..budgets.len()).filter(|&i| budgets[i] == 0.0) {
                 limits.upper[i] = limits.upper[i].min(limits.lower[i].max(0.0));
+            }
+        }
+        if let Aim::Given(weights) = &self.aim {
+            // No position opens that was not asked for, unless its own bounds call for it.
+            for i in (0..weights.len()).filter(|&i| weights[i] == 0.0) {
+                let [lower, upper] = [limits.held[i].min(0.0), limits.held[i].max(0.0)]
+                    .map(|edge| edge.max(limits.lower[i]).min(limits.upper[i]));
+                limits.lower[i] = lower;
+                limits.upper[i] = upper;
             }
         }
         if let Some(Reward { excess, role: Role::Target(least), .. }) = &self.reward {

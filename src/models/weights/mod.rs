@@ -4,6 +4,7 @@ mod direct;
 pub mod equal;
 pub mod garch_markov;
 pub mod gas;
+pub mod given;
 mod regression;
 pub mod rls;
 mod rls_blocks;

@@ -1,7 +1,7 @@
 //! `max_active_weight`: how far each weight may be from the benchmark's.
 
 use super::Constraints;
-use crate::allocation::per_asset::PerAsset;
+use crate::market::per_asset::PerAsset;
 
 use crate::numeric::Vector;
 

@@ -5,7 +5,7 @@ use utoipa::ToSchema;
 
 use super::check_range;
 use crate::allocation::outlook::{Outlook, Reported};
-use crate::allocation::per_asset::PerAsset;
+use crate::market::per_asset::PerAsset;
 
 use crate::error::{Result, quote};
 use crate::numeric::Vector;

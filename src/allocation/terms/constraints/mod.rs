@@ -20,9 +20,9 @@ use self::group::{Group, GroupForm};
 pub use self::risk::MaxCvar;
 
 use crate::allocation::outlook::Outlook;
-use crate::allocation::per_asset::{PerAsset, check_names};
 use crate::allocation::program::{LimitId, Limits, Sum};
 use crate::error::{Result, check, ensure};
+use crate::market::per_asset::{PerAsset, check_names};
 
 const MAX_GROUPS: usize = 500;
 /// No bound is larger.

@@ -7,11 +7,11 @@ use utoipa::ToSchema;
 
 use super::model::check_bps;
 use super::{Cost, CostModel, Settings, Timing, Tolerance, Trading};
-use crate::allocation::per_asset::PerAsset;
 use crate::allocation::program::{Program, Solution, Solve};
 use crate::allocation::terms::objectives::resolve_risk_aversion;
 use crate::error::Result;
 use crate::market::Frequency;
+use crate::market::per_asset::PerAsset;
 
 /// A fee on short positions. One is held only where it is worth its fee.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]

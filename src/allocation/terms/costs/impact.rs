@@ -13,10 +13,10 @@ use utoipa::ToSchema;
 
 use super::proportional::resolve_horizon;
 use super::{Cost, CostModel, Settings, Timing, Tolerance, Trading};
-use crate::allocation::per_asset::PerAsset;
 use crate::allocation::program::{Program, Solution, Solve};
 use crate::allocation::terms::objectives::resolve_risk_aversion;
 use crate::error::{Result, check};
+use crate::market::per_asset::PerAsset;
 use crate::market::{BARS, Frequency};
 use crate::numeric::Vector;
 

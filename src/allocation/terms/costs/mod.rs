@@ -17,11 +17,11 @@ pub use self::impact::MarketImpact;
 pub use self::model::CostModel;
 use super::Goal;
 use crate::allocation::liquidity::Liquidity;
-use crate::allocation::per_asset::PerAsset;
 use crate::allocation::program::{Program, Solution, Solve};
 use crate::error::{Result, ensure};
 use crate::json::{tagged, with_path};
 use crate::market::Frequency;
+use crate::market::per_asset::PerAsset;
 use crate::numeric::Vector;
 
 tagged! {

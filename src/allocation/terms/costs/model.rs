@@ -4,8 +4,8 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::MarketImpact;
-use crate::allocation::per_asset::PerAsset;
 use crate::error::{Result, check};
+use crate::market::per_asset::PerAsset;
 
 /// What a trade Δ costs, as a share of the account: Σ `bps`ᵢ |Δᵢ| / 10⁴ + ½ Δ′(`risk_multiple` · Σ + diag(`impact`))Δ,
 /// and its `market_impact`.

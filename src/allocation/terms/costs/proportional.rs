@@ -7,11 +7,11 @@ use utoipa::ToSchema;
 
 use super::model::check_bps;
 use super::{Cost, CostModel, Settings, Timing, Tolerance, Trading};
-use crate::allocation::per_asset::PerAsset;
 use crate::allocation::program::{Program, Solution, Solve};
 use crate::allocation::terms::objectives::resolve_risk_aversion;
 use crate::error::{Result, check};
 use crate::market::Frequency;
+use crate::market::per_asset::PerAsset;
 use crate::numeric::Vector;
 
 /// A cost in proportion to the amount traded. A trade is made only where it pays for itself within `horizon` rows.

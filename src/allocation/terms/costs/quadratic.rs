@@ -23,10 +23,10 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::{Cost, CostModel, Settings, Timing, Tolerance, Trading};
-use crate::allocation::per_asset::PerAsset;
 use crate::allocation::program::{self, Limits, Program, Solution, Solve, Unsolved};
 use crate::error::{Result, check};
 use crate::market::Frequency;
+use crate::market::per_asset::PerAsset;
 use crate::numeric::linalg::{Cholesky, Faer, gram, product, solve_lower, solve_upper, symmetric_eigen};
 use crate::numeric::{Matrix, Vector};
 

@@ -38,7 +38,7 @@ macro_rules! settings {
                 &mut self.views
             }
 
-            fn by_asset(&mut self) -> Vec<&mut crate::allocation::per_asset::PerAsset> {
+            fn by_asset(&mut self) -> Vec<&mut crate::market::per_asset::PerAsset> {
                 crate::allocation::expected::ExpectedReturns::by_asset(&mut self.expected_returns)
             }
 

@@ -9,9 +9,9 @@ use super::{Objective, Purpose, Settings};
 use crate::allocation::beliefs::{Beliefs, DatedSignal, View};
 use crate::allocation::expected::ExpectedReturns;
 use crate::allocation::outlook::Outlook;
-use crate::allocation::per_asset::PerAsset;
 use crate::allocation::terms::{Aim, Goal, Role};
 use crate::error::Result;
+use crate::market::per_asset::PerAsset;
 
 /// The highest ratio of expected excess return to volatility.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]

@@ -9,9 +9,9 @@ use super::{Objective, Purpose, Settings, resolve_risk_aversion};
 use crate::allocation::beliefs::{Beliefs, DatedSignal, View};
 use crate::allocation::expected::ExpectedReturns;
 use crate::allocation::outlook::Outlook;
-use crate::allocation::per_asset::PerAsset;
 use crate::allocation::terms::{Goal, Role};
 use crate::error::Result;
+use crate::market::per_asset::PerAsset;
 
 /// The highest expected return less `risk_aversion` / 2 times the variance.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]

@@ -1,6 +1,7 @@
 //! What the weights should achieve, one objective a file. Returns and rates are annual decimals.
 
 mod downside;
+mod given;
 mod hrp;
 mod max_diversification;
 mod max_sharpe;
@@ -15,13 +16,14 @@ mod target_return;
 
 use std::sync::Arc;
 
+pub use self::given::{LARGEST_GIVEN, near_given};
 pub use self::min_variance::MinVariance;
 use super::Goal;
 use crate::allocation::beliefs::{Beliefs, View};
 use crate::allocation::outlook::{Outlook, Scenarios};
-use crate::allocation::per_asset::PerAsset;
 use crate::error::{Result, check};
 use crate::json::tagged;
+use crate::market::per_asset::PerAsset;
 use crate::numeric::Vector;
 
 const DEFAULT_RISK_AVERSION: f64 = 10.0;

@@ -7,9 +7,9 @@ use utoipa::ToSchema;
 
 use super::{Objective, Purpose, Settings};
 use crate::allocation::outlook::Outlook;
-use crate::allocation::per_asset::PerAsset;
 use crate::allocation::terms::{Aim, Goal};
 use crate::error::{Result, ensure};
+use crate::market::per_asset::PerAsset;
 use crate::numeric::Vector;
 
 /// Equal shares of risk; under constraints, equal among the assets that no limit holds. It opens no short position.

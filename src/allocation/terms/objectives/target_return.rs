@@ -9,9 +9,9 @@ use super::{Objective, Purpose, Settings, check_rate};
 use crate::allocation::beliefs::{Beliefs, DatedSignal, View};
 use crate::allocation::expected::{ExpectedReturns, top_quintile};
 use crate::allocation::outlook::Outlook;
-use crate::allocation::per_asset::PerAsset;
 use crate::allocation::terms::{Goal, Role};
 use crate::error::Result;
+use crate::market::per_asset::PerAsset;
 use crate::numeric::Vector;
 
 /// The least variance at an expected return of `target` or more.
