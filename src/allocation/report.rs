@@ -118,6 +118,10 @@ impl Reading {
 
     /// Whether it is no further outside its bounds than a market's holiday explains.
     pub fn is_holiday_drift(&self) -> bool {
+        // It limits the trade itself, which no market's holiday makes larger.
+        if matches!(self.id, LimitId::MaxParticipation(_)) {
+            return false;
+        }
         let is_of_risk = self.id.tier() == Tier::Risk;
         self.excess() <= if is_of_risk { HOLIDAY_DRIFT_OF_RISK * self.nearest_bound() } else { HOLIDAY_DRIFT }
     }

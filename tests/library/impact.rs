@@ -125,3 +125,13 @@ fn a_band_lets_the_weights_drift_until_one_has_left_it() {
     }
     assert!((2..60).contains(&trades), "{trades}");
 }
+
+#[test]
+fn a_halt_does_not_excuse_a_trade_above_its_participation() {
+    let mut panel = market(300, 1);
+    panel.fill(0, 299..300, f64::NAN);
+    let constraints = json!({"max_participation": 0.005, "max_weight": {"A002": 0.299}});
+    let strategy = plain(&json!({"costs": costs(1.0, 0.01), "constraints": constraints}));
+    let found = panel.try_forecast_from(&HELD, &strategy).unwrap();
+    assert!(found.warnings.iter().any(|warning| warning.starts_with("max_participation cannot be met")));
+}
