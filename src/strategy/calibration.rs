@@ -1,7 +1,8 @@
 //! Calibrates tracking error on a strategy's own record.
 //!
 //! An optimiser leans into whatever risk its covariance lacks, so it overruns a cap. On the first row of each past month, the
-//! weights are made again as free trading would have had them without this correction. They are scored on that month's rows:
+//! weights are made again as free trading would have had them without this correction. They are scored on that month's rows,
+//! over which they drift as the strategy's do:
 //!
 //! ```text
 //! k² = the mean over the months of  realised active variance / predicted active variance
@@ -19,13 +20,13 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 use xxhash_rust::xxh3::Xxh3;
 
-use super::book::earnings;
+use super::book::{drift, earnings};
 use super::estimation::{Estimates, Estimation};
 use super::outlook::FilterOutlook;
 use super::schedule::{Cadence, Period};
 use super::universe::Universe;
 use super::{History, KnownFit, Resolved};
-use crate::allocation::Allocator;
+use crate::allocation::{Allocator, Benchmark};
 use crate::control::Control;
 use crate::error::Result;
 use crate::market::Frequency;
@@ -163,19 +164,37 @@ fn variance_ratio(
     let mandate = strategy.mandate_on(history, month.start, universe.periods_per_year)?;
     let mut outlook = FilterOutlook::new(history, universe, month.start, &mandate, &mut estimates.foresight);
     let Some(benchmark) = outlook.benchmark_of_members()? else { return Ok(None) };
+    let cap = mandate.constraints.max_tracking_error;
     // Without holdings, neither the costs of trading nor its limits bear on the weights.
     let weights = Allocator::new(mandate).allocate(&mut outlook, None, control)?.weights;
-    let active = outlook.of_members(&weights) - benchmark;
+    let weights = outlook.of_members(&weights);
+    let active = &weights - &benchmark;
     let predicted = Risk::new(&estimates.foresight.filter.reported_covariance()?, &active).variance();
 
-    let rows = history.open_rows(month.start + 1..month.end + 1).iter().copied();
-    let square = |row: usize| {
+    // The squared active returns of the weights as they were chosen, and as they drift until the next trade.
+    let (mut chosen, mut drifted) = (Vec::new(), Vec::new());
+    let (mut fund, mut index) = (weights.clone(), benchmark.clone());
+    for row in month.start + 1..=month.end {
         let returns: Vec<f64> = history.returns(row, &universe.members).collect();
-        earnings(active.as_slice(), &returns).powi(2)
-    };
-    let squares: Vec<f64> = rows.filter(|&row| !strategy.has_benchmark_gap(history, row)).map(square).collect();
-    let has_risk = (predicted * universe.periods_per_year).sqrt() > NO_ACTIVE_RISK;
-    Ok((has_risk && !squares.is_empty()).then(|| mean(&squares) / predicted))
+        let lead = drift(fund.as_mut_slice(), &returns) - drift(index.as_mut_slice(), &returns);
+        if !history.is_holiday(row) && !strategy.has_benchmark_gap(history, row) {
+            chosen.push(earnings(active.as_slice(), &returns).powi(2));
+            drifted.push(lead.powi(2));
+        }
+        let trades = strategy.rebalances_on(history, row);
+        if trades {
+            fund.copy_from(&weights);
+        }
+        if trades || !strategy.mandate.benchmark.as_ref().is_some_and(Benchmark::drifts) {
+            index.copy_from(&benchmark);
+        }
+    }
+    if chosen.is_empty() || (predicted * universe.periods_per_year).sqrt() <= NO_ACTIVE_RISK {
+        return Ok(None);
+    }
+    // Drift adds about as much to any weights, so it would swamp the ratio of a month far inside the cap.
+    let at_cap = cap.map_or(f64::INFINITY, |cap| predicted.max(cap * cap / universe.periods_per_year));
+    Ok(Some(mean(&chosen) / predicted + (mean(&drifted) - mean(&chosen)) / at_cap))
 }
 
 impl Resolved {

@@ -163,6 +163,25 @@ fn the_calibration_is_the_record_of_the_last_twelve_months() {
 }
 
 #[test]
+fn the_record_of_a_monthly_fund_counts_its_drift() {
+    let panel = Panel::simulated(480, 6, 6);
+    let monthly = |calibration: &str| {
+        let fields =
+            json!({"window": 120, "refit": "monthly", "rebalance": "monthly", "risk_calibration": calibration});
+        merged(enhanced(&fields), &json!({"constraints": {"max_tracking_error": 0.005}, "periods_per_year": 252}))
+    };
+    let firsts: Vec<usize> = (1..480).filter(|&row| panel.dates[row].month() != panel.dates[row - 1].month()).collect();
+    let earned = matrix(&panel.backtest(&monthly("none")).returns());
+    let ratio = |month: &[usize]| {
+        let squares = (month[0] + 1..=month[1]).map(|row| (earned[row - 120] - panel.returns.row(row).mean()).powi(2));
+        squares.sum::<f64>() / (month[1] - month[0]) as f64 * 252.0 / 0.005_f64.powi(2)
+    };
+    let factor = (firsts.windows(2).rev().take(12).map(ratio).sum::<f64>() / 12.0).sqrt();
+    let found = json!(panel.forecast(&monthly("own-record")).fit);
+    assert_near(&[number(&found["calibration"]["factor"])], &[factor], 1e-7, "the factor");
+}
+
+#[test]
 fn the_verdict_on_one_benchmark_rests_on_the_information_ratio() {
     let mut panel = Panel::simulated(400, 3, 7);
     panel.returns.column_mut(2).add_scalar_mut(0.004);
