@@ -149,7 +149,15 @@ def test_a_frame_is_read_as_its_file_would_be(returns):
     objects = frame.astype(object).mask(frame < -1, pd.NA)
     columns = {"date": polars.Series(frame.index.tz_localize(None).to_numpy()).dt.replace_time_zone("UTC")}
     columnar = polars.DataFrame(columns | {name: frame[name].to_numpy() for name in frame})
-    for data in (frame.to_csv().encode(), frame, frame[::-1], frame.tz_convert("GMT"), objects, columnar, columnar.lazy()):
+    for data in (
+        frame.to_csv().encode(),
+        frame,
+        frame[::-1],
+        frame.tz_convert("GMT"),
+        objects,
+        columnar,
+        columnar.lazy(),
+    ):
         pd.testing.assert_frame_equal(weightcast.read(data), expected, check_freq=False)
     pd.testing.assert_frame_equal(weightcast.read(frame, timezone="Europe/Berlin"), expected, check_freq=False)
 
