@@ -71,7 +71,7 @@ impl Specs<'_> {
             let same_kind = offered.iter().filter(|new| new["type"] == old["type"] && tag(new) == tag(old));
             let outcomes = same_kind.map(|new| self.plain_schema(old, new, direction, depth));
             outcomes
-                .reduce(Result::or)
+                .reduce(|earlier, later| earlier.or_else(|why| later.or(Err(why))))
                 .unwrap_or_else(|| Err(format!(" is no longer {} {}", old["type"], tag(old))))?;
         }
         Ok(())
