@@ -44,12 +44,15 @@ impl Parsed {
         }
         let known: HashSet<&String> = assets.iter().collect();
         let unknown: Vec<String> = table.assets.iter().filter(|name| !known.contains(name)).cloned().collect();
-        let is_series =
+        let is_lone =
             table.is_series_beside(assets) && stored.returns.assets.iter().all(|name| *name == table.assets[0]);
+        // Only annual yields have a use for a column that is no asset.
+        let is_series = is_lone && table.values.iter().all(|value| value.is_nan() || (-0.5..1.0).contains(value));
+        let of_yields = if is_lone { ", or send yields as decimals, such as 0.04 for 4%" } else { "" };
         ensure!(
             is_series || table.assets.iter().any(|name| known.contains(name)),
             InvalidData,
-            "the dataset has no asset {}; name the columns as its assets, which are {}",
+            "the dataset has no asset {}; name the columns as its assets, which are {}{of_yields}",
             list(&unknown),
             list(assets)
         );

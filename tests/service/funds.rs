@@ -77,6 +77,11 @@ fn a_table_of_yields_is_what_cash_earns() {
         codes(&server.post("/v1/datasets/d/tables/bills", "date,yield\n2021-01-01,0.03\n2021-06-01,0.03").ok(), "info"),
         ["lone-series"]
     );
+    server.post("/v1/datasets/d/tables/percent", "date,yield\n2021-01-01,3.1").refused(
+        422,
+        "invalid-data",
+        &["0.04 for 4%"],
+    );
     let run = |risk_free: Value| {
         let strategy = json!({"model": {"type": "equal"}, "window": 100, "constraints": {"budget": 0.5}});
         let settings =
