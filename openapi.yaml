@@ -1413,21 +1413,29 @@ paths:
           type: string
           pattern: ^[A-Za-z0-9][A-Za-z0-9._-]{0,99}$
         example: example
-      - name: base
+      - name: direction
         in: query
-        description: The currency that the others are quoted against, such as `EUR`.
+        description: Sent as `base=EUR&quote=units-per-base`.
         required: false
         schema:
-          type: string
-      - name: quote
-        in: query
-        description: With `base=EUR`, a `USD` column of 1.08 is `units-per-base`, and one of 0.93 is `base-per-unit`.
-        required: false
-        schema:
-          type: string
-          enum:
-          - units-per-base
-          - base-per-unit
+          type: object
+          description: What a column that is named for one currency holds. A column that is named for a pair needs neither.
+          properties:
+            base:
+              type:
+              - string
+              - 'null'
+              description: The currency that the others are quoted against, such as `EUR`.
+            quote:
+              oneOf:
+              - type: string
+                enum:
+                - units-per-base
+                - base-per-unit
+              - type: 'null'
+              description: With `base=EUR`, a `USD` column of 1.08 is `units-per-base`, and one of 0.93 is `base-per-unit`.
+        style: form
+        explode: true
       - name: on_conflict
         in: query
         description: What to do with a value that differs from the stored one; by default, refuse the upload.
@@ -4794,27 +4802,6 @@ components:
         maxItems: 2
         minItems: 2
       description: One number, or the least and the most.
-    ByMonth:
-      type: object
-      description: A row for each year, under a `line` with the months.
-      required:
-      - line
-      - year
-      - january
-      properties:
-        line:
-          type: integer
-          format: int32
-          maximum: 4294967295
-          minimum: 0
-        year:
-          $ref: '#/components/schemas/ColumnNumber'
-        january:
-          $ref: '#/components/schemas/ColumnNumber'
-        asset:
-          oneOf:
-          - $ref: '#/components/schemas/ColumnNumber'
-          - type: 'null'
     Cadence:
       oneOf:
       - type: integer
@@ -5552,29 +5539,6 @@ components:
           description: The zone into which times with an offset are moved.
           default: null
       additionalProperties: false
-    DateParts:
-      type: object
-      required:
-      - date
-      - time
-      - quarter
-      properties:
-        date:
-          type: array
-          items:
-            $ref: '#/components/schemas/ColumnNumber'
-          description: A whole date; or the year, the month or quarter, and perhaps the day.
-        time:
-          type: array
-          items:
-            $ref: '#/components/schemas/ColumnNumber'
-          description: The hour, the minute and perhaps the second; or one column with a whole time.
-        quarter:
-          type: boolean
-        digits:
-          oneOf:
-          - $ref: '#/components/schemas/TimeDigits'
-          - type: 'null'
     DatedFrontier:
       allOf:
       - $ref: '#/components/schemas/Frontier'
@@ -10414,30 +10378,6 @@ components:
           - $ref: '#/components/schemas/ObjectiveUnit'
             description: The unit of `gap`, and of each limit's `price`.
           - type: 'null'
-    Spells:
-      type: object
-      description: A row for each time that an asset was a member, with its first and last days, under a header on `line`.
-      required:
-      - asset
-      - start
-      - end
-      - dates
-      properties:
-        line:
-          type:
-          - integer
-          - 'null'
-          format: int32
-          maximum: 4294967295
-          minimum: 0
-        asset:
-          $ref: '#/components/schemas/ColumnNumber'
-        start:
-          $ref: '#/components/schemas/ColumnNumber'
-        end:
-          $ref: '#/components/schemas/ColumnNumber'
-        dates:
-          $ref: '#/components/schemas/DateForm'
     Stage:
       type: object
       description: One trade of the dynamic policy.
@@ -10742,8 +10682,31 @@ components:
             enum:
             - dates-down
       - allOf:
-        - $ref: '#/components/schemas/DateParts'
-          description: The parts are joined in the column of the first.
+        - allOf:
+          - type: object
+            required:
+            - date
+            - time
+            - quarter
+            properties:
+              date:
+                type: array
+                items:
+                  $ref: '#/components/schemas/ColumnNumber'
+                description: A whole date; or the year, the month or quarter, and perhaps the day.
+              time:
+                type: array
+                items:
+                  $ref: '#/components/schemas/ColumnNumber'
+                description: The hour, the minute and perhaps the second; or one column with a whole time.
+              quarter:
+                type: boolean
+              digits:
+                oneOf:
+                - $ref: '#/components/schemas/TimeDigits'
+                - type: 'null'
+          - type: object
+            description: The parts are joined in the column of the first.
         - type: object
           required:
           - type
@@ -10754,8 +10717,32 @@ components:
               - date-parts
         description: The parts are joined in the column of the first.
       - allOf:
-        - $ref: '#/components/schemas/Transposed'
-          description: The table is turned, and its `names` become the header.
+        - allOf:
+          - type: object
+            description: A row for each asset, under a `line` with dates from the column `first` on.
+            required:
+            - line
+            - first
+            - names
+            properties:
+              line:
+                type: integer
+                format: int32
+                minimum: 0
+              first:
+                $ref: '#/components/schemas/ColumnNumber'
+              names:
+                type: array
+                items:
+                  $ref: '#/components/schemas/ColumnNumber'
+                description: The columns that name the assets, the best first.
+              caption:
+                type:
+                - string
+                - 'null'
+                description: The words around each date, such as `Monthly Return`.
+          - type: object
+            description: The table is turned, and its `names` become the header.
         - type: object
           required:
           - type
@@ -10766,8 +10753,28 @@ components:
               - transposed
         description: The table is turned, and its `names` become the header.
       - allOf:
-        - $ref: '#/components/schemas/ByMonth'
-          description: It becomes a table of date, value and asset.
+        - allOf:
+          - type: object
+            description: A row for each year, under a `line` with the months.
+            required:
+            - line
+            - year
+            - january
+            properties:
+              line:
+                type: integer
+                format: int32
+                minimum: 0
+              year:
+                $ref: '#/components/schemas/ColumnNumber'
+              january:
+                $ref: '#/components/schemas/ColumnNumber'
+              asset:
+                oneOf:
+                - $ref: '#/components/schemas/ColumnNumber'
+                - type: 'null'
+          - type: object
+            description: It becomes a table of date, value and asset.
         - type: object
           required:
           - type
@@ -10794,8 +10801,27 @@ components:
             enum:
             - paired
       - allOf:
-        - $ref: '#/components/schemas/UndatedList'
-          description: A column with the date is added after the others.
+        - allOf:
+          - type: object
+            description: Rows that all have one date, under a header on `line`.
+            required:
+            - date
+            - members
+            properties:
+              line:
+                type:
+                - integer
+                - 'null'
+                format: int32
+                minimum: 0
+              date:
+                type: string
+                format: date
+              members:
+                type: boolean
+                description: Whether a last column of ones is added too, as the list has only names.
+          - type: object
+            description: A column with the date is added after the others.
         - type: object
           required:
           - type
@@ -10806,8 +10832,31 @@ components:
               - list
         description: A column with the date is added after the others.
       - allOf:
-        - $ref: '#/components/schemas/Spells'
-          description: It becomes a table with 1 for a member and 0 for the others.
+        - allOf:
+          - type: object
+            description: A row for each time that an asset was a member, with its first and last days, under a header on `line`.
+            required:
+            - asset
+            - start
+            - end
+            - dates
+            properties:
+              line:
+                type:
+                - integer
+                - 'null'
+                format: int32
+                minimum: 0
+              asset:
+                $ref: '#/components/schemas/ColumnNumber'
+              start:
+                $ref: '#/components/schemas/ColumnNumber'
+              end:
+                $ref: '#/components/schemas/ColumnNumber'
+              dates:
+                $ref: '#/components/schemas/DateForm'
+          - type: object
+            description: It becomes a table with 1 for a member and 0 for the others.
         - type: object
           required:
           - type
@@ -10827,33 +10876,26 @@ components:
           - string
           - 'null'
           description: Its path in an archive.
-          default: null
         encoding:
           type:
           - string
           - 'null'
-          default: null
         delimiter:
           type:
           - string
           - 'null'
           description: A space stands for any run of them.
-          default: null
         sheet:
           type:
           - string
           - 'null'
           description: Its sheet in a workbook.
-          default: null
         json:
           oneOf:
           - $ref: '#/components/schemas/JsonTable'
           - type: 'null'
-          default: null
         layout:
           $ref: '#/components/schemas/TableLayout'
-          default:
-            type: dates-down
         header:
           type: array
           items:
@@ -10861,18 +10903,15 @@ components:
             format: int32
             minimum: 0
           description: The lines of the header, from the top down.
-          default: []
         header_digest:
           type:
           - string
           - 'null'
           description: A digest of those lines. A file with another header is refused, unless this is left out.
-          default: null
         first_line:
           type: integer
           format: int32
           description: Rows begin here.
-          default: 0
           maximum: 4294967295
           minimum: 0
         last_line:
@@ -10881,71 +10920,58 @@ components:
           - 'null'
           format: int32
           description: They end here, if another table follows.
-          default: null
           maximum: 4294967295
           minimum: 0
         columns:
           type: array
           items:
             $ref: '#/components/schemas/ColumnReading'
-          default: []
         other_columns:
           $ref: '#/components/schemas/OtherColumns'
-          default: unread
         width:
           oneOf:
           - $ref: '#/components/schemas/RowWidth'
             description: By default a row is as long as the header's last line.
           - type: 'null'
-          default: null
         dates:
           $ref: '#/components/schemas/DateForm'
-          default: {}
         decimal:
           oneOf:
           - $ref: '#/components/schemas/DecimalMark'
             description: It is left out until a number shows it, and a point is then taken.
           - type: 'null'
-          default: null
         missing:
           type: array
           items:
             type: string
           description: Marks of a missing value, beyond the usual ones.
-          default: []
         profiles:
           type: array
           items:
             $ref: '#/components/schemas/VendorProfile'
-          default: []
         percent:
           type: boolean
           description: Whether the numbers are weights in percent, and are divided by 100.
-          default: false
         asset:
           type:
           - string
           - 'null'
           description: The name of its only asset.
-          default: null
         field:
           type:
           - string
           - 'null'
           description: Only the rows that have this in the column of role `field` are read.
-          default: null
         only_rows:
           type: array
           items:
             type: string
           description: Only the rows of these assets are read, unless it is empty.
-          default: []
         skipped_rows:
           type: array
           items:
             type: string
           description: The rows with these names are cash, futures or totals, and are not read.
-          default: []
       additionalProperties: false
     TargetReturnObjective:
       type: object
@@ -11088,31 +11114,6 @@ components:
               type: string
             description: Their messages.
       description: A trade list, with how far it leaves the account from the forecast.
-    Transposed:
-      type: object
-      description: A row for each asset, under a `line` with dates from the column `first` on.
-      required:
-      - line
-      - first
-      - names
-      properties:
-        line:
-          type: integer
-          format: int32
-          maximum: 4294967295
-          minimum: 0
-        first:
-          $ref: '#/components/schemas/ColumnNumber'
-        names:
-          type: array
-          items:
-            $ref: '#/components/schemas/ColumnNumber'
-          description: The columns that name the assets, the best first.
-        caption:
-          type:
-          - string
-          - 'null'
-          description: The words around each date, such as `Monthly Return`.
     TvpModel:
       type: object
       description: Weights as random walks under shrinkage priors, estimated by Markov chain Monte Carlo (Reh 2022).
@@ -11207,26 +11208,6 @@ components:
         propertyNames:
           type: string
       description: What the weights are shrunk towards. Weights by asset are scaled to sum to 1, and `"*"` stands for the others.
-    UndatedList:
-      type: object
-      description: Rows that all have one date, under a header on `line`.
-      required:
-      - date
-      - members
-      properties:
-        line:
-          type:
-          - integer
-          - 'null'
-          format: int32
-          maximum: 4294967295
-          minimum: 0
-        date:
-          type: string
-          format: date
-        members:
-          type: boolean
-          description: Whether a last column of ones is added too, as the list has only names.
     UniverseSettings:
       type: object
       description: Which assets may be held. A closed market is not missing data, and no asset may look safe for being young, halted or delisted.

@@ -133,11 +133,17 @@ pub struct Parameters(HashMap<String, HashMap<Method, Vec<String>>>);
 impl Parameters {
     pub fn of(spec: &OpenApi) -> Arc<Self> {
         let in_query = |parameter: &RefOr<utoipa::openapi::path::Parameter>| match parameter {
-            RefOr::T(parameter) if parameter.parameter_in == ParameterIn::Query => Some(parameter.name.clone()),
-            _ => None,
+            RefOr::T(parameter) if parameter.parameter_in == ParameterIn::Query => match &parameter.schema {
+                // An exploded object is sent as its fields.
+                Some(RefOr::T(Schema::Object(object))) if parameter.explode == Some(true) => {
+                    object.properties.keys().cloned().collect()
+                }
+                _ => vec![parameter.name.clone()],
+            },
+            _ => Vec::new(),
         };
         let names = |(method, operation): (Method, &mut Operation)| {
-            (method, operation.parameters.iter().flatten().filter_map(in_query).collect())
+            (method, operation.parameters.iter().flatten().flat_map(in_query).collect())
         };
         let paths = spec.paths.paths.clone().into_iter();
         Arc::new(Self(paths.map(|(path, mut item)| (path, operations(&mut item).map(names).collect())).collect()))

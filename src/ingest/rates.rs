@@ -2,7 +2,8 @@
 
 use chrono::{Datelike, NaiveDate};
 use serde::Deserialize;
-use utoipa::{IntoParams, ToSchema};
+use utoipa::openapi::path::{Parameter, ParameterBuilder, ParameterIn, ParameterStyle};
+use utoipa::{IntoParams, PartialSchema, ToSchema};
 
 use super::{Dataset, Dialect, Merged, OnConflict, ReadOptions, Summary, Upload, read_levels};
 use crate::error::{Code, Error, Result, bail, ensure, list, quote};
@@ -75,14 +76,25 @@ const HALVES_OF_PAIRS: [(&str, &str); 4] =
     [("base", "quote"), ("base", "target"), ("source", "target"), ("from", "to")];
 
 /// What a column that is named for one currency holds. A column that is named for a pair needs neither.
-#[derive(Clone, Default, Deserialize, IntoParams)]
-#[into_params(parameter_in = Query)]
+#[derive(Clone, Default, Deserialize, ToSchema)]
 pub struct Direction {
     /// The currency that the others are quoted against, such as `EUR`.
     base: Option<String>,
     /// With `base=EUR`, a `USD` column of 1.08 is `units-per-base`, and one of 0.93 is `base-per-unit`.
-    #[param(inline)]
+    #[schema(inline)]
     quote: Option<Quotation>,
+}
+
+/// The spec has the two as one exploded object, which is the same query. A parameter named `quote` breaks generated Python clients.
+impl IntoParams for Direction {
+    fn into_params(_: impl Fn() -> Option<ParameterIn>) -> Vec<Parameter> {
+        let parameter = ParameterBuilder::new()
+            .name("direction")
+            .parameter_in(ParameterIn::Query)
+            .required(utoipa::openapi::Required::False);
+        let parameter = parameter.description(Some("Sent as `base=EUR&quote=units-per-base`."));
+        vec![parameter.style(Some(ParameterStyle::Form)).explode(Some(true)).schema(Some(Self::schema())).build()]
+    }
 }
 
 #[derive(Clone, Copy, Deserialize, ToSchema)]

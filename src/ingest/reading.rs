@@ -36,7 +36,8 @@ pub struct Reading {
 
 /// Where one table is, and what its cells mean. Its lines and columns are those that `layout` gives.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
-#[serde(default, deny_unknown_fields)]
+// A default for the whole would put objects in the spec as defaults, which not every client generator reads.
+#[serde(deny_unknown_fields)]
 pub struct TableReading {
     /// Its path in an archive.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -51,32 +52,39 @@ pub struct TableReading {
     pub sheet: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub json: Option<JsonTable>,
+    #[serde(default)]
     pub layout: Layout,
     /// The lines of the header, from the top down.
+    #[serde(default)]
     pub header: Vec<u32>,
     /// A digest of those lines. A file with another header is refused, unless this is left out.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub header_digest: Option<String>,
     /// Rows begin here.
+    #[serde(default)]
     pub first_line: u32,
     /// They end here, if another table follows.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub last_line: Option<u32>,
+    #[serde(default)]
     pub columns: Vec<ColumnReading>,
+    #[serde(default)]
     pub other_columns: OtherColumns,
     /// By default a row is as long as the header's last line.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub width: Option<Width>,
+    #[serde(default)]
     pub dates: DateForm,
     /// It is left out until a number shows it, and a point is then taken.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub decimal: Option<Mark>,
     /// Marks of a missing value, beyond the usual ones.
-    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub missing: Vec<String>,
+    #[serde(default)]
     pub profiles: Vec<Profile>,
     /// Whether the numbers are weights in percent, and are divided by 100.
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub percent: bool,
     /// The name of its only asset.
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -85,10 +93,10 @@ pub struct TableReading {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub field: Option<String>,
     /// Only the rows of these assets are read, unless it is empty.
-    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub only_rows: Vec<String>,
     /// The rows with these names are cash, futures or totals, and are not read.
-    #[serde(skip_serializing_if = "Vec::is_empty")]
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub skipped_rows: Vec<String>,
 }
 
@@ -223,23 +231,24 @@ pub enum Profile {
 /// How the cells become a table with one column of whole dates.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(tag = "type", rename_all = "kebab-case")]
+// Client generators cannot read a choice whose members refer to other schemas and add a tag.
 #[schema(as = TableLayout)]
 pub enum Layout {
     /// They are one already.
     #[default]
     DatesDown,
     /// The parts are joined in the column of the first.
-    DateParts(DateParts),
+    DateParts(#[schema(inline)] DateParts),
     /// The table is turned, and its `names` become the header.
-    Transposed(Transposed),
+    Transposed(#[schema(inline)] Transposed),
     /// It becomes a table of date, value and asset.
-    ByMonth(ByMonth),
+    ByMonth(#[schema(inline)] ByMonth),
     /// These columns are one of several tables side by side. The last table runs to the end of each line.
     Paired { first: Index, last: Option<Index> },
     /// A column with the date is added after the others.
-    List(List),
+    List(#[schema(inline)] List),
     /// It becomes a table with 1 for a member and 0 for the others.
-    Spells(Spells),
+    Spells(#[schema(inline)] Spells),
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize, ToSchema)]
